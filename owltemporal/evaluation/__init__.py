@@ -1,0 +1,1 @@
+"""Plans to interval tables: scans, joins, temporal operators, fixpoints. Private."""

@@ -1,0 +1,1 @@
+"""Triples to axioms, and axioms to Horn rules. Private."""

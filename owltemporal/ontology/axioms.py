@@ -1,0 +1,247 @@
+"""OWL 2 axioms as the user wrote them, before any normal form. Object and data forms share a class."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from enum import Enum
+
+from pyoxigraph import BlankNode, Literal, NamedNode
+
+Individual = NamedNode | BlankNode
+
+
+@dataclass(frozen=True, slots=True)
+class Role:
+    """A property, or its inverse."""
+
+    name: NamedNode
+    inverted: bool = False
+
+    @property
+    def inverse(self) -> Role:
+        return Role(self.name, not self.inverted)
+
+
+# Data ranges
+
+
+@dataclass(frozen=True, slots=True)
+class Datatype:
+    name: NamedNode
+    facets: tuple[tuple[NamedNode, Literal], ...] = ()
+
+
+@dataclass(frozen=True, slots=True)
+class DataOneOf:
+    values: tuple[Literal, ...]
+
+
+@dataclass(frozen=True, slots=True)
+class DataAnd:
+    operands: tuple[DataRange, ...]
+
+
+@dataclass(frozen=True, slots=True)
+class DataOr:
+    operands: tuple[DataRange, ...]
+
+
+@dataclass(frozen=True, slots=True)
+class DataNot:
+    operand: DataRange
+
+
+DataRange = Datatype | DataOneOf | DataAnd | DataOr | DataNot
+
+
+# Class expressions
+
+
+@dataclass(frozen=True, slots=True)
+class And:
+    operands: tuple[Class, ...]
+
+
+@dataclass(frozen=True, slots=True)
+class Or:
+    operands: tuple[Class, ...]
+
+
+@dataclass(frozen=True, slots=True)
+class Not:
+    operand: Class
+
+
+@dataclass(frozen=True, slots=True)
+class OneOf:
+    individuals: tuple[Individual, ...]
+
+
+@dataclass(frozen=True, slots=True)
+class Some:
+    role: Role
+    filler: Class | DataRange
+
+
+@dataclass(frozen=True, slots=True)
+class Only:
+    role: Role
+    filler: Class | DataRange
+
+
+@dataclass(frozen=True, slots=True)
+class HasValue:
+    role: Role
+    value: Individual | Literal
+
+
+@dataclass(frozen=True, slots=True)
+class HasSelf:
+    role: Role
+
+
+@dataclass(frozen=True, slots=True)
+class Cardinality:
+    role: Role
+    minimum: int
+    maximum: int | None
+    filler: Class | DataRange | None = None
+
+
+Class = NamedNode | And | Or | Not | OneOf | Some | Only | HasValue | HasSelf | Cardinality
+
+
+# Axioms
+
+
+@dataclass(frozen=True, slots=True)
+class SubClass:
+    sub: Class
+    sup: Class
+
+
+@dataclass(frozen=True, slots=True)
+class EquivalentClasses:
+    first: Class
+    second: Class
+
+
+@dataclass(frozen=True, slots=True)
+class DisjointClasses:
+    members: tuple[Class, ...]
+
+
+@dataclass(frozen=True, slots=True)
+class SubProperty:
+    chain: tuple[Role, ...]  # one role, unless it is a property chain
+    sup: Role
+
+
+@dataclass(frozen=True, slots=True)
+class EquivalentProperties:
+    """`p owl:inverseOf q` has an inverted `second`."""
+
+    first: Role
+    second: Role
+
+
+@dataclass(frozen=True, slots=True)
+class DisjointProperties:
+    members: tuple[Role, ...]
+
+
+@dataclass(frozen=True, slots=True)
+class Domain:
+    role: Role
+    domain: Class
+
+
+@dataclass(frozen=True, slots=True)
+class Range:
+    role: Role
+    range: Class | DataRange
+
+
+class Trait(Enum):
+    FUNCTIONAL = "Functional"
+    INVERSE_FUNCTIONAL = "InverseFunctional"
+    REFLEXIVE = "Reflexive"
+    IRREFLEXIVE = "Irreflexive"
+    SYMMETRIC = "Symmetric"
+    ASYMMETRIC = "Asymmetric"
+    TRANSITIVE = "Transitive"
+
+
+@dataclass(frozen=True, slots=True)
+class Characteristic:
+    role: Role
+    trait: Trait
+
+
+@dataclass(frozen=True, slots=True)
+class Key:
+    owner: Class
+    roles: tuple[Role, ...]
+
+
+@dataclass(frozen=True, slots=True)
+class Rigid:
+    """The class or property with this name never changes."""
+
+    name: NamedNode
+
+
+@dataclass(frozen=True, slots=True)
+class Same:
+    first: Individual
+    second: Individual
+
+
+@dataclass(frozen=True, slots=True)
+class Different:
+    members: tuple[Individual, ...]
+
+
+@dataclass(frozen=True, slots=True)
+class AssertedClass:
+    """Some fact `x rdf:type node` uses the blank `node` for a class expression."""
+
+    node: BlankNode
+    expression: Class
+
+
+@dataclass(frozen=True, slots=True)
+class NegativeAssertion:
+    """Holds when, and as long as, the fact `node owl:sourceIndividual subject` does."""
+
+    node: Individual
+    subject: Individual
+    role: Role
+    value: Individual | Literal
+
+
+@dataclass(frozen=True, slots=True)
+class Unread:
+    """Triples that state an axiom which cannot be put in the forms above."""
+
+    text: str
+    reason: str
+    names: frozenset[NamedNode]
+
+
+Axiom = (
+    SubClass | EquivalentClasses | DisjointClasses | SubProperty | EquivalentProperties | DisjointProperties
+    | Domain | Range | Characteristic | Key | Rigid | Same | Different | AssertedClass | NegativeAssertion
+    | Unread
+)  # fmt: skip
+
+
+@dataclass(frozen=True, slots=True)
+class Ontology:
+    """The axioms, in a stable order, and the names that are declared or used as each kind."""
+
+    axioms: tuple[Axiom, ...] = ()
+    classes: frozenset[NamedNode] = frozenset()
+    object_properties: frozenset[NamedNode] = frozenset()
+    data_properties: frozenset[NamedNode] = frozenset()
+    annotation_properties: frozenset[NamedNode] = frozenset()

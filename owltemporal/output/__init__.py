@@ -1,0 +1,1 @@
+"""Results and reports, and the formats that they are written in. Private."""

@@ -1,0 +1,1 @@
+"""Conflicts, and what holds in the repairs that they leave. Private."""

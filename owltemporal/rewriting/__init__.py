@@ -1,0 +1,1 @@
+"""Algebra and ontology to a plan. Private."""

@@ -1,0 +1,1 @@
+"""Query text to an immutable algebra tree, and back. Private."""
