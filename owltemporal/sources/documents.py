@@ -1,0 +1,262 @@
+"""Turns sources into documents: the one place that opens files and decodes bytes."""
+
+import codecs
+import gzip
+import io
+import os
+import re
+import sys
+import zlib
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+from dataclasses import dataclass
+from functools import cached_property
+from pathlib import Path
+from typing import IO
+
+from owltemporal.errors import InputError, LimitError
+from owltemporal.sources.syntaxes import RDF_SUFFIXES, looks_like_rdf
+from owltemporal.sources.wording import counted, listing
+
+HEAD_BYTES = 1 << 16
+MOST_UNPACKED_BYTES = 4 << 30
+
+_GZIP = b"\x1f\x8b"
+_OTHER_ARCHIVES = re.compile(rb"PK\x03\x04|BZh[1-9]1AY|\xfd7zXZ|\x28\xb5\x2f\xfd")
+_URL = re.compile(r"[A-Za-z][A-Za-z0-9+.-]+://")
+_XML_ENCODING = re.compile(rb"""(<\?xml[^>]*?)\s+encoding\s*=\s*["']([\w.-]+)["']""")
+# UTF-32 comes first, because its little-endian mark starts like that of UTF-16.
+_WIDE_ENCODINGS = (
+    (rb"\xff\xfe\0\0|\0\0\xfe\xff", "utf-32"),
+    (rb"\xff\xfe|\xfe\xff", "utf-16"),
+    (rb"[^\0]\0[^\0]\0", "utf-16-le"),
+    (rb"\0[^\0]\0[^\0]", "utf-16-be"),
+)
+_NOT_RDF = re.compile(
+    r"catalog-v\d+\.xml|(licen[cs]e|readme|notice|copying|changelog|makefile)(\.txt)?|.*~|.*\."
+    r"(md|rst|rq|ru|sparql|srx|srj|csv|tsv|parquet|xlsx?|docx?|pdf|html?|png|jpe?g|gif|svg"
+    r"|py|pyc|ipynb|sh|js|toml|ya?ml|ini|log|bak)(\.gz)?",
+    re.IGNORECASE,
+)
+
+
+@dataclass(frozen=True, eq=False)
+class Document:
+    """A file, or the bytes that were read from a stream. It can be read more than once."""
+
+    name: str
+    path: Path | None = None
+    streamed: bytes = b""
+
+    @classmethod
+    def at(cls, path: Path) -> "Document":
+        return cls(str(path), path)
+
+    @cached_property
+    def identity(self) -> object:
+        return self if self.path is None else self.path.resolve()
+
+    @cached_property
+    def base_iri(self) -> str:
+        return Path(os.path.abspath(self.path or "stdin")).as_uri()
+
+    @cached_property
+    def short_name(self) -> str:
+        return os.path.basename(self.name)
+
+    @cached_property
+    def suffix(self) -> str:
+        return os.path.splitext(self.short_name.lower().removesuffix(".gz"))[1]
+
+    def content(self) -> "Content":
+        with readable(self.name):
+            if self.path is None:
+                return Content.of(_as_utf8(self.streamed, self.name))
+            with self.path.open("rb") as file:
+                head = file.read(HEAD_BYTES)
+                if len(head) == HEAD_BYTES and _is_plain(head):
+                    return Content(head, self.path)
+                return Content.of(_as_utf8(head + file.read(), self.name))
+
+
+@dataclass(frozen=True)
+class Content:
+    """UTF-8 with no byte-order mark. A large file that is like that already stays on disk."""
+
+    head: bytes
+    whole: bytes | Path
+
+    @classmethod
+    def of(cls, data: bytes) -> "Content":
+        return cls(data[:HEAD_BYTES], data)
+
+    def open(self) -> IO[bytes]:
+        return self.whole.open("rb") if isinstance(self.whole, Path) else io.BytesIO(self.whole)
+
+    def read(self) -> bytes:
+        return self.whole.read_bytes() if isinstance(self.whole, Path) else self.whole
+
+
+@contextmanager
+def readable(name: str) -> Iterator[None]:
+    try:
+        yield
+    except (OSError, EOFError, zlib.error) as error:
+        raise InputError(f"Cannot read {name}: {getattr(error, 'strerror', None) or error}.") from error
+
+
+def find_documents(sources: Sequence[object], notices: list[str]) -> list[Document]:
+    """The documents in the order given, each once."""
+    documents: dict[object, Document] = {}
+    standard_input_read = False
+    for source in sources:
+        if isinstance(source, str) and source == "-":
+            found = [] if standard_input_read else [_from_standard_input()]
+            standard_input_read = True
+        elif isinstance(source, str | os.PathLike):
+            found = _from_path(os.fsdecode(source), notices)
+        elif hasattr(source, "read"):
+            name = getattr(source, "name", None)
+            found = [_from_stream(source, name if isinstance(name, str) else "the stream")]
+        else:
+            raise InputError(
+                f"A source of type {type(source).__name__} cannot be read. "
+                'Give the path of a file or folder, an open file, or "-" for standard input.'
+            )
+        for document in found:
+            documents.setdefault(document.identity, document)
+    return list(documents.values())
+
+
+def _from_standard_input() -> Document:
+    return _from_stream(getattr(sys.stdin, "buffer", sys.stdin), "standard input")
+
+
+def _from_stream(stream: object, name: str) -> Document:
+    try:
+        with readable(name):
+            data = stream.read()  # type: ignore[attr-defined]
+        if isinstance(data, str):
+            data = _without_declared_encoding(data.removeprefix("\ufeff").encode())
+    except UnicodeError as error:
+        raise InputError(f"Cannot read {name} as text: {error}. Open it in binary mode.") from error
+    except (ValueError, TypeError, AttributeError) as error:
+        raise InputError(f"Cannot read {name}: {error}") from error
+    if not isinstance(data, bytes | bytearray):
+        raise InputError(f"Cannot read {name}: it gives neither text nor bytes.")
+    return (OpenFile if os.path.isfile(name) else Document)(name, streamed=bytes(data))
+
+
+class OpenFile(Document):
+    """A stream that knows its path, against which relative IRIs and imports resolve."""
+
+    @cached_property
+    def base_iri(self) -> str:
+        return Path(os.path.abspath(self.name)).as_uri()
+
+
+def _from_path(name: str, notices: list[str]) -> list[Document]:
+    if _URL.match(name):
+        raise InputError(f"{name} is a URL, and nothing is fetched. Download it, and give the file's path.")
+    if not name or not os.path.lexists(name):
+        if "\n" in name or name.lstrip().startswith(("@prefix", "<", "{")):
+            raise InputError("A string source must be a path. To load RDF text, wrap it in io.StringIO.")
+        raise InputError(f"There is no file or folder '{name}'. Check the path.")
+    with readable(name):
+        path = Path(name)
+        if path.is_dir():
+            return _from_folder(path, notices)
+        if path.is_file():
+            return [Document.at(path)]
+        # A pipe, such as the shell's <(...), can be read only once.
+        return [Document(name, streamed=path.read_bytes())]
+
+
+def _from_folder(folder: Path, notices: list[str]) -> list[Document]:
+    documents, skipped = [], []
+    for path in _files_under(folder, set()):
+        document = Document.at(path)
+        if is_rdf(document):
+            documents.append(document)
+        elif not _NOT_RDF.fullmatch(path.name):
+            skipped.append(str(path.relative_to(folder)))
+    if not documents:
+        raise InputError(f"The folder {folder} holds no RDF files. Check the path, or name the files.")
+    if skipped:
+        notices.append(
+            f"Skipped as not RDF: {counted(len(skipped), 'file')} in {folder}, {listing(skipped)}."
+        )
+    return documents
+
+
+def is_rdf(document: Document) -> bool:
+    """Whether to read a file that nobody named. Its content decides where its name does not."""
+    if _NOT_RDF.fullmatch(document.short_name):
+        return False
+    if document.suffix in RDF_SUFFIXES:
+        return True
+    with readable(document.name), open(document.name, "rb") as file:
+        packed = file.read(2) == _GZIP
+        file.seek(0)
+        head = (gzip.GzipFile(fileobj=file) if packed else file).read(HEAD_BYTES)
+    return looks_like_rdf(head.decode(_wide_encoding(head) or "utf-8-sig", "replace").encode())
+
+
+def _files_under(folder: Path, seen: set[Path]) -> Iterator[Path]:
+    # A symbolic link can lead back to a folder above it.
+    if folder.resolve() in seen:
+        return
+    seen.add(folder.resolve())
+    for path in sorted(folder.iterdir()):
+        if path.name.startswith("."):
+            continue
+        if path.is_dir():
+            yield from _files_under(path, seen)
+        elif path.is_file() or (path.suffix.lower() in RDF_SUFFIXES and not path.exists()):
+            yield path
+
+
+def _wide_encoding(head: bytes) -> str | None:
+    return next((encoding for start, encoding in _WIDE_ENCODINGS if re.match(start, head)), None)
+
+
+def _is_plain(head: bytes) -> bool:
+    declared = _XML_ENCODING.match(head)
+    return not (
+        head.startswith((_GZIP, codecs.BOM_UTF8))
+        or _OTHER_ARCHIVES.match(head)
+        or _wide_encoding(head)
+        or (declared and declared[2].lower() != b"utf-8")
+    )
+
+
+def _as_utf8(data: bytes, name: str) -> bytes:
+    if data.startswith(_GZIP):
+        data = _unpacked(data, name)
+    if _OTHER_ARCHIVES.match(data):
+        raise InputError(f"{name} is an archive, and only gzip is read. Unpack it first.")
+    encoding = _wide_encoding(data)
+    if encoding is None and (declared := _XML_ENCODING.match(data)):
+        # A declaration that is readable as ASCII is not in UTF-16, whatever it says.
+        encoding = None if declared[2].lower().startswith(b"utf") else declared[2].decode()
+    if encoding is not None:
+        try:
+            data = data.decode(encoding).encode()
+        except (LookupError, UnicodeError) as error:
+            raise InputError(f"Cannot read {name} as {encoding}: {error}. Save it as UTF-8.") from error
+    return _without_declared_encoding(data.removeprefix(codecs.BOM_UTF8))
+
+
+def _without_declared_encoding(data: bytes) -> bytes:
+    declared = _XML_ENCODING.match(data)
+    return declared[1] + data[declared.end() :] if declared else data
+
+
+def _unpacked(data: bytes, name: str) -> bytes:
+    unpacked = io.BytesIO()
+    with gzip.GzipFile(fileobj=io.BytesIO(data)) as file:
+        while chunk := file.read(1 << 22):
+            unpacked.write(chunk)
+            if unpacked.tell() > MOST_UNPACKED_BYTES:
+                raise LimitError(f"{name} unpacks to over {MOST_UNPACKED_BYTES:,} bytes. Unpack it first.")
+    return unpacked.getvalue()

@@ -1,0 +1,190 @@
+"""The time points of a dataset, and the way between times and positions."""
+
+from datetime import date, datetime
+from functools import cached_property
+
+import polars as pl
+from pyoxigraph import Literal
+
+from owltemporal.durations import Duration
+from owltemporal.errors import InputError, LimitError
+from owltemporal.positions import FOREVER, Offsets, OffsetTable
+from owltemporal.sources.grids import Grid, grid_for
+from owltemporal.sources.times import HOW_TO_WRITE_A_TIME, Kind, read_times, spell, term_text
+from owltemporal.sources.windows import constant_window, window_on_cells, window_on_points
+from owltemporal.sources.zones import DAY, MINUTE, Zone
+
+# Leaves room to add windows to a position without coming near FOREVER.
+_MOST_POINTS = FOREVER // 16
+
+
+class Timeline:
+    """The distinct `times` in order or, with a step, the grid from the first of them to the last.
+
+    Times are integers, or microseconds since 1970, as `kind` says. With none there is one point.
+    """
+
+    def __init__(
+        self,
+        times: pl.Series | None = None,
+        kind: Kind = Kind.INTEGER,
+        step: int | Duration | None = None,
+        zone: Zone | None = None,
+    ) -> None:
+        self.dated = times is not None and len(times) > 0
+        self.step = step if self.dated else None
+        self._zone = zone or Zone()
+        self._kind = kind if self.dated else Kind.INTEGER
+        self._stated = times.unique().sort() if times is not None and self.dated else pl.Series([0])
+        self._grid: Grid | None = None
+        self._first_cell = 0
+        self.size = len(self._stated)
+        if self.step is not None:
+            self._lay_grid(self.step)
+
+    def _lay_grid(self, step: int | Duration) -> None:
+        if isinstance(step, Duration) and self._kind is Kind.INTEGER:
+            raise InputError(f"The data's times are integers, so the step must be one too, not {step}.")
+        if isinstance(step, int) and self._kind is not Kind.INTEGER:
+            raise InputError(
+                f"The data has calendar times, so the step must be a duration such as P1D or PT5M, "
+                f"not {step}."
+            )
+        self._grid = grid_for(step, self._zone, self._stated[0])
+        ends = self._stated.gather([0, self.size - 1]).to_frame("time")
+        self._first_cell, last_cell = ends.select(self._grid.cell(pl.col("time"))).to_series()
+        self.size = last_cell - self._first_cell + 1
+        if self.size > _MOST_POINTS:
+            raise LimitError(f"The step {step} makes {self.size:,} time points. Use a longer step.")
+        if isinstance(step, Duration) and self._kind not in _kinds_on_grid(step):
+            self._kind = Kind.INSTANT
+
+    def position(self, time: Literal | str | int | date | datetime) -> int | None:
+        """The last point at or before the time, if there is one."""
+        if not self.dated:
+            raise InputError(f"Nothing in the data is dated, so there is no time point for {time}.")
+        found: int = self.positions(pl.Series([self._value_of(time)], dtype=pl.Int64)).item()
+        return None if found < 0 else min(found, self.size - 1)
+
+    def positions(self, times: pl.Series) -> pl.Series:
+        """The inverse of `instants`: the point at or before each time, and null for null."""
+        time = pl.col("time")
+        if self._grid is None:
+            found = pl.lit(self._stated.search_sorted(times.fill_null(0), "right")).cast(pl.Int64) - 1
+        else:
+            found = self._grid.cell(time) - self._first_cell
+        return times.to_frame("time").select(pl.when(time.is_not_null()).then(found)).to_series()
+
+    def instants(self, positions: pl.Series) -> pl.Series:
+        """Microseconds since 1970, or the integers. Null where a position has no time."""
+        position = pl.col("position")
+        table = positions.cast(pl.Int64).to_frame("position")
+        if self._grid is None:
+            inside = table.select(pl.when(position.is_between(0, self.size - 1)).then(position))
+            return self._stated.gather(inside.to_series()).alias(positions.name)
+        cells = table.select(pl.when(position.abs() < FOREVER // 2).then(position + self._first_cell))
+        return cells.select(self._grid.start(position)).to_series().alias(positions.name)
+
+    def terms(self, positions: pl.Series) -> pl.Series:
+        """The term for each point, spelled as in Oxigraph's TSV results."""
+        # Spelling a date is slow, and results repeat few points many times.
+        distinct = positions.unique().drop_nulls()
+        times = self.instants(distinct).to_frame("time")
+        texts = times.select(term_text(pl.col("time"), self._kind, self._zone)).to_series()
+        if distinct.is_empty():
+            return positions.cast(pl.String)
+        return positions.replace_strict(distinct, texts, default=None, return_dtype=pl.String)
+
+    def label(self, position: int) -> str:
+        """The point as people write it: in the timeline's zone, and no longer than it need be."""
+        if not self.dated:
+            return "always"
+        instant = self.instants(pl.Series([position])).item()
+        if instant is None:
+            return "before the data" if position < 0 else "after the data"
+        if self._kind is Kind.INTEGER:
+            return str(instant)
+        wall_clock = self._zone.wall_clock(pl.lit(instant, pl.Int64))
+        text, local = pl.select(text=spell(wall_clock, self._label_kind), local=wall_clock).row(0)
+        return f"{text}{_offset_text(local - instant) if self._label_kind is Kind.INSTANT else ''}"
+
+    def describe(self) -> str:
+        if not self.dated:
+            return "1 time point (nothing is dated)"
+        if self.size == 1:
+            text = f"1 time point, {self.label(0)}"
+        else:
+            text = f"{self.size:,} time points from {self.label(0)} to {self.label(self.size - 1)}"
+        if self.step is not None:
+            text += f", step {self.step}"
+        if self._kind is not Kind.INTEGER and self._zone != Zone():
+            text += f", time zone {self._zone.name or _offset_text(self._zone.offset)}"
+        return text
+
+    def window(
+        self, low: Duration, high: Duration | None, sign: int, margin: int = 0
+    ) -> Offsets | OffsetTable:
+        """Which points lie from `low` to `high` after (sign 1) or before (sign -1) each point.
+
+        With a step, a table also covers `margin` positions past each end. A window that falls between
+        two points is empty: its near offset is larger than its far one.
+        """
+        if self._kind is Kind.INTEGER:
+            reason = "The data's times are integers" if self.dated else "Nothing in the data is dated"
+            raise InputError(
+                f"{reason}, so a window cannot be a duration. Count time points instead, as in [0, 3]."
+            )
+        if self._grid is None or not isinstance(self.step, Duration):
+            return window_on_points(self._stated, self._zone, low, high, sign)
+        cells = range(self._first_cell - margin, self._first_cell + self.size + margin)
+        return constant_window(self._grid, low, high) or window_on_cells(
+            self._grid, self.step, cells, -margin, low, high, sign
+        )
+
+    @cached_property
+    def _label_kind(self) -> Kind:
+        if isinstance(self.step, Duration):
+            return _kinds_on_grid(self.step)[-1]
+        if self._kind is not Kind.INSTANT:
+            return self._kind
+        at_midnight = self._zone.wall_clock(pl.col("time")) % DAY == 0
+        return Kind.DATE if self._stated.to_frame("time").select(at_midnight.all()).item() else Kind.INSTANT
+
+    def _value_of(self, time: object) -> int:
+        term = _as_term(time)
+        wants_integer = self._kind is Kind.INTEGER
+        times = read_times(pl.Series([term], dtype=pl.String), self._zone, integers_expected=wants_integer)
+        value: int | None = times["value"].item()
+        shown = time.value if isinstance(time, Literal) else time
+        if value is None:
+            raise InputError(f"Cannot read '{shown}' as a time. {HOW_TO_WRITE_A_TIME}")
+        if (times["kind"].item() == Kind.INTEGER) != wants_integer:
+            mismatch = "a calendar time" if wants_integer else "an integer"
+            raise InputError(
+                f"The time {shown} is {mismatch}, but the data's times are not. "
+                f"Give one like {self.label(self.size - 1)}."
+            )
+        return value
+
+
+def _as_term(time: object) -> str | None:
+    if isinstance(time, date):
+        return f'"{time.isoformat()}"'
+    if isinstance(time, int):
+        return str(time) if time.bit_length() < 64 else None
+    if isinstance(time, str):
+        return f'"{time}"' if time.isascii() and '"' not in time else None
+    if isinstance(time, Literal):
+        return time.value if time.datatype.value.endswith("#integer") else str(time)
+    return None
+
+
+def _kinds_on_grid(step: Duration) -> list[Kind]:
+    """The kinds that can spell every point of the grid, the coarsest last."""
+    kinds = [Kind.INSTANT, Kind.DATE, Kind.MONTH, Kind.YEAR]
+    return kinds[: 1 if step.microseconds else 2 if step.days else 3 if step.months % 12 else 4]
+
+
+def _offset_text(offset: int) -> str:
+    hours, minutes = divmod(abs(offset) // MINUTE, 60)
+    return f"{'-' if offset < 0 else '+'}{hours:02}:{minutes:02}" if offset else "Z"

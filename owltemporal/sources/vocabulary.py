@@ -1,0 +1,52 @@
+"""The properties that date graphs, and their names."""
+
+from collections.abc import Mapping
+
+from pyoxigraph import NamedNode
+
+from owltemporal.errors import InputError
+from owltemporal.namespaces import OT, STANDARD_PREFIXES, Namespace
+
+TIME = Namespace("http://www.w3.org/2006/time#")
+SOSA = Namespace("http://www.w3.org/ns/sosa/")
+PROV = Namespace("http://www.w3.org/ns/prov#")
+DCTERMS = Namespace("http://purl.org/dc/terms/")
+
+KNOWN_PREFIXES = {
+    **STANDARD_PREFIXES,
+    "time": TIME.base,
+    "sosa": SOSA.base,
+    "prov": PROV.base,
+    "dcterms": DCTERMS.base,
+}
+
+OWN_PROPERTIES = (OT.time, OT["from"], OT.to, OT.priority)
+# The first of these that a graph has dates it.
+BORROWED_PROPERTIES = (
+    TIME.hasTime,
+    SOSA.phenomenonTime,
+    SOSA.resultTime,
+    PROV.generatedAtTime,
+    PROV.atTime,
+    DCTERMS.date,
+)
+
+
+def read_time_property(name: object, prefixes: Mapping[str, str]) -> NamedNode:
+    """The `time_property` option: an IRI, with or without angle brackets, or a prefixed name."""
+    if isinstance(name, NamedNode):
+        return name
+    text = str(name).strip()
+    prefix, colon, local = text.partition(":")
+    known = {**KNOWN_PREFIXES, **prefixes}
+    if text.startswith("<") and text.endswith(">"):
+        text = text[1:-1]
+    elif colon and prefix in known and not local.startswith("//"):
+        text = known[prefix] + local
+    try:
+        return NamedNode(text)
+    except ValueError:
+        raise InputError(
+            f"The time property '{name}' is neither an IRI nor a name with a prefix that the data declares. "
+            "Write it like prov:generatedAtTime, or in full."
+        ) from None
