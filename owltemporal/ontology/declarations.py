@@ -74,17 +74,20 @@ class Declarations:
         return _reachable(found.union(filter(is_builtin_datatype, built_from)), built_from)
 
     def ontology(self, axioms: tuple[ax.Axiom, ...]) -> ax.Ontology:
-        """The axioms with their names by kind. A property whose kind nothing shows is in neither set."""
+        """The axioms with their names by kind. A property of no known kind counts as an object property."""
         classes = {name for name in self.classes if not self.is_data_range(name)}
         objects, data = set(self.object_properties), set(self.data_properties)
+        properties = set(_named(self._triples.typed(RDF.Property)) - self._only_annotations)
         same_kind = defaultdict(list)
         for axiom in axioms:
             for node in walk(axiom):
                 if isinstance(node, NamedNode):
                     classes.add(node)
-                else:
-                    for role, target in _targets(node):
-                        (data if isinstance(target, Literal | ax.DataRange) else objects).add(role.name)
+                    continue
+                if isinstance(node, ax.Role):
+                    properties.add(node.name)
+                for role, target in _targets(node):
+                    (data if isinstance(target, Literal | ax.DataRange) else objects).add(role.name)
             if isinstance(axiom, ax.SubProperty | ax.EquivalentProperties | ax.DisjointProperties):
                 names = [role.name for role in walk(axiom) if isinstance(role, ax.Role)]
                 for name in names[1:]:
@@ -95,11 +98,12 @@ class Declarations:
         data -= self.object_properties - self.data_properties
         known = objects | data
         inherits = {name: [n for n in others if n not in known] for name, others in same_kind.items()}
+        objects, data = _reachable(objects, inherits), _reachable(data, inherits)
         return ax.Ontology(
             axioms,
             frozenset(classes - {OWL.Thing, OWL.Nothing, RDFS.Resource}),
-            frozenset(_reachable(objects, inherits)),
-            frozenset(_reachable(data, inherits)),
+            frozenset(objects | (properties - data)),
+            frozenset(data),
             self._annotation_properties,
         )
 

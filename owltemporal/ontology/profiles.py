@@ -41,6 +41,8 @@ def _ql_axiom(axiom: ax.Axiom) -> bool:
             return len(axiom.chain) == 1
         case ax.Characteristic():
             return axiom.trait in _QL_TRAITS
+        case ax.AssertedClass():
+            return isinstance(axiom.expression, NamedNode)
     return isinstance(axiom, ax.EquivalentProperties | ax.DisjointProperties | ax.Different)
 
 
