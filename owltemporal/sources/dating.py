@@ -48,13 +48,13 @@ def date_graphs(statements: GraphStatements, time_property: NamedNode | None) ->
     return Dating(stamps, "dates in the graph names", (notice,))
 
 
-def date_files(graphs: pl.Series, dates: pl.Series, example: str) -> Dating:
-    """For files that were each read into a graph. `example` is the name of the first."""
-    notice = (
-        f"{len(graphs):,} files are dated by the dates in their names: {example} is at {dates[0][1:-1]}. "
-        "A file with no date in its name holds at all times."
-    )
-    return Dating(stamps_from_names(graphs, dates), "dates in the file names", (notice,))
+def date_files(graphs: pl.Series, files: pl.Series, dates: pl.Series) -> Dating:
+    """`graphs` are what the `files` that have `dates` were read into."""
+    dated, found = files.filter(dates.is_not_null()), dates.drop_nulls()
+    notice = f"{len(dated):,} files are dated by the dates in their names: {dated[0]} is at {found[0][1:-1]}."
+    if timeless := files.filter(dates.is_null()).to_list():
+        notice += f" Taken to hold at all times: {listing(timeless)}."
+    return Dating(stamps_from_names(graphs, found), "dates in the file names", (notice,))
 
 
 def _by_known_properties(statements: GraphStatements, time_property: NamedNode | None) -> pl.DataFrame:

@@ -68,6 +68,10 @@ class Document:
     def suffix(self) -> str:
         return os.path.splitext(self.short_name.lower().removesuffix(".gz"))[1]
 
+    def is_empty(self) -> bool:
+        with readable(self.name):
+            return not (self.streamed if self.path is None else self.path.stat().st_size)
+
     def content(self) -> "Content":
         with readable(self.name):
             if self.path is None:

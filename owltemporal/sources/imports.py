@@ -14,9 +14,9 @@ from owltemporal.errors import Error, InputError
 from owltemporal.namespaces import OWL, RDF, STANDARD_PREFIXES
 from owltemporal.sources.documents import Document, is_rdf
 from owltemporal.sources.parsing import parse_into
+from owltemporal.sources.xml_documents import XML_BASE
 
 CATALOG = "catalog-v001.xml"
-_XML_BASE = "{http://www.w3.org/XML/1998/namespace}base"
 _MENTIONS_AN_ONTOLOGY = re.compile(rb"Ontology\b")
 
 
@@ -135,7 +135,7 @@ def _read_catalog(path: Path) -> dict[str, Path]:
 
 
 def _entries(element: ElementTree.Element, base: str) -> Iterator[tuple[str, str]]:
-    base = urljoin(base, element.get(_XML_BASE, ""))
+    base = urljoin(base, element.get(XML_BASE, ""))
     if element.tag.rpartition("}")[2] == "uri" and {"name", "uri"} <= element.attrib.keys():
         yield element.attrib["name"], urljoin(base, element.attrib["uri"])
     for child in element:

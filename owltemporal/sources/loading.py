@@ -88,6 +88,8 @@ class _Reading:
         else:
             declared = parse_into(self.store, document, graph)
         self.prefixes = declared | self.prefixes
+        if graph is None and document.is_empty():
+            self.notices.append(f"Nothing was read from {document.name}: it is empty.")
 
     @cached_property
     def statements(self) -> GraphStatements:
@@ -105,14 +107,15 @@ def _read_and_date(
 
     So the likely way is read first, and the documents are read again only if that was wrong.
     """
-    dates = dates_in_names(pl.Series([_printable_name(document) for document in documents], dtype=pl.String))
+    files = pl.Series([_printable_name(document) for document in documents], dtype=pl.String)
+    dates = dates_in_names(files)
     graphs = {
         document: NamedNode(document.base_iri) for document, d in zip(documents, dates, strict=True) if d
     }
     by_file = None
     if len(graphs) >= 2 and time_property is None:
         names = pl.Series([str(graph) for graph in graphs.values()])
-        by_file = date_files(names, dates.drop_nulls(), next(iter(graphs)).short_name)
+        by_file = date_files(names, files, dates)
         if not any(document.suffix in _SUFFIXES_WITH_GRAPHS for document in documents):
             reading = _Reading(documents, progress, graphs)
             if _has_only_file_graphs(reading.statements, names):

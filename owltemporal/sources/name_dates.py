@@ -21,8 +21,10 @@ _SPELLINGS = (
 def dates_in_names(names: pl.Series) -> pl.Series:
     """For each name, the last date in it as the text of a literal, or null."""
     hour, minute = pl.col("hour"), pl.col("minute")
-    # In `2024-03-01_07` the last number may as well count parts, so only a T makes a lone hour.
-    has_clock = hour.is_not_null() & (pl.col("loose").is_null() | minute.is_not_null())
+    # With no T, as in `2024-03-01_0007`, the number may count parts: it is a clock time only if all are.
+    numbered = pl.lit(names.str.contains("[0-9]{4}-?[0-9]{2}-?[0-9]{2}[_ -][0-9]"))
+    all_are_clocks = (minute.is_not_null() | ~numbered).all()
+    has_clock = hour.is_not_null() & (pl.col("loose").is_null() | (minute.is_not_null() & all_are_clocks))
     clock = pl.concat_str(
         "T" + hour,
         ":" + minute,

@@ -3,15 +3,23 @@
 import re
 from contextlib import suppress
 from pathlib import Path
+from typing import IO, Any, cast
 
 from pyoxigraph import NamedNode, RdfFormat, Store, parse
 
 from owltemporal.sources.documents import Content, Document, readable
+from owltemporal.sources.owl_syntaxes import translate
 from owltemporal.sources.syntax_errors import BadSyntax
-from owltemporal.sources.syntaxes import Syntax, candidates
+from owltemporal.sources.syntaxes import Syntax, candidates, looks_like_rdf
 from owltemporal.sources.xml_documents import check_xml
 
-_PREFIX = re.compile(rb"(?:^|[\s.])@?prefix\s+([\w.-]*):\s*<([^<>\s]*)>", re.IGNORECASE)
+_FORMATS = {
+    Syntax.TRIG: RdfFormat.TRIG,
+    Syntax.N_QUADS: RdfFormat.N_QUADS,
+    Syntax.JSON_LD: RdfFormat.JSON_LD,
+    Syntax.XML: RdfFormat.RDF_XML,
+}
+_REMOTE_CONTEXT = re.compile(rb'"@(?:context|import)"\s*:\s*(?:\[[^\]]*?(?<=[\[,])\s*)?("[^"]*")(?!\s*:)')
 
 
 def parse_into(store: Store, document: Document, graph: NamedNode | None = None) -> dict[str, str]:
@@ -32,30 +40,71 @@ def parse_into(store: Store, document: Document, graph: NamedNode | None = None)
 def _parse_as(
     syntax: Syntax, store: Store, document: Document, content: Content, graph: NamedNode | None
 ) -> dict[str, str]:
-    base = document.base_iri
-    if syntax is Syntax.XML:
-        xml = check_xml(content, document.name)
-        _load(store, xml.content, RdfFormat.RDF_XML, base, graph)
-        return xml.prefixes
-    rdf_format = {Syntax.TRIG: RdfFormat.TRIG, Syntax.N_QUADS: RdfFormat.N_QUADS}.get(
-        syntax, RdfFormat.JSON_LD
-    )
-    _load(store, content, rdf_format, base, graph)
-    return {} if syntax is Syntax.N_QUADS else _prefixes(content, rdf_format, base)
+    xml = check_xml(content, document.name) if syntax is Syntax.XML else None
+    if xml is not None:
+        content = xml.content
+    if syntax not in _FORMATS or (xml is not None and xml.is_owl_xml):
+        triples, prefixes = translate(content.read(), syntax, document)
+        store.bulk_load(triples, RdfFormat.N_TRIPLES, to_graph=graph)
+        return prefixes
 
-
-def _load(store: Store, content: Content, rdf_format: RdfFormat, base: str, graph: NamedNode | None) -> None:
+    arguments = {"format": _FORMATS[syntax], "base_iri": document.base_iri, **_input(content)}
     try:
-        if isinstance(content.whole, Path):
-            store.bulk_load(path=content.whole, format=rdf_format, base_iri=base, to_graph=graph)
+        if graph is None and syntax in (Syntax.TRIG, Syntax.JSON_LD):
+            parser = parse(**arguments, rename_blank_nodes=True)
+            store.bulk_extend(parser)
         else:
-            store.bulk_load(content.whole, rdf_format, base_iri=base, to_graph=graph)
+            # Only a bulk load can fill another graph, and it tells no prefixes: take the leading ones.
+            store.bulk_load(**arguments, to_graph=graph)
+            parser = parse(**arguments)
+            next(parser, None)
     except SyntaxError as error:
-        raise BadSyntax.from_oxigraph(error) from error
+        raise _located(BadSyntax.from_oxigraph(error), syntax, content, document.base_iri) from error
+    if syntax is Syntax.JSON_LD and not looks_like_rdf(content.head):
+        _refuse_plain_json(content, document.base_iri)
+    return parser.prefixes if xml is None else xml.prefixes
 
 
-def _prefixes(content: Content, rdf_format: RdfFormat, base: str) -> dict[str, str]:
-    parser = parse(content.head, rdf_format, base_iri=base)
-    with suppress(SyntaxError):
-        next(parser, None)
-    return parser.prefixes
+def _input(content: Content) -> dict[str, Any]:
+    return {"path" if isinstance(content.whole, Path) else "input": content.whole}
+
+
+def _refuse_plain_json(content: Content, base: str) -> None:
+    """Any JSON is valid JSON-LD, but with no context it says nothing."""
+    data = content.read()
+    if next(parse(data, RdfFormat.JSON_LD, base_iri=base), None) is None and data.strip(b"[]{} \t\r\n"):
+        raise BadSyntax(
+            "this is JSON, but not JSON-LD", remedy='Add a "@context" that maps its keys to IRIs.'
+        )
+
+
+def _located(failure: BadSyntax, syntax: Syntax, content: Content, base: str) -> BadSyntax:
+    """Finds the place of an error for which Oxigraph gives none."""
+    if "remote context" in failure.problem:
+        data = content.read()
+        remedy = "Nothing is fetched: download the context, and write its content in place of the address."
+        if found := _REMOTE_CONTEXT.search(data):
+            problem = f"the JSON-LD context {found[1].decode(errors='replace')} would need the network"
+            return BadSyntax.at(problem, data, found.start(1), remedy)
+        return BadSyntax("a JSON-LD context would need the network", remedy=remedy)
+    if failure.line is None and syntax is Syntax.XML:
+        data = content.read()
+        reader = _TagByTag(data)
+        with suppress(SyntaxError):
+            for _ in parse(cast(IO[bytes], reader), RdfFormat.RDF_XML, base_iri=base):
+                pass
+        return BadSyntax.at(failure.problem, data, max(data.rfind(b"<", 0, reader.offset), 0))
+    return failure
+
+
+class _TagByTag:
+    """Hands XML to a parser one tag at a time, so that `offset` shows where it stopped."""
+
+    def __init__(self, data: bytes) -> None:
+        self._data = data
+        self.offset = 0
+
+    def read(self, size: int) -> bytes:
+        start = self.offset
+        self.offset = self._data.find(b">", start, start + size) + 1 or min(start + size, len(self._data))
+        return self._data[start : self.offset]

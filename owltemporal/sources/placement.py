@@ -149,7 +149,8 @@ def _reading_notices(times: pl.DataFrame, statements: GraphStatements, zone: Zon
         graph, term = _first(unclear, statements)
         notices.append(
             f"The clocks in {zone.name} repeat or skip {counted(unclear.height, 'time')} of the data, such "
-            f"as {term} of graph {graph}. The offset from before the change is used; write an offset to choose."
+            f"as {term} of graph {graph}. The offset from before the change is used. "
+            "Write an offset to choose."
         )
     if not (truncated := times.filter("truncated")).is_empty():
         graph, term = _first(truncated, statements)

@@ -87,7 +87,7 @@ class GraphStatements:
         instants = self._to_literals(self._split_intervals(nodes, described), described)
         return pl.concat([stamps.filter(literal), instants.select(stamps.columns)])
 
-    def _descriptions(self, names: Iterable[NamedNode]) -> pl.DataFrame:
+    def _descriptions(self, names: list[NamedNode]) -> pl.DataFrame:
         """The triples about the nodes that the properties point to, and about their ends."""
         steps = [f"{{ {in_any_graph(f'?graph {name} ?node')} }}" for name in names]
         pointed = " UNION ".join(

@@ -9,7 +9,7 @@ from owltemporal.sources.documents import Content
 _WIDTH = 100
 _REMEDIES = (
     (
-        r"prefix \S* ?has not been declared",
+        r"prefix \S* ?has not been declared|undefined prefix",
         "Declare the prefix above its first use, or correct its spelling.",
     ),
     (r"UTF-8", "Save the file as UTF-8."),
@@ -31,6 +31,11 @@ class BadSyntax(Exception):
         self.line = line
         self.column = column
         self.remedy = remedy
+
+    @classmethod
+    def at(cls, problem: str, data: bytes, offset: int, remedy: str | None = None) -> "BadSyntax":
+        before = data[data.rfind(b"\n", 0, offset) + 1 : offset].decode(errors="replace")
+        return cls(problem, data.count(b"\n", 0, offset) + 1, len(before) + 1, remedy)
 
     @classmethod
     def from_oxigraph(cls, error: SyntaxError) -> "BadSyntax":

@@ -24,12 +24,13 @@ _XML = re.compile(rb"<\?xml\s|<!--|<!DOCTYPE\s|<[\w.:-]+\s+[\w.:-]+\s*=\s*[\"']"
 _JSON = re.compile(rb'(?:\[\s*)*\{\s*"|\[\s*\{|\[\s*\]\s*$')
 _FUNCTIONAL = re.compile(rb"(?:Prefix|Ontology)\s*\(")
 _MANCHESTER = re.compile(rb"Prefix:\s+[\w.-]*:\s*<|Ontology:\s")
-_NODE = rb"(?:<[^<>\s]*>|_:\S+)"
+_NODE = rb"(?:<[^<>\s]*>|_:[^\s<]+)"
 _LITERAL = rb'"(?:[^"\\]|\\.)*+"(?:@[\w-]+|\^\^<[^<>\s]*>)?'
 _STATEMENT = re.compile(
     rb"%s\s*<[^<>\s]*>\s*(?:%s|%s|<<\(.*\)>>)\s*(?:%s\s*)?\.\s*(?:#.*)?$" % (_NODE, _NODE, _LITERAL, _NODE)
 )
 _TRIG = re.compile(rb"@prefix\s|@base\s|(?i:prefix\s+[\w.-]*:\s*<|base\s*<|graph\s*<)|<\w+:[^<>\s]*>|_:\w")
+_SPARQL = re.compile(rb"^[ \t]*(?:SELECT|ASK|CONSTRUCT|DESCRIBE)\s", re.IGNORECASE | re.MULTILINE)
 
 
 def candidates(head: bytes) -> tuple[Syntax, ...]:
@@ -56,7 +57,7 @@ def looks_like_rdf(head: bytes) -> bool:
         return b"/22-rdf-syntax-ns#" in head or b"/2002/07/owl#" in head
     if syntax is Syntax.JSON_LD:
         return re.search(rb'"@(?:context|id|graph|type)"', head) is not None
-    return syntax is not Syntax.TRIG or _TRIG.match(_start(head)) is not None
+    return syntax is not Syntax.TRIG or bool(_TRIG.match(_start(head)) and not _SPARQL.search(head))
 
 
 def _start(head: bytes) -> bytes:

@@ -14,6 +14,7 @@ from owltemporal.sources.documents import Content
 from owltemporal.sources.syntax_errors import BadSyntax
 
 MOST_ENTITY_CHARACTERS = 1_000_000
+XML_BASE = "{http://www.w3.org/XML/1998/namespace}base"
 
 _PREDEFINED = ("lt", "gt", "amp", "apos", "quot")
 _REFERENCE = re.compile(r"&([^#&;\s]+);")

@@ -1,0 +1,56 @@
+"""Short ways to load and inspect small datasets."""
+
+import io
+from pathlib import Path
+
+import polars as pl
+import pytest
+
+from owltemporal.positions import FOREVER
+from owltemporal.sources.loading import load_dataset
+
+PREFIXES = """\
+@prefix : <http://example.org/> .
+@prefix ot: <https://w3id.org/owltemporal#> .
+@prefix owl: <http://www.w3.org/2002/07/owl#> .
+@prefix xsd: <http://www.w3.org/2001/XMLSchema#> .
+@prefix time: <http://www.w3.org/2006/time#> .
+@prefix sosa: <http://www.w3.org/ns/sosa/> .
+@prefix prov: <http://www.w3.org/ns/prov#> .
+@prefix dcterms: <http://purl.org/dc/terms/> .
+"""
+ALWAYS = (-FOREVER, FOREVER)
+SHARED_DATA = Path(__file__).parents[3] / "shared" / "data"
+needs_shared_data = pytest.mark.skipif(not SHARED_DATA.is_dir(), reason="../shared/data is not there")
+
+
+def load(trig, **options):
+    return load_dataset([io.StringIO(PREFIXES + trig)], **options)
+
+
+def timeline_of(*times, **options):
+    return load(" ".join(f":g{i} ot:time {time} ." for i, time in enumerate(times)), **options).timeline
+
+
+def labels(timeline):
+    return [timeline.label(position) for position in range(timeline.size)]
+
+
+def terms(timeline):
+    return timeline.terms(pl.Series(range(timeline.size))).to_list()
+
+
+def spans(dataset):
+    """The (start, end) pairs of each named graph, by the last part of its name."""
+    found = {}
+    for graph, start, end in dataset.graphs.select("graph", "start", "end").iter_rows():
+        if graph:
+            found.setdefault(graph.rstrip(">").rpartition("/")[2], []).append((start, end))
+    return found
+
+
+def write(folder, files):
+    for name, content in files.items():
+        (folder / name).parent.mkdir(parents=True, exist_ok=True)
+        (folder / name).write_bytes(content if isinstance(content, bytes) else content.encode())
+    return folder
