@@ -1,0 +1,22 @@
+"""Settings for every test: the Hypothesis profiles, and quiet notices."""
+
+from hypothesis import HealthCheck, settings
+
+from owltemporal.errors import Notice
+
+settings.register_profile(
+    "quick",
+    max_examples=25,
+    derandomize=True,
+    deadline=None,
+    database=None,
+    suppress_health_check=[HealthCheck.too_slow],
+)
+# New examples on each run: pytest --hypothesis-profile=long [--hypothesis-seed=N]
+settings.register_profile("long", settings.get_profile("quick"), max_examples=500, derandomize=False)
+settings.load_profile("quick")
+
+
+def pytest_configure(config):
+    # `pytest.warns` still sees them.
+    config.addinivalue_line("filterwarnings", f"ignore::{Notice.__module__}.{Notice.__name__}")
