@@ -90,14 +90,7 @@ def _el_construct(node: object) -> bool:
             return not node.facets
     return not isinstance(
         node,
-        ax.Or
-        | ax.Not
-        | ax.Only
-        | ax.Cardinality
-        | ax.DataOr
-        | ax.DataNot
-        | ax.DisjointProperties
-        | ax.Unread,
+        ax.Or | ax.Not | ax.Only | ax.Cardinality | ax.DataOr | ax.DataNot | ax.DisjointProperties | ax.Unread,
     )
 
 

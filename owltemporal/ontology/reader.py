@@ -140,9 +140,7 @@ class _AxiomReader:
         if self._declarations.is_data_range(name):
             return [self._statements(name, constructors)]
         definitions = [[statement] for statement in self._statements(name, BOOLEAN_PREDICATES)]
-        definitions += [
-            self._statements(name, group) for group in (RESTRICTION_PREDICATES, TEMPORAL_PREDICATES)
-        ]
+        definitions += [self._statements(name, group) for group in (RESTRICTION_PREDICATES, TEMPORAL_PREDICATES)]
         return [statements for statements in definitions if statements]
 
     def property_axioms(self) -> Iterator[ax.Axiom]:

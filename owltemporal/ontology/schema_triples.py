@@ -50,9 +50,7 @@ class SchemaTriples:
 
     def typed(self, kind: NamedNode) -> set[Term]:
         if kind not in self._by_type:
-            self._by_type[kind] = {
-                quad.subject for quad in self.store.quads_for_pattern(None, RDF.type, kind)
-            }
+            self._by_type[kind] = {quad.subject for quad in self.store.quads_for_pattern(None, RDF.type, kind)}
         return self._by_type[kind]
 
     def has_instances(self, node: BlankNode) -> bool:

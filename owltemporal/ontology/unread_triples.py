@@ -70,9 +70,7 @@ class UnreadWriter:
         about = self._triples.about(atom)
 
         def values(*fields: str) -> list[str]:
-            return [
-                t for field in fields for t in sorted(self._text(v) for p, v in about if p == SWRL[field])
-            ]
+            return [t for field in fields for t in sorted(self._text(v) for p, v in about if p == SWRL[field])]
 
         predicates = values("classPredicate", "propertyPredicate", "dataRange", "builtin")
         predicates = predicates or sorted(spell(value) for predicate, value in about if predicate == RDF.type)

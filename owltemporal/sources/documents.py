@@ -187,9 +187,7 @@ def _from_folder(folder: Path, notices: list[str]) -> list[Document]:
     if not documents:
         raise InputError(f"The folder {folder} holds no RDF files. Check the path, or name the files.")
     if skipped:
-        notices.append(
-            f"Skipped as not RDF: {counted(len(skipped), 'file')} in {folder}, {listing(skipped)}."
-        )
+        notices.append(f"Skipped as not RDF: {counted(len(skipped), 'file')} in {folder}, {listing(skipped)}.")
     return documents
 
 

@@ -94,9 +94,7 @@ class _Reading:
     @cached_property
     def statements(self) -> GraphStatements:
         self._progress("Dating the graphs")
-        names = {
-            prefix: base for prefix, base in KNOWN_PREFIXES.items() if base not in self.prefixes.values()
-        }
+        names = {prefix: base for prefix, base in KNOWN_PREFIXES.items() if base not in self.prefixes.values()}
         return GraphStatements(self.store, Prefixes(names | self.prefixes))
 
 
@@ -109,9 +107,7 @@ def _read_and_date(
     """
     files = pl.Series([_printable_name(document) for document in documents], dtype=pl.String)
     dates = dates_in_names(files)
-    graphs = {
-        document: NamedNode(document.base_iri) for document, d in zip(documents, dates, strict=True) if d
-    }
+    graphs = {document: NamedNode(document.base_iri) for document, d in zip(documents, dates, strict=True) if d}
     by_file = None
     if len(graphs) >= 2 and time_property is None:
         names = pl.Series([str(graph) for graph in graphs.values()])

@@ -107,9 +107,7 @@ def _decoded(data: bytes) -> str:
 
 def _check_depth(depth: int, document: Document) -> None:
     if depth > DEEPEST_NESTING:
-        raise LimitError(
-            f"{document.name} nests expressions more than {DEEPEST_NESTING} deep. Name the inner ones."
-        )
+        raise LimitError(f"{document.name} nests expressions more than {DEEPEST_NESTING} deep. Name the inner ones.")
 
 
 def _standard_prefixes(text: str, syntax: Syntax) -> str:

@@ -73,9 +73,7 @@ def _refuse_plain_json(content: Content, base: str) -> None:
     """Any JSON is valid JSON-LD, but with no context it says nothing."""
     data = content.read()
     if next(parse(data, RdfFormat.JSON_LD, base_iri=base), None) is None and data.strip(b"[]{} \t\r\n"):
-        raise BadSyntax(
-            "this is JSON, but not JSON-LD", remedy='Add a "@context" that maps its keys to IRIs.'
-        )
+        raise BadSyntax("this is JSON, but not JSON-LD", remedy='Add a "@context" that maps its keys to IRIs.')
 
 
 def _located(failure: BadSyntax, syntax: Syntax, content: Content, base: str) -> BadSyntax:

@@ -147,6 +147,4 @@ class GraphStatements:
 
 def stamps_from_names(graphs: pl.Series, dates: pl.Series) -> pl.DataFrame:
     named = pl.DataFrame({"graph": graphs, "term": dates}).drop_nulls()
-    return named.select(
-        "graph", property=pl.lit(None, pl.String), term="term", role=pl.lit("at"), period=pl.lit("")
-    )
+    return named.select("graph", property=pl.lit(None, pl.String), term="term", role=pl.lit("at"), period=pl.lit(""))

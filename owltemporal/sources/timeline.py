@@ -47,8 +47,7 @@ class Timeline:
             raise InputError(f"The data's times are integers, so the step must be one too, not {step}.")
         if isinstance(step, int) and self._kind is not Kind.INTEGER:
             raise InputError(
-                f"The data has calendar times, so the step must be a duration such as P1D or PT5M, "
-                f"not {step}."
+                f"The data has calendar times, so the step must be a duration such as P1D or PT5M, not {step}."
             )
         self._grid = grid_for(step, self._zone, self._stated[0])
         ends = self._stated.gather([0, self.size - 1]).to_frame("time")
@@ -121,9 +120,7 @@ class Timeline:
             text += f", time zone {self._zone.name or _offset_text(self._zone.offset)}"
         return text
 
-    def window(
-        self, low: Duration, high: Duration | None, sign: int, margin: int = 0
-    ) -> Offsets | OffsetTable:
+    def window(self, low: Duration, high: Duration | None, sign: int, margin: int = 0) -> Offsets | OffsetTable:
         """Which points lie from `low` to `high` after (sign 1) or before (sign -1) each point.
 
         With a step, a table also covers `margin` positions past each end. A window that falls between
@@ -131,9 +128,7 @@ class Timeline:
         """
         if self._kind is Kind.INTEGER:
             reason = "The data's times are integers" if self.dated else "Nothing in the data is dated"
-            raise InputError(
-                f"{reason}, so a window cannot be a duration. Count time points instead, as in [0, 3]."
-            )
+            raise InputError(f"{reason}, so a window cannot be a duration. Count time points instead, as in [0, 3].")
         if self._grid is None or not isinstance(self.step, Duration):
             return window_on_points(self._stated, self._zone, low, high, sign)
         cells = range(self._first_cell - margin, self._first_cell + self.size + margin)

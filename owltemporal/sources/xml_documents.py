@@ -95,9 +95,7 @@ class _Prolog:
         """Entities may use each other in any order. Those in a cycle are dropped: expat reports their use."""
         waiting, self.entities = self.entities, {}
         room = MOST_ENTITY_CHARACTERS
-        while ready := [
-            n for n, text in waiting.items() if waiting.keys().isdisjoint(_REFERENCE.findall(text))
-        ]:
+        while ready := [n for n, text in waiting.items() if waiting.keys().isdisjoint(_REFERENCE.findall(text))]:
             for name in ready:
                 text = waiting.pop(name)
                 room -= len(text) + sum(len(self.entities.get(used, "")) for used in _REFERENCE.findall(text))
@@ -108,12 +106,8 @@ class _Prolog:
     def with_simple_doctype(self, data: bytes, end: int) -> bytes:
         """The document with a new prolog of as many lines, so that line numbers still hold."""
         escapes = {ord(character): f"&#{ord(character)};" for character in '">%\n\r'}
-        declarations = "".join(
-            f'<!ENTITY {n} "{text.translate(escapes)}">' for n, text in self.entities.items()
-        )
-        return (
-            f"<!DOCTYPE document [{declarations}]>".encode() + b"\n" * data.count(b"\n", 0, end) + data[end:]
-        )
+        declarations = "".join(f'<!ENTITY {n} "{text.translate(escapes)}">' for n, text in self.entities.items())
+        return f"<!DOCTYPE document [{declarations}]>".encode() + b"\n" * data.count(b"\n", 0, end) + data[end:]
 
 
 def _too_much_text(name: str) -> LimitError:

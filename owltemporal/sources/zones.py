@@ -70,9 +70,7 @@ class Zone:
         return wall_clock.is_not_null() & self._placed(wall_clock, "null").is_null()
 
     def _placed(self, wall_clock: pl.Expr, ambiguous: Literal["earliest", "null"]) -> pl.Expr:
-        placed = as_datetime(wall_clock).dt.replace_time_zone(
-            self.name, ambiguous=ambiguous, non_existent="null"
-        )
+        placed = as_datetime(wall_clock).dt.replace_time_zone(self.name, ambiguous=ambiguous, non_existent="null")
         return placed.cast(pl.Int64)
 
 

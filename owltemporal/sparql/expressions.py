@@ -31,9 +31,7 @@ class ExpressionBuilder:
                 return self._fold(self.build(children[0]), children[1:])
             case "membership":
                 operands = (children[0], *children[-1].children)
-                return algebra.Call(
-                    "NOT IN" if len(children) == 4 else "IN", tuple(map(self.build, operands))
-                )
+                return algebra.Call("NOT IN" if len(children) == 4 else "IN", tuple(map(self.build, operands)))
             case "unary":
                 return algebra.Call(children[0].value, (self.build(children[1]),))
             case "exists":
@@ -44,9 +42,7 @@ class ExpressionBuilder:
                 _check_arguments(children[0], children[1].children)
                 return algebra.Call(children[0].upper(), tuple(map(self.build, children[1].children)))
             case "call" if children[1].data == "arguments":
-                return algebra.Call(
-                    self._terms.iri(children[0]), tuple(map(self.build, children[1].children))
-                )
+                return algebra.Call(self._terms.iri(children[0]), tuple(map(self.build, children[1].children)))
             case "call":
                 name, arguments = children[0], children[1].children
                 if len(arguments) > 1:
@@ -77,9 +73,7 @@ class ExpressionBuilder:
         if "separator" in found and name != "GROUP_CONCAT":
             raise Mistake("only GROUP_CONCAT takes a separator", found["separator"])
         separator = string(found["separator"].children[0]) if "separator" in found else None
-        return algebra.Aggregate(
-            name, self._aggregated(token, node.children[1 + distinct]), distinct, separator
-        )
+        return algebra.Aggregate(name, self._aggregated(token, node.children[1 + distinct]), distinct, separator)
 
     def _aggregated(self, name: Token, argument: Syntax) -> algebra.Expression | None:
         if not self._aggregates:
@@ -95,8 +89,6 @@ def _check_arguments(function: Token, arguments: list[Syntax]) -> None:
     fewest, most = ARITIES[name]
     if len(arguments) < fewest or (most is not None and len(arguments) > most):
         wanted = str(fewest) if fewest == most else f"{fewest} or {most}"
-        raise Mistake(
-            f"{name} takes {wanted} argument{'' if most == 1 else 's'}, not {len(arguments)}", function
-        )
+        raise Mistake(f"{name} takes {wanted} argument{'' if most == 1 else 's'}, not {len(arguments)}", function)
     if name == "BOUND" and kind(arguments[0]) != "VARIABLE":
         raise Mistake("BOUND takes a variable", function)

@@ -160,9 +160,7 @@ def _hint(token: Token, recent: Sequence[Token], expected: set[str]) -> str | No
 
 
 def _duration_hint(token: Token, recent: Sequence[Token], expected: set[str]) -> str | None:
-    in_window = (
-        len(recent) > 1 and recent[-1].type == "INTEGER" and recent[-2].upper() in ("WITHIN", "[", ",")
-    )
+    in_window = len(recent) > 1 and recent[-1].type == "INTEGER" and recent[-2].upper() in ("WITHIN", "[", ",")
     for unit, spelling in _UNITS.items():
         if in_window and unit.startswith(token.lower()):
             return f"Write durations as in ISO 8601: {spelling.format(recent[-1][:20])}."

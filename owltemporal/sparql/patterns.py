@@ -127,9 +127,7 @@ class PatternBuilder:
         inside = in_scope(pattern)
         for variable, token in zip((start, end), node.children, strict=False):
             if variable in inside:
-                raise Mistake(
-                    f"DURING binds {variable}, so its pattern cannot", token, "Choose another name."
-                )
+                raise Mistake(f"DURING binds {variable}, so its pattern cannot", token, "Choose another name.")
         return algebra.During(start, end, pattern)
 
     def _values(self, node: Branch) -> algebra.Values:

@@ -67,17 +67,13 @@ class Terms:
         return self.literal(node)
 
     def variable_or_literal(self, node: Syntax) -> Variable | Literal:
-        return (
-            self.variable(node) if isinstance(node, Token) and node.type == "VARIABLE" else self.literal(node)
-        )
+        return self.variable(node) if isinstance(node, Token) and node.type == "VARIABLE" else self.literal(node)
 
     def literal(self, node: Syntax) -> Literal:
         if isinstance(node, Token):
             if node.type == "STRING":
                 return Literal(string(node))
-            return (
-                Literal(node.lower(), datatype=XSD.boolean) if node.type == "BOOLEAN" else number(node.value)
-            )
+            return Literal(node.lower(), datatype=XSD.boolean) if node.type == "BOOLEAN" else number(node.value)
         text, suffix = node.children
         if node.data == "typed":
             return Literal(string(text), datatype=self.iri(suffix))
@@ -106,9 +102,7 @@ class Terms:
         try:
             (quad,) = parse(f"{token} a {token} .", RdfFormat.TURTLE, base_iri=self.base)
         except (SyntaxError, ValueError):
-            raise Mistake(
-                f"{quote(token)} is not a valid IRI under the base {quote(self.base)}", token
-            ) from None
+            raise Mistake(f"{quote(token)} is not a valid IRI under the base {quote(self.base)}", token) from None
         return self._counted(str(quad.subject)[1:-1], token)
 
     def _counted(self, iri: str, token: Token) -> str:

@@ -57,9 +57,7 @@ class TripleBuilder:
     def _labelled(self, token: Token) -> BlankNode:
         node = self._terms.blank_node(token)
         if self._owners is not None and self._owners.setdefault(node, self) is not self:
-            hint = (
-                f"A blank node is local to its basic pattern. To join the two, use a variable: ?{token[2:40]}"
-            )
+            hint = f"A blank node is local to its basic pattern. To join the two, use a variable: ?{token[2:40]}"
             raise Mistake(f"the blank node {quote(token)} is used in two basic patterns", token, hint)
         return node
 

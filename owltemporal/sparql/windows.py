@@ -39,9 +39,7 @@ def _window(node: Branch) -> algebra.Window:
     else:
         backwards = True
     if backwards:
-        raise Mistake(
-            "this window ends before it starts", node, f"The nearer end comes first: [{last}, {first}]."
-        )
+        raise Mistake("this window ends before it starts", node, f"The nearer end comes first: [{last}, {first}].")
     return algebra.Window(low, high)
 
 
@@ -60,9 +58,7 @@ def _distance(token: Token) -> int | Duration:
         return duration
     points = whole_number(token)
     if points > MAX_WINDOW_POINTS:
-        raise Excess(
-            f"a window spans at most {MAX_WINDOW_POINTS:,} time points", token, "`*` is no upper end."
-        )
+        raise Excess(f"a window spans at most {MAX_WINDOW_POINTS:,} time points", token, "`*` is no upper end.")
     return points
 
 

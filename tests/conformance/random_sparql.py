@@ -69,9 +69,7 @@ class SparqlMaker:
         if self.rng.random() < 0.25:
             # The class pattern makes the ends nodes of the graph, where all agree on zero-length paths.
             return f"{source} a [] . {source} {p}{self.pick('*?')} {target} ."
-        path = self.pick(
-            [f"^{p}", f"{p}/{q}", f"{p}/^{q}", f"{p}+", f"({p}|{q})+", f"({p}/{q})+", f"(^{p})+"]
-        )
+        path = self.pick([f"^{p}", f"{p}/{q}", f"{p}/^{q}", f"{p}+", f"({p}|{q})+", f"({p}/{q})+", f"(^{p})+"])
         return f"{self.pick([source, self.node()])} {path} {target} ."
 
     def basic(self):
@@ -105,14 +103,11 @@ class SparqlMaker:
         return f"{pattern} BIND({self.mostly_bound(self.expression, pattern)} AS ?bound{next(self.serial)})"
 
     def expression(self):
-        return self.pick(
-            ["?n + 1", "?n * ?m", "STR(?x)", "COALESCE(?n, 0)", "IF(BOUND(?y), 1, 2)", "?y", ":a"]
-        )
+        return self.pick(["?n + 1", "?n * ?m", "STR(?x)", "COALESCE(?n, 0)", "IF(BOUND(?y), 1, 2)", "?y", ":a"])
 
     def values(self):
         rows = " ".join(
-            f"({self.pick([*INDIVIDUALS, 'UNDEF'])} {self.pick([*NUMBERS, 'UNDEF', 'UNDEF'])})"
-            for _ in range(3)
+            f"({self.pick([*INDIVIDUALS, 'UNDEF'])} {self.pick([*NUMBERS, 'UNDEF', 'UNDEF'])})" for _ in range(3)
         )
         return f"VALUES ({self.pick(NODES)} ?n) {{ {rows} }}"
 

@@ -18,9 +18,7 @@ pytestmark = needs_shared
 
 def document(suite, node, role):
     """The file suffix and the text of an ontology, in the first syntax that the suite gives it in."""
-    texts = {
-        suffix: suite.value(node, TEST[f"{syntax}{role}Ontology"]) for syntax, suffix in SYNTAXES.items()
-    }
+    texts = {suffix: suite.value(node, TEST[f"{syntax}{role}Ontology"]) for syntax, suffix in SYNTAXES.items()}
     return next((suffix, str(text)) for suffix, text in texts.items() if text is not None)
 
 
@@ -30,9 +28,7 @@ def read_suite():
     for kind, is_consistent in [(TEST.ConsistencyTest, True), (TEST.InconsistencyTest, False)]:
         for test in suite.subjects(RDF.type, kind):
             if {TEST.QL, TEST.EL} & set(suite.objects(test, TEST.profile)):
-                imports = [
-                    document(suite, node, "Input") for node in suite.objects(test, TEST.importedOntology)
-                ]
+                imports = [document(suite, node, "Input") for node in suite.objects(test, TEST.importedOntology)]
                 name = str(suite.value(test, TEST.identifier))
                 cases[name] = [document(suite, test, "Premise"), *imports], is_consistent
     return cases

@@ -49,9 +49,7 @@ def path_of(iri):
 def is_for_ql_or_el(manifest, action):
     def listed(predicate):
         # The value is a list, or a single name.
-        return {
-            item for node in manifest.objects(action, predicate) for item in [node, *manifest.items(node)]
-        }
+        return {item for node in manifest.objects(action, predicate) for item in [node, *manifest.items(node)]}
 
     is_direct = REGIME["OWL-Direct"] in listed(SD.entailmentRegime)
     return is_direct and bool({PROFILE.QL, PROFILE.EL} & listed(SD.EntailmentProfile))
@@ -89,9 +87,7 @@ def write_dataset(case, path):
     its default data gets a graph of its own, which `query_text` selects with FROM.
     """
     default = pyoxigraph.NamedNode(DEFAULT_GRAPH) if case.graphs else pyoxigraph.DefaultGraph()
-    sources = [(iri, default) for iri in case.data] + [
-        (iri, pyoxigraph.NamedNode(iri)) for iri in case.graphs
-    ]
+    sources = [(iri, default) for iri in case.data] + [(iri, pyoxigraph.NamedNode(iri)) for iri in case.graphs]
     quads = [
         pyoxigraph.Quad(*quad.triple, graph)
         for iri, graph in sources

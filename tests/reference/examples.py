@@ -46,9 +46,7 @@ def random_example(rng, family):
         kb = random_knowledge_base(words, calendar, family.priorities, wants_conflict and rng.random() < 0.4)
         with suppress(TooLargeError):
             if consistent(kb, ()) and consistent(kb) != wants_conflict and len(repairs(kb)) <= MOST_REPAIRS:
-                makers = [
-                    QueryMaker(words, kb.timeline, family.with_sparql) for _ in range(QUERIES_TO_PICK_FROM)
-                ]
+                makers = [QueryMaker(words, kb.timeline, family.with_sparql) for _ in range(QUERIES_TO_PICK_FROM)]
                 queries = [maker.query(depth) for maker in makers]
                 examples.append(max(((interest(kb, q), kb, q) for q in queries), key=itemgetter(0)))
     return max(examples, key=itemgetter(0))[1:]

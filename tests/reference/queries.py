@@ -30,9 +30,7 @@ class Query:
         selected = " ".join(self.selected)
         if self.counted:
             grouping = f" GROUP BY {selected}" if selected else ""
-            return (
-                f"SELECT {selected} (COUNT(DISTINCT {self.counted}) AS ?count) WHERE {{ {body} }}{grouping}"
-            )
+            return f"SELECT {selected} (COUNT(DISTINCT {self.counted}) AS ?count) WHERE {{ {body} }}{grouping}"
         return f"SELECT DISTINCT {selected} WHERE {{ {body} }}" if selected else f"ASK {{ {body} }}"
 
     def text(self):

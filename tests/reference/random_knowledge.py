@@ -124,9 +124,7 @@ class Vocabulary:
         )
 
     def existential(self):
-        return SubClass(
-            self.ql_left(), Some(self.role(), self.rng.choice([THING, self.named(), self.named()]))
-        )
+        return SubClass(self.ql_left(), Some(self.role(), self.rng.choice([THING, self.named(), self.named()])))
 
     def sub_property(self):
         # Where there are chains, properties only imply later ones. That keeps the hierarchy regular.

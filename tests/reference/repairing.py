@@ -68,7 +68,5 @@ def repairs(kb):
         return rivals == kept or not consistent(kb, rivals | {dropped})
 
     return frozenset(
-        kept
-        for kept in largest_consistent_sets(kb)
-        if all(is_outranked(dropped, kept) for dropped in kb.facts - kept)
+        kept for kept in largest_consistent_sets(kb) if all(is_outranked(dropped, kept) for dropped in kb.facts - kept)
     )

@@ -44,9 +44,7 @@ def test_a_date_in_another_graph_is_ignored_aloud():
     assert "ot:time of :g in :meta" in dataset.notices[0]
 
 
-ORDER = (
-    "ot:time time:hasTime sosa:phenomenonTime sosa:resultTime prov:generatedAtTime prov:atTime dcterms:date"
-)
+ORDER = "ot:time time:hasTime sosa:phenomenonTime sosa:resultTime prov:generatedAtTime prov:atTime dcterms:date"
 
 
 @pytest.mark.parametrize("first", range(7))
@@ -130,9 +128,7 @@ def test_dates_in_graph_names(name, label):
 
 
 def test_serial_numbers_after_a_date_are_no_clock_times():
-    assert labels(load(":2024-03-01-0059 { :a a :A } :2024-03-01-0060 { :a a :B }").timeline) == [
-        "2024-03-01"
-    ]
+    assert labels(load(":2024-03-01-0059 { :a a :A } :2024-03-01-0060 { :a a :B }").timeline) == ["2024-03-01"]
 
 
 def test_dates_in_file_names(tmp_path):
@@ -144,9 +140,7 @@ def test_dates_in_file_names(tmp_path):
     }
     dataset = load_dataset([write(tmp_path, files)])
     assert dataset.dated_by == "dates in the file names"
-    assert spans(dataset) == {
-        f"s-2024-03-0{i + 1}.{end}": [(i, i)] for i, end in enumerate(["nt", "ttl", "ttl"])
-    }
+    assert spans(dataset) == {f"s-2024-03-0{i + 1}.{end}": [(i, i)] for i, end in enumerate(["nt", "ttl", "ttl"])}
     assert dataset.graphs["priority"].max() == 3
     assert dataset.select("SELECT * { ?s ?p ?o }").height == 1
 
@@ -155,9 +149,7 @@ def test_dates_in_file_names(tmp_path):
 def test_dated_files_keep_equal_graph_names_apart(tmp_path, suffix):
     files = {f"2024-03-0{day}.{suffix}": PREFIXES + f":data {{ :a :day {day} }}" for day in (1, 2)}
     dataset = load_dataset([write(tmp_path, files)])
-    facts = dataset.select("SELECT ?day ?graph { GRAPH ?graph { ?s ?p ?day } }").join(
-        dataset.graphs, on="graph"
-    )
+    facts = dataset.select("SELECT ?day ?graph { GRAPH ?graph { ?s ?p ?day } }").join(dataset.graphs, on="graph")
     assert sorted(facts.select("day", "start").rows()) == [("1", 0), ("2", 1)]
 
 

@@ -21,9 +21,7 @@ DOCUMENTS = {
     "n-triples, then turtle": f"<a:a> <a:b> <a:c> .\n<a:a> a <a:c> . {FACT} .",
     "n-triples, then n-quads": f"{FACT} .\n<a:a> <a:b> <a:c> <a:g> .",
     "json-ld": '{"@context": {"e": "http://e.org/"}, "@id": "e:a", "e:p": "café"}',
-    "rdf/xml": RDF_XML.format(
-        '<rdf:Description rdf:about="http://e.org/a"><e:p>café</e:p></rdf:Description>'
-    ),
+    "rdf/xml": RDF_XML.format('<rdf:Description rdf:about="http://e.org/a"><e:p>café</e:p></rdf:Description>'),
     "rdf/xml with entities": (
         "<?xml version='1.0' encoding='UTF-8'?>\n"
         "<!DOCTYPE r [<!ENTITY a '&e;a'> <!ENTITY e \"http://e.org/\">]>"

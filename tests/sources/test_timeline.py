@@ -74,23 +74,16 @@ def test_terms_and_instants_keep_order_and_nulls():
 
 
 def test_days_follow_daylight_saving():
-    timeline = timeline_of(
-        '"2024-03-29T23:30:00Z"', '"2024-04-01T12:00"', step="P1D", timezone="Europe/Berlin"
-    )
+    timeline = timeline_of('"2024-03-29T23:30:00Z"', '"2024-04-01T12:00"', step="P1D", timezone="Europe/Berlin")
     assert [term[1:21] for term in terms(timeline)] == [
         "2024-03-29T23:00:00Z",
         "2024-03-30T23:00:00Z",
         "2024-03-31T22:00:00Z",
     ]
-    assert (
-        timeline.describe()
-        == "3 time points from 2024-03-30 to 2024-04-01, step P1D, time zone Europe/Berlin"
-    )
+    assert timeline.describe() == "3 time points from 2024-03-30 to 2024-04-01, step P1D, time zone Europe/Berlin"
 
 
-@pytest.mark.parametrize(
-    "zone", ["Asia/Kolkata", "+05:30", ZoneInfo("Asia/Kolkata"), timezone(timedelta(hours=5.5))]
-)
+@pytest.mark.parametrize("zone", ["Asia/Kolkata", "+05:30", ZoneInfo("Asia/Kolkata"), timezone(timedelta(hours=5.5))])
 def test_hours_follow_the_local_clock(zone):
     timeline = timeline_of('"2024-03-01T10:45"', step=timedelta(hours=1), timezone=zone)
     assert labels(timeline) == ["2024-03-01T10:00:00+05:30"]
@@ -144,9 +137,7 @@ def test_position_of_integers():
         timeline.position("2024-03-01")
 
 
-@pytest.mark.parametrize(
-    "step", [0, -1, "0", "PT0S", "daily", "P1M1D", True, 1.5, timedelta(-1), "P99999999Y", 5]
-)
+@pytest.mark.parametrize("step", [0, -1, "0", "PT0S", "daily", "P1M1D", True, 1.5, timedelta(-1), "P99999999Y", 5])
 def test_bad_steps(step):
     with pytest.raises(InputError, match="step"):
         timeline_of('"2024-03-01"', step=step)

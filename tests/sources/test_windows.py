@@ -54,9 +54,7 @@ def test_windows_match_their_definition(step, zone):
         margin, reach = (margin, REACH) if step else (0, 0)
         known = range(-reach, timeline.size + reach)
         instants = timeline.instants(pl.Series(known))
-        times = {
-            position: EPOCH + value * MICROSECOND for position, value in zip(known, instants, strict=True)
-        }
+        times = {position: EPOCH + value * MICROSECOND for position, value in zip(known, instants, strict=True)}
         if not isinstance(window, Offsets):
             assert (window.first, len(window.nearest)) == (-margin, timeline.size + 2 * margin)
         for here in range(-margin, timeline.size + margin):
@@ -69,8 +67,7 @@ def test_windows_match_their_definition(step, zone):
             expected = [
                 there
                 for there, time in times.items()
-                if (time - start) * sign >= timedelta(0)
-                and (stop is None or (stop - time) * sign >= timedelta(0))
+                if (time - start) * sign >= timedelta(0) and (stop is None or (stop - time) * sign >= timedelta(0))
             ]
             assert [there for there in known if near <= (there - here) * sign <= far] == expected
             assert near >= 0 and (far == FOREVER) == (high is None)

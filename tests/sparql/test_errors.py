@@ -160,9 +160,7 @@ def near_queries(draw):
     words = draw(st.sampled_from(SEEDS)).split()
     for _ in range(draw(st.integers(0, 3))):
         at = draw(st.integers(0, len(words) - 1))
-        noise = st.builds(
-            str.__add__, st.sampled_from(["", "?", ":", "_:", "'", "<", "\\"]), st.text(max_size=3)
-        )
+        noise = st.builds(str.__add__, st.sampled_from(["", "?", ":", "_:", "'", "<", "\\"]), st.text(max_size=3))
         words[at : at + draw(st.integers(0, 1))] = draw(st.lists(st.sampled_from(WORDS) | noise, max_size=1))
     return " ".join(words)
 
