@@ -1,0 +1,249 @@
+"""Algebra and ontology to a plan. It settles scopes here, so that evaluation only ever joins columns by name."""
+
+from __future__ import annotations
+
+from collections import Counter
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass, field, replace
+from enum import Enum
+
+from pyoxigraph import BlankNode, NamedNode, Variable
+
+from owltemporal.errors import UnsupportedError
+from owltemporal.ontology.reasoner import Reasoner
+from owltemporal.rewriting import plan as p
+from owltemporal.rewriting.basic import BasicPlanner
+from owltemporal.rewriting.building import (
+    FreshColumns,
+    columns_in,
+    conjuncts,
+    filtered,
+    join,
+    project,
+    variable,
+)
+from owltemporal.sparql import algebra as a
+from owltemporal.sparql.traversal import children, walk
+from owltemporal.sparql.variables import in_scope
+from owltemporal.sparql.writer import write_pattern
+
+_TEMPORAL = (a.Step, a.Sometime, a.Always, a.Until, a.At, a.During)
+
+
+class Keep(Enum):
+    """What tells the rows of a table apart."""
+
+    USED = "the variables that are used elsewhere"
+    SOLUTIONS = "all its variables"
+    DUPLICATES = "all its variables, and the ways in which they were matched"
+
+
+@dataclass(frozen=True)
+class Scope:
+    """What surrounds a pattern."""
+
+    keep: Keep
+    used: frozenset[p.Column] = frozenset()  # the variables that the query uses outside it
+    outer: Mapping[p.Column, p.Seed | p.Times] = field(default_factory=dict)  # where expressions find others
+    graph: NamedNode | p.Column | None = None
+
+    def using(self, columns: Iterable[p.Column]) -> Scope:
+        return replace(self, used=self.used.union(columns))
+
+    @property
+    def context(self) -> tuple[p.Column, ...]:
+        """The column that keeps the graphs of `GRAPH ?g` apart."""
+        return (self.graph,) if isinstance(self.graph, str) else ()
+
+
+class PatternPlanner:
+    """Plans everything but SELECT, which a subclass adds."""
+
+    def __init__(self, reasoner: Reasoner, fresh: FreshColumns) -> None:
+        self.fresh = fresh
+        self._basic = BasicPlanner(reasoner, fresh)
+
+    def select(self, select: a.Select, scope: Scope) -> p.Plan:
+        raise NotImplementedError
+
+    def plan(self, pattern: a.Pattern, scope: Scope) -> p.Plan:
+        plan = self._translate(pattern, scope)
+        return project(plan, scope.used) if scope.keep is Keep.USED else plan
+
+    def tally(self, scope: Scope) -> p.Column | None:
+        return self.fresh() if scope.keep is Keep.DUPLICATES else None
+
+    def _translate(self, pattern: a.Pattern, scope: Scope) -> p.Plan:
+        match pattern:
+            case a.Basic(triples) if scope.graph is not None:
+                return self.in_graph(triples, scope)
+            case a.Basic(triples):
+                wanted = {Keep.USED: scope.used, Keep.SOLUTIONS: columns_in(pattern)}.get(scope.keep)
+                plan = self._basic.plan(triples, wanted)
+                return project(plan, columns_in(pattern)) if scope.keep is Keep.SOLUTIONS else plan
+            case a.Join(parts):
+                return self._join(parts, scope)
+            case a.Union(parts):
+                scopes = _sibling_scopes(parts, scope)
+                return p.Union(tuple(map(self.plan, parts, scopes)), self.tally(scope))
+            case a.LeftJoin(left, right, condition):
+                base = self._base(left, columns_in(right, condition), scope)
+                extension = self.plan(right, scope.using(columns_in(left, condition)))
+                if condition is None:
+                    return p.Optional(base, extension)
+                around = scope.using(columns_in(left, right))
+                return p.Optional(base, extension, self.formula(condition, p.Join((base, extension)), around))
+            case a.Minus(left, right):
+                removed = self.plan(right, replace(scope.using(columns_in(left)), keep=Keep.USED))
+                return p.Minus(self._base(left, columns_in(right), scope), removed, scope.context)
+            case a.Filter(inner, condition):
+                base = self._base(inner, columns_in(condition), scope)
+                return self.filter(base, condition, scope.using(columns_in(inner)))
+            case a.Bind(inner, target, expression):
+                base = self._base(inner, columns_in(expression), scope)
+                around = scope.using(columns_in(inner, target))
+                return p.Extend(base, str(target), self.formula(expression, base, around))
+            case a.Values(variables, rows):
+                table = p.Rows(tuple(map(str, variables)), rows, self.tally(scope))
+                return join([self.in_graph((), scope), table])
+            case a.Graph(name, inner):
+                return self._graph(name, inner, scope)
+            case a.Select():
+                return self.select(pattern, scope)
+            case a.Service():
+                raise UnsupportedError(
+                    "SERVICE is refused, because owltemporal never fetches anything. Save the remote data to a "
+                    "file and load that as a source."
+                )
+            case a.Not():
+                raise UnsupportedError(
+                    "Open-world NOT { } is not supported yet. To ask for what is not known to hold, use "
+                    "FILTER NOT EXISTS { }."
+                )
+        return self._temporal(pattern, scope)
+
+    # Groups, and the variables that reach into them from outside
+
+    def _join(self, parts: tuple[a.Pattern, ...], scope: Scope) -> p.Plan:
+        """A filter inside a temporal operator can read the variables that the rest of its group binds."""
+        scopes = _sibling_scopes(parts, scope)
+        bound = {str(name) for part in parts for name in in_scope(part)}
+        free = [_free_columns(part) & bound if isinstance(part, _TEMPORAL) else set() for part in parts]
+        plan = join(self.plan(part, s) for part, s, read in zip(parts, scopes, free, strict=True) if not read)
+        waiting = [item for item in zip(parts, scopes, free, strict=True) if item[2]]
+        while waiting:
+            known = p.columns(plan).keys()
+            part, around, read = waiting.pop(next((n for n, w in enumerate(waiting) if w[2] <= known), 0))
+            seed = p.Seed(self.fresh(), tuple(name for name in known if name in columns_in(part)))
+            outer = {**around.outer, **dict.fromkeys(read & known, seed)}
+            plan = p.LateralJoin(plan, self.plan(part, replace(around.using([seed.name]), outer=outer)), seed)
+        return plan
+
+    def _base(self, pattern: a.Pattern, read: frozenset[p.Column], scope: Scope) -> p.Plan:
+        """The plan of a pattern, with the outer values of the variables that are about to be `read`."""
+        plan = self.plan(pattern, scope.using(read))
+        bound = p.columns(plan)
+        suppliers = (scope.outer[c] for c in sorted(read) if c in scope.outer and not bound.get(c, False))
+        return p.Join((plan, *missing)) if (missing := list(dict.fromkeys(suppliers))) else plan
+
+    def filter(self, plan: p.Plan, condition: a.Expression, scope: Scope) -> p.Plan:
+        parts = conjuncts(condition)
+        formulas = [self.formula(part, plan, s) for part, s in zip(parts, _sibling_scopes(parts, scope), strict=True)]
+        plain = [formula for formula in formulas if not formula.probes]
+        if len(plain) > 8:  # a plan is only as deep as its query
+            plain = [p.Formula(a.Call("&&", tuple(formula.expression for formula in plain)))]
+        for formula in (*plain, *(formula for formula in formulas if formula.probes)):
+            plan = filtered(plan, formula)
+        return plan
+
+    def formula(self, expression: a.Expression, rows: p.Plan, scope: Scope) -> p.Formula:
+        """An expression over the table of `rows`, with each EXISTS taken out as a probe."""
+        probes: list[p.Probe] = []
+
+        def extract(node: a.Expression, around: Scope) -> a.Expression:
+            if isinstance(node, a.Exists):
+                probes.append(self._probe(node.pattern, rows, around))
+                return variable(probes[-1].column)
+            if isinstance(node, a.Call) and any(isinstance(inner, a.Exists) for inner in walk(node)):
+                scopes = _sibling_scopes(node.arguments, around)
+                return a.Call(node.function, tuple(map(extract, node.arguments, scopes)))
+            return node
+
+        return p.Formula(extract(expression, scope), tuple(probes))
+
+    def _probe(self, pattern: a.Pattern, rows: p.Plan, scope: Scope) -> p.Probe:
+        shared = tuple(name for name in p.columns(rows) if name in columns_in(pattern) or name in scope.context)
+        seed = p.Seed(self.fresh(), shared)
+        inner = Scope(Keep.USED, scope.used | {seed.name, *shared}, dict.fromkeys(shared, seed), scope.graph)
+        plan = project(self.plan(pattern, inner), {seed.name, *shared})
+        return p.Probe(self.fresh(), plan, seed if any(node == seed for node in p.nodes(plan)) else None)
+
+    # Stated triples
+
+    def _graph(self, name: NamedNode | Variable, pattern: a.Pattern, scope: Scope) -> p.Plan:
+        if isinstance(name, NamedNode):
+            inside = replace(scope, graph=name)
+            return join([self.in_graph((), scope), self.plan(pattern, inside)])
+        # The variable is only bound once the pattern is matched, so the graph needs a column of its own.
+        column = self.fresh()
+        inside = replace(scope.using([column, str(name)]), graph=column)
+        named = p.Extend(self.in_graph((), inside), str(name), p.Formula(variable(column)))
+        return join([self.in_graph((), scope), self.plan(pattern, inside), named])
+
+    def in_graph(self, triples: tuple[a.Triple, ...], scope: Scope) -> p.Plan:
+        if scope.graph is None:
+            return p.UNIT
+        name = variable(scope.graph) if isinstance(scope.graph, str) else scope.graph
+        pattern = a.Graph(name, a.Basic(triples))
+        has_blanks = any(isinstance(end, BlankNode) for t in triples for end in (t.subject, t.object))
+        has_paths = any(not isinstance(triple.predicate, NamedNode | Variable) for triple in triples)
+        tally = self.tally(scope) if has_blanks or has_paths else None
+        return p.Stated(write_pattern(pattern), tuple(map(str, in_scope(pattern))), tally)
+
+    # Time
+
+    def _temporal(self, pattern: a.Pattern, scope: Scope) -> p.Plan:
+        # Inside, the time variables of enclosing ATs no longer name the present.
+        outer = {c: replace(s, is_present=False) if isinstance(s, p.Times) else s for c, s in scope.outer.items()}
+        elsewhere = replace(scope, outer=outer)
+        operand = replace(elsewhere, keep=Keep.USED)
+        match pattern:
+            case a.Step(direction, inner, weak, unbounded):
+                neighbour = a.Range(direction, a.Window(1, 1), unbounded)
+                return (p.Always if weak else p.Sometime)(self.plan(inner, operand), neighbour)
+            case a.Sometime(range_, inner):
+                return p.Sometime(self.plan(inner, operand), range_)
+            case a.Always(range_, inner):
+                return p.Always(self.plan(inner, operand), range_)
+            case a.Until(range_, meanwhile, goal):
+                first, second = map(self.plan, (meanwhile, goal), _sibling_scopes((meanwhile, goal), operand))
+                return p.Until(first, second, range_)
+            case a.During(start, end, inner):
+                return p.During(self.plan(inner, operand), str(start), str(end))
+            case a.At(Variable() as time, inner):
+                column = str(time)
+                now = replace(elsewhere.using([column]), outer={**outer, column: p.Times(column, True)})
+                return p.AtEach(self.plan(inner, now), column)
+        assert isinstance(pattern, a.At) and not isinstance(pattern.time, Variable)
+        return p.AtPoint(self.plan(pattern.pattern, elsewhere), pattern.time)
+
+
+def _sibling_scopes(parts: Iterable[a.Pattern | a.Expression], scope: Scope) -> list[Scope]:
+    """For each part, the scope in which the variables that it shares with another part count as used."""
+    each = [columns_in(part) for part in parts]
+    uses = Counter(column for columns in each for column in columns)
+    return [scope.using(column for column in columns if uses[column] > 1) for columns in each]
+
+
+def _free_columns(pattern: a.Pattern) -> set[p.Column]:
+    """The variables that expressions inside a pattern read, though the pattern there does not bind them."""
+    free: set[p.Column] = set()
+    match pattern:
+        case a.Select():
+            return free
+        case a.Filter(inner, expression) | a.Bind(inner, _, expression):
+            free = columns_in(expression) - set(map(str, in_scope(inner))) | free  # type: ignore[assignment]
+        case a.LeftJoin(_, _, condition):
+            free = set(columns_in(condition) - set(map(str, in_scope(pattern))))
+    nested = (child for child in children(pattern) if isinstance(child, a.Pattern))
+    return set(free).union(*map(_free_columns, nested)) - set(map(str, in_scope(pattern)))

@@ -1,0 +1,62 @@
+"""The SPARQL 1.1 queries that fetch stated facts: one for each class or property, over all graphs at once."""
+
+from collections.abc import Sequence
+from itertools import product
+
+from pyoxigraph import BlankNode
+
+from owltemporal.namespaces import RDF
+from owltemporal.ontology.rules import Kind, Predicate
+
+# For the subject, the property and the object: the terms that it may be, as text, or None for any.
+TriplePattern = tuple[Sequence[str] | None, Sequence[str] | None, Sequence[str] | None]
+PLACES = ("s", "p", "o")
+GRAPH = "g"
+
+
+def triple_pattern(predicate: Predicate) -> TriplePattern:
+    if predicate.kind is Kind.OTHER_EDGES:
+        return None, None, None
+    if predicate.arity == 1:
+        return None, [str(RDF.type)], [str(predicate.name)]
+    return None, [str(predicate.name)], None
+
+
+def is_blank(text: str) -> bool:
+    return text.startswith("_:")
+
+
+def scan_query(pattern: TriplePattern) -> str:
+    """It selects the graph, which is unbound for the default graph, and each place that is not fixed.
+
+    A query cannot name a blank node, so asking for one gives them all.
+    """
+    choices = [
+        [f"?{place}"] if terms is None or any(map(is_blank, terms)) else terms
+        for place, terms in zip(PLACES, pattern, strict=True)
+    ]
+    selected = [
+        f"?{place}" for place, terms in zip(PLACES, choices, strict=True) if len(terms) > 1 or terms[0][0] == "?"
+    ]
+    blanks = [place for place, terms in zip(PLACES, pattern, strict=True) if terms and all(map(is_blank, terms))]
+    branches = []
+    # A branch for each term lets any store use its indexes, which a join with VALUES does not.
+    for terms in product(*choices):
+        binds = [f" BIND({t} AS ?{place})" for place, t, c in zip(PLACES, terms, choices, strict=True) if len(c) > 1]
+        triple = " ".join(terms) + "".join(f" FILTER(isBlank(?{place}))" for place in blanks)
+        branches += [
+            f"{{ GRAPH ?{GRAPH} {{ {triple} }}{''.join(binds)} }}",
+            f"{{ {triple}{''.join(binds)} }}",
+        ]
+    return f"SELECT {' '.join([*selected, f'?{GRAPH}'])} WHERE {{ {' UNION '.join(branches)} }}"
+
+
+def presence_query(predicates: Sequence[Predicate]) -> str:
+    """It selects the numbers of the predicates that some fact states."""
+    branches = []
+    for number, predicate in enumerate(predicates):
+        assert not isinstance(predicate.name, BlankNode)
+        triple = f"?s a {predicate.name}" if predicate.arity == 1 else f"?s {predicate.name} ?o"
+        where = f"{{ GRAPH ?{GRAPH} {{ {triple} }} }} UNION {{ {triple} }}"
+        branches.append(f"{{ SELECT ({number} AS ?n) WHERE {{ {where} }} LIMIT 1 }}")
+    return f"SELECT ?n WHERE {{ {' UNION '.join(branches)} }}"
