@@ -1,0 +1,61 @@
+"""ORDER BY, projection, OFFSET and LIMIT, on rows that are already judged."""
+
+from collections.abc import Sequence
+
+import polars as pl
+
+from owltemporal.evaluation.aggregates import stretches_of
+from owltemporal.evaluation.axis import overlaps
+from owltemporal.evaluation.intervals import (
+    Table,
+    common_time,
+    keys_of,
+    may,
+    merge,
+    row_numbers,
+    with_columns,
+)
+from owltemporal.evaluation.ordering import ranks
+from owltemporal.evaluation.terms import Terms
+from owltemporal.rewriting import plan as p
+
+
+def project(table: Table, columns: Sequence[str], tally: str | None) -> Table:
+    """With a `tally`, rows that differ only in dropped columns stay apart in that one."""
+    dropped = [name for name in keys_of(table) if name not in columns]
+    if not dropped:
+        return with_columns(table, columns)
+    if tally is None:
+        return merge(with_columns(table, columns))
+    return with_columns(table.with_columns(row_numbers(table, dropped).alias(tally)), [*columns, tally])
+
+
+def with_sort_keys(judged: Table, solutions: Table, node: p.Arrange) -> Table:
+    """Judged rows, with the values to order them by from each solution that projects to them."""
+    missing = [name for name, _ in node.order if name not in judged.columns]
+    if not missing:
+        return judged
+    solutions = with_columns(may(solutions), dict.fromkeys([*node.columns, *missing]))
+    rows, sources = overlaps(judged, solutions, node.columns)
+    return common_time(judged, rows, solutions, sources).with_columns(solutions[c].gather(sources) for c in missing)
+
+
+def arrange(table: Table, node: p.Arrange, terms: Terms, *, is_single_point: bool) -> Table:
+    """The rows in order. Ties are broken by the projected terms, so that every run gives the same."""
+    group = pl.lit(0)
+    if not is_single_point or node.context:
+        stretches, rows, numbers = stretches_of(table, node.context)
+        table, group = common_time(table, rows, stretches, numbers), pl.lit(numbers)
+    table = table.with_columns(group=group)
+    directions = dict(reversed([*node.order, *((name, False) for name in node.columns)]))
+    names = [n for n in dict.fromkeys([*(n for n, _ in node.order), *node.columns]) if n in table.columns]
+    if names and table.height > 1:
+        keys = pl.DataFrame({name: ranks(table[name], terms) for name in names})
+        table = table[keys.select(pl.arg_sort_by(names, descending=[directions[n] for n in names])).to_series()]
+    if node.tally is None and any(name not in node.columns for name in names):
+        present = [name for name in node.columns if name in table.columns]
+        table = table.unique(["group", *present], keep="first", maintain_order=True)
+    if node.offset or node.limit is not None:
+        place = pl.int_range(pl.len()).over("group") - node.offset
+        table = table.filter(place >= 0) if node.limit is None else table.filter(place >= 0, place < node.limit)
+    return table.drop("group")

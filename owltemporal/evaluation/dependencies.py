@@ -1,0 +1,117 @@
+"""The rules that can fire on this data, with those that only rename, flip or project unfolded away."""
+
+from collections import defaultdict
+from collections.abc import Iterable, Iterator
+from typing import NamedTuple
+
+from owltemporal.evaluation.facts import Facts
+from owltemporal.graphs import reachable
+from owltemporal.ontology.reasoner import Reasoner
+from owltemporal.ontology.rules import THING, Predicate, Rule
+
+
+class Source(NamedTuple):
+    """Rows of `predicate` count for another, with their `places` in that order; at all times if `is_lasting`."""
+
+    predicate: Predicate
+    places: tuple[int, ...]
+    is_lasting: bool
+
+
+class Dependencies:
+    def __init__(self, reasoner: Reasoner, facts: Facts) -> None:
+        self.reasoner, self.facts = reasoner, facts
+        self._examined: set[Predicate] = set()
+        self._possible: set[Predicate] = set()
+        self._stated: set[Predicate] = set()
+        self._unfoldable: defaultdict[Predicate, list[Rule]] = defaultdict(list)
+        self._joining: defaultdict[Predicate, list[Rule]] = defaultdict(list)
+        self._sources: dict[Predicate, list[Source]] = {}
+
+    def examine(self, goals: Iterable[Predicate]) -> None:
+        """Find which of the predicates that the goals depend on can hold of anything."""
+        goals = [goal for goal in goals if goal not in self._examined]
+        if not goals:
+            return
+        self.reasoner.prepare(goals)
+        rules: list[Rule] = []
+
+        def unexamined_bodies(predicate: Predicate) -> Iterator[Predicate]:
+            own = [] if predicate.is_test else self.reasoner.rules(predicate)
+            rules.extend(own)
+            return (a.predicate for rule in own for a in rule.body if a.predicate not in self._examined)
+
+        new = reachable(goals, unexamined_bodies)
+        self._stated |= self.facts.stated(predicate for predicate in new if predicate != THING)
+        self._possible.update(p for p in new if p in self._stated or p == THING or p.is_test)
+        self._examined.update(new)
+        waiting: defaultdict[Predicate, list[Rule]] = defaultdict(list)
+        while rules:
+            rule = rules.pop()
+            missing = next((atom.predicate for atom in rule.body if atom.predicate not in self._possible), None)
+            if missing is not None:
+                waiting[missing].append(rule)
+                continue
+            head = rule.head.predicate
+            (self._unfoldable if _is_unfoldable(rule) else self._joining)[head].append(rule)
+            self._possible.add(head)
+            rules += waiting.pop(head, ())
+
+    def is_possible(self, predicate: Predicate) -> bool:
+        self.examine([predicate])
+        return predicate in self._possible
+
+    def is_stated(self, predicate: Predicate) -> bool:
+        return predicate in self._stated
+
+    def joining_rules(self, predicate: Predicate) -> list[Rule]:
+        """The rules for it that `sources` does not account for."""
+        return self._joining.get(predicate, [])
+
+    def sources(self, predicate: Predicate) -> list[Source]:
+        """The predicates whose facts, and the results of whose joining rules, make up this one."""
+        if predicate not in self._sources:
+            self.examine([predicate])
+            is_rigid = self.reasoner.program.is_rigid
+
+            def below(source: Source) -> Iterator[Source]:
+                for rule in self._unfoldable.get(source.predicate, ()):
+                    (atom,) = rule.body
+                    places = tuple(atom.arguments.index(rule.head.arguments[place]) for place in source.places)
+                    yield Source(atom.predicate, places, source.is_lasting or is_rigid(atom.predicate))
+
+            found = reachable([Source(predicate, tuple(range(predicate.arity)), is_rigid(predicate))], below)
+            self._sources[predicate] = [
+                source
+                for source in found
+                if source.predicate in self._stated or source.predicate in self._joining or source.predicate == THING
+                if source.is_lasting or source._replace(is_lasting=True) not in found
+            ]
+        return self._sources[predicate]
+
+    def derived_inputs(self, predicate: Predicate) -> list[Predicate]:
+        """The predicates with joining rules whose results the joining rules of this one read."""
+        read = (atom.predicate for rule in self.joining_rules(predicate) for atom in rule.body)
+        return list({s.predicate: None for p in read for s in self.sources(p) if s.predicate in self._joining})
+
+    def scans(self, goals: Iterable[Predicate]) -> list[Predicate]:
+        """The stated predicates that the goals rest on."""
+        return [predicate for predicate in self._below(goals) if predicate in self._stated]
+
+    def rules_below(self, goals: Iterable[Predicate]) -> list[Rule]:
+        return [rule for predicate in self._below(goals) for rule in self._rules(predicate)]
+
+    def _rules(self, predicate: Predicate) -> list[Rule]:
+        return [*self._unfoldable.get(predicate, ()), *self.joining_rules(predicate)]
+
+    def _below(self, goals: Iterable[Predicate]) -> dict[Predicate, None]:
+        goals = list(goals)
+        self.examine(goals)
+        return reachable(goals, lambda head: (atom.predicate for rule in self._rules(head) for atom in rule.body))
+
+
+def _is_unfoldable(rule: Rule) -> bool:
+    if len(rule.body) != 1 or rule.body[0].predicate.is_test:
+        return False
+    (atom,) = rule.body
+    return atom.variables == atom.arguments and all(name in atom.arguments for name in rule.head.arguments)

@@ -1,0 +1,236 @@
+"""A plan to its interval table."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import partial
+
+import polars as pl
+
+from owltemporal.deadline import check_time
+from owltemporal.errors import InputError
+from owltemporal.evaluation import temporal
+from owltemporal.evaluation.aggregates import group
+from owltemporal.evaluation.arranging import arrange, project, with_sort_keys
+from owltemporal.evaluation.axis import END, START, spread
+from owltemporal.evaluation.bodies import Hints, bind, hints_by_place, hints_from
+from owltemporal.evaluation.conditions import Circuit
+from owltemporal.evaluation.expressions import Expressions
+from owltemporal.evaluation.intervals import (
+    Span,
+    Table,
+    clip,
+    has_unbound,
+    is_conditional,
+    keys_of,
+    merge,
+    row_numbers,
+    stack,
+    throughout,
+    with_columns,
+)
+from owltemporal.evaluation.joins import anti_join, join, left_join, semi_join
+from owltemporal.evaluation.relations import Relations
+from owltemporal.evaluation.terms import CODE
+from owltemporal.evaluation.windows import mirror as mirrored
+from owltemporal.evaluation.windows import operand_span, reach_of
+from owltemporal.ontology.rules import Argument
+from owltemporal.rewriting import plan as p
+from owltemporal.rewriting.building import variable
+from owltemporal.sparql import algebra as a
+
+
+@dataclass
+class Evaluator:
+    relations: Relations
+    expressions: Expressions
+    circuit: Circuit
+    # Gives the rows that count as answers, free of conditions. Aggregates, slices and DURING need those.
+    judge: Callable[[Table], Table]
+
+    def __post_init__(self) -> None:
+        self._terms, self._timeline = self.relations.terms, self.relations.facts.dataset.timeline
+        self._whole = Span(0, self._timeline.size - 1)
+        self._seeds: dict[str, Table] = {}
+
+    def table(self, plan: p.Plan, span: Span, hints: Hints | None = None) -> Table:
+        """The plan's rows within the span."""
+        check_time()
+        return clip(self._evaluate(plan, span, hints or {}), span)
+
+    def judged(self, table: Table) -> Table:
+        return self.judge(table) if is_conditional(table) else table
+
+    def _evaluate(self, plan: p.Plan, span: Span, hints: Hints) -> Table:
+        circuit = self.circuit
+        match plan:
+            case p.Match(atom):
+                return self._match(atom.arguments, hints, lambda known: self.relations.table(atom.predicate, known))
+            case p.AnyTriple(arguments, derived):
+                return self._match(arguments, hints, lambda known: self.relations.triples(derived, known))
+            case p.Rows() | p.Stated() | p.Nodes() | p.Times() | p.Seed():
+                return self._leaf(plan)
+            case p.Join(parts):
+                joined = self.table(parts[0], span, hints)
+                for part in parts[1:]:
+                    joined = self._join(joined, part, span, hints)
+                return joined
+            case p.LateralJoin(left, right, seed):
+                return self._join(self._sow(self.table(left, span, hints), seed), right, span, hints).drop(seed.name)
+            case p.Union(parts, tally):
+                tables = [self.table(part, span, hints) for part in parts]
+                if tally is None:
+                    return merge(stack(tables))
+                return stack([table.with_columns(pl.lit(n, CODE).alias(tally)) for n, table in enumerate(tables)])
+            case p.Optional(left, right, condition):
+                rows = self.table(left, span, hints)
+                keep = None if condition is None else partial(self._filter, condition=condition, span=span)
+                extensions = self.table(right, span, hints_from(rows))
+                return _distinct(left_join(rows, extensions, circuit, keep), rows, extensions)
+            case p.Minus(left, right, context):
+                rows = self.table(left, span, hints)
+                return anti_join(rows, self.table(right, span, hints_from(rows)), circuit, context)
+            case p.Filter(inner, condition):
+                return self._filter(self.table(inner, span, hints), condition, span)
+            case p.Extend(inner, column, value):
+                rows = self.table(inner, span, {name: codes for name, codes in hints.items() if name != column})
+                rows = self._probe(rows, value, span)
+                rows = rows.with_columns(self.expressions.values(value.expression, rows).alias(column))
+                return merge(rows.drop(probe.column for probe in value.probes)) if value.probes else rows
+            case p.Project(inner, columns, tally):
+                known = {name: codes for name, codes in hints.items() if name in columns}
+                return project(self.table(inner, span, known), columns, tally)
+            case p.Group(inner, _, _, _, universe):
+                rows = self.judged(self.table(inner, span))
+                return group(rows, plan, None if universe is None else self.table(universe, span), span, self._terms)
+            case p.Arrange(inner, columns, _, _, _, tally):
+                rows = self.table(inner, span)
+                if tally is None:
+                    rows = with_sort_keys(self.judged(project(rows, columns, None)), rows, plan)
+                rows = arrange(rows, plan, self._terms, is_single_point=span.first == span.last)
+                return merge(project(rows, columns, tally))
+        return self._temporal(plan, span, hints)
+
+    def _join(self, rows: Table, plan: p.Plan, span: Span, hints: Hints) -> Table:
+        others = self.table(plan, span, {**hints, **hints_from(rows)})
+        return _distinct(join(rows, others, self.circuit), rows, others)
+
+    # Leaves
+
+    def _match(self, arguments: tuple[Argument, ...], hints: Hints, lookup: Callable[[Hints], Table]) -> Table:
+        aliases, program = self.relations.aliases, self.relations.dependencies.reasoner.program
+        arguments = tuple(a if isinstance(a, str) else program.representative(a) for a in arguments)
+        known = {
+            place: aliases.represent(codes) for place, codes in hints_by_place(arguments, hints, self._terms).items()
+        }
+        rows = bind(lookup(known), arguments, self._terms)
+        return aliases.expand(rows, keys_of(rows))
+
+    def _leaf(self, plan: p.Rows | p.Stated | p.Nodes | p.Times | p.Seed) -> Table:
+        match plan:
+            case p.Seed(name):
+                return self._seeds[name]
+            case p.Nodes(column):
+                return throughout(self.relations.facts.nodes().to_frame(column))
+            case p.Times(column, is_present):
+                points = self._points(throughout(pl.DataFrame(height=1), self._whole), column)
+                return points if is_present else throughout(points)
+            case p.Stated(pattern, columns):
+                rows = self.relations.facts.solutions(pattern, columns)
+            case p.Rows(columns, values):
+                self._terms.codes(term for row in values for term in row if term is not None)
+                coded = [[None if term is None else self._terms.code(term) for term in row] for row in values]
+                rows = (
+                    pl.DataFrame(coded, dict.fromkeys(columns, CODE), orient="row")
+                    if columns
+                    else pl.DataFrame(height=len(values))
+                )
+        table = throughout(rows)
+        return table.with_row_index(plan.tally) if plan.tally else table.unique()
+
+    # Expressions
+
+    def _sow(self, rows: Table, seed: p.Seed) -> Table:
+        """Number the rows by their values for the seed, and make those values available to it."""
+        rows = rows.with_columns(row_numbers(rows, [c for c in seed.columns if c in rows.columns]).alias(seed.name))
+        self._seeds[seed.name] = throughout(
+            with_columns(rows, [seed.name, *seed.columns]).select(seed.name, *seed.columns).unique()
+        )
+        return rows
+
+    def _exists(self, rows: Table, probe: p.Probe, span: Span, *outcomes: bool) -> list[Table]:
+        """For each outcome, the rows for which the probe has it."""
+        sown = self._sow(rows, probe.seed) if probe.seed else rows
+        found = self.table(probe.plan, span, hints_from(sown))
+        split = [(semi_join if outcome else anti_join)(sown, found, self.circuit) for outcome in outcomes]
+        return [part.select(rows.columns) for part in split]
+
+    def _probe(self, rows: Table, formula: p.Formula, span: Span) -> Table:
+        for probe in formula.probes:
+            parts = zip((True, False), self._exists(rows, probe, span, True, False), strict=True)
+            rows = stack([part.with_columns(self.expressions.booleans(t).alias(probe.column)) for t, part in parts])
+        return rows
+
+    def _filter(self, rows: Table, condition: p.Formula, span: Span) -> Table:
+        if len(condition.probes) == 1:
+            outcome = variable(condition.probes[0].column)
+            if condition.expression in (outcome, a.Call("!", (outcome,))):
+                return self._exists(rows, condition.probes[0], span, condition.expression == outcome)[0]
+        probed = self._probe(rows, condition, span)
+        kept = probed.filter(self.expressions.truth(condition.expression, probed))
+        return merge(kept.select(rows.columns)) if condition.probes else kept
+
+    # Time
+
+    def _temporal(self, plan: p.Plan, span: Span, hints: Hints) -> Table:
+        timeline = self._timeline
+        if not timeline.dated:
+            hint = self.relations.facts.dataset.undated_hint()
+            raise InputError(f"The query speaks of time, but no graph in the data has one. {hint}")
+        match plan:
+            case p.AtEach(inner, column):
+                return throughout(self._points(self.table(inner, self._whole, hints), column))
+            case p.AtPoint(inner, time):
+                position = (
+                    {"FIRST": 0, "LAST": self._whole.last}[time] if isinstance(time, str) else timeline.position(time)
+                )
+                return throughout(
+                    self.table(inner, Span(0, -1) if position is None else Span(position, position), hints)
+                )
+            case p.During(inner, start, end):
+                runs = merge(self.judged(self.table(inner, self._whole, hints)))
+                return throughout(
+                    runs.with_columns(self._times(runs[START]).alias(start), self._times(runs[END]).alias(end))
+                )
+        assert isinstance(plan, p.Sometime | p.Always | p.Until)
+        seen = operand_span(plan.range, span, timeline, from_present=isinstance(plan, p.Until))
+        operands = [self.table(operand, seen, hints) for operand in p.inputs(plan)]
+        reach = reach_of(plan.range, span, operands, timeline)
+        facing = mirrored if plan.range.direction is a.Direction.PAST else lambda table: table
+        operands = list(map(facing, operands))
+        match plan:
+            case p.Sometime():
+                return merge(clip(facing(reach.seeing(operands[0])), span))
+            case p.Always():
+                return facing(temporal.always(operands[0], reach, self.circuit))
+        return facing(temporal.until(operands[0], operands[1], reach, self.circuit))
+
+    def _times(self, positions: pl.Series) -> pl.Series:
+        distinct = positions.unique()
+        if distinct.is_empty():
+            return pl.Series(dtype=CODE)
+        return positions.replace_strict(distinct, self._terms.encode(self._timeline.terms(distinct)))
+
+    def _points(self, table: Table, column: str) -> Table:
+        """A row for each point of each interval, with the point's time in `column`."""
+        rows, positions = spread(table[START], table[END] + 1, f"AT {column}")
+        points = table[rows].with_columns(positions.alias(START), positions.alias(END))
+        times = self._times(positions).alias(column)
+        if column not in table.columns:
+            return points.with_columns(times)
+        agrees = points[column].fill_null(times) == times
+        return _distinct(points.with_columns(times).filter(agrees), table)
+
+
+def _distinct(result: Table, *operands: Table) -> Table:
+    """Binding a variable that some rows left unbound can make rows equal."""
+    return merge(result) if has_unbound(*operands) else result

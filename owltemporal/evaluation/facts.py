@@ -1,0 +1,152 @@
+"""The stated facts of a dataset, scanned into coded tables when first asked for, and kept."""
+
+from collections.abc import Collection, Iterable, Mapping, Sequence
+from concurrent.futures import ThreadPoolExecutor
+from functools import cached_property
+from math import prod
+
+import polars as pl
+from pyoxigraph import BlankNode, NamedNode
+
+from owltemporal.deadline import check_time
+from owltemporal.evaluation.axis import END, START
+from owltemporal.evaluation.terms import CODE, Terms
+from owltemporal.namespaces import OT, OWL, RDF, RDFS
+from owltemporal.ontology.rules import Kind, Predicate
+from owltemporal.rewriting.scans import (
+    GRAPH,
+    PLACES,
+    TriplePattern,
+    is_blank,
+    presence_query,
+    scan_query,
+    triple_pattern,
+)
+from owltemporal.sources.dataset import Dataset
+from owltemporal.sources.term_tables import in_any_graph
+
+# What makes a fact the one it is.
+FACT = (*PLACES, START, END)
+# Up to this many known terms are looked up one by one, instead of scanning for all.
+FEW = 32
+_PRESENCE_BATCH = 64
+_RESERVED = "|".join(f"^<{namespace.base}" for namespace in (OWL, RDF, RDFS, OT))
+
+
+class Facts:
+    def __init__(
+        self,
+        dataset: Dataset,
+        terms: Terms,
+        default_graphs: Collection[NamedNode] | None = None,
+        named_graphs: Collection[NamedNode] | None = None,
+    ) -> None:
+        """Given `default_graphs` and `named_graphs`, as FROM and FROM NAMED do, it has only those."""
+        self.dataset, self.terms = dataset, terms
+        self._default_graphs, self._named_graphs = default_graphs, named_graphs
+        graphs = dataset.graphs
+        if default_graphs is not None:
+            graphs = graphs.filter(pl.col("graph").is_in([str(graph) for graph in default_graphs]))
+        self.graphs = graphs.with_columns(terms.encode(graphs["graph"]).alias(GRAPH)).drop("graph")
+        self._scans: dict[Predicate | None, pl.DataFrame] = {}
+        self._is_stated: dict[Predicate, bool] = {}
+
+    def stated(self, predicates: Iterable[Predicate]) -> set[Predicate]:
+        """Those that some fact may state."""
+        named = [p for p in predicates if p.kind in (Kind.NAMED, Kind.OTHER_EDGES)]
+        unknown = [p for p in named if p not in self._is_stated and isinstance(p.name, NamedNode)]
+        for first in range(0, len(unknown), _PRESENCE_BATCH):
+            batch = unknown[first : first + _PRESENCE_BATCH]
+            found = set(self.dataset.select(presence_query(batch))["n"].cast(pl.Int64))
+            self._is_stated.update((predicate, number in found) for number, predicate in enumerate(batch))
+        return {predicate for predicate in named if self._is_stated.get(predicate, True)}
+
+    def is_scanned(self, predicate: Predicate) -> bool:
+        return predicate in self._scans
+
+    def prefetch(self, predicates: Iterable[Predicate]) -> None:
+        """Scan side by side: Oxigraph and Polars both release the interpreter's lock."""
+        missing = [predicate for predicate in dict.fromkeys(predicates) if predicate not in self._scans]
+        if len(missing) > 1:
+            with ThreadPoolExecutor(min(len(missing), pl.thread_pool_size())) as pool:
+                scanned = pool.map(self._scan, map(triple_pattern, missing))
+                self._scans.update(zip(missing, scanned, strict=True))
+
+    def rows(self, predicate: Predicate | None, known: Mapping[str, pl.Series]) -> pl.DataFrame:
+        """The statements of a predicate, or of any, with the columns of FACT and the graph.
+
+        `known` gives, for some places, the only terms that are of interest.
+        """
+        check_time()
+        pattern = (None, None, None) if predicate is None else triple_pattern(predicate)
+        if any(codes.is_empty() for codes in known.values()):
+            return self._coded(pl.DataFrame(schema=dict.fromkeys((*PLACES, GRAPH), pl.String)), pattern)
+        texts = {place: self.terms.decode(codes).to_list() for place, codes in known.items() if len(codes) <= FEW}
+        texts = {place: found for place, found in texts.items() if _can_look_up(place, found)}
+        if predicate not in self._scans and texts and prod(map(len, texts.values())) <= 4 * FEW:
+            s, p, o = (texts.get(place, fixed) for place, fixed in zip(PLACES, pattern, strict=True))
+            rows = self._scan((s, p, o))
+        else:
+            if predicate not in self._scans:
+                self._scans[predicate] = self._scan(pattern)
+            rows = self._scans[predicate]
+        for place, codes in known.items():
+            rows = rows.filter(pl.col(place).is_in(codes.implode()))
+        if predicate is not None and predicate.kind is Kind.OTHER_EDGES:
+            rows = rows.filter(~pl.col("p").is_in(self.terms.codes(predicate.name)))
+        return rows
+
+    def _scan(self, pattern: TriplePattern) -> pl.DataFrame:
+        return self._coded(self.dataset.select(scan_query(pattern)), pattern)
+
+    def _coded(self, texts: pl.DataFrame, pattern: TriplePattern) -> pl.DataFrame:
+        coded = pl.DataFrame([self.terms.encode(column.fill_null("")) for column in texts])
+        for place, wanted in zip(PLACES, pattern, strict=True):
+            if wanted is not None:
+                codes = self.terms.encode(pl.Series(wanted))
+                if place not in coded.columns:
+                    coded = coded.with_columns(pl.lit(codes[0], CODE).alias(place))
+                elif any(map(is_blank, wanted)):
+                    coded = coded.filter(pl.col(place).is_in(codes.implode()))
+        return coded.join(self.graphs.select(GRAPH, START, END), on=GRAPH).select(*FACT, GRAPH)
+
+    def solutions(self, pattern: str, columns: Sequence[str]) -> pl.DataFrame:
+        """The coded solutions of a plain pattern that matches inside named graphs only."""
+        if self._named_graphs is not None and not self._named_graphs:
+            return pl.DataFrame(schema=dict.fromkeys(columns, CODE))
+        sources = "".join(f"FROM NAMED {graph} " for graph in self._named_graphs or ())
+        texts = self.dataset.select(f"SELECT * {sources}WHERE {pattern}")
+        coded = [self.terms.encode(texts[name[1:]]).alias(name) for name in columns]
+        return pl.DataFrame(coded) if coded else pl.DataFrame(height=texts.height)
+
+    @cached_property
+    def _uses(self) -> pl.DataFrame:
+        """Each term with each property that it is the subject or object of. For a member, it is the class."""
+        found = []
+        for triple, end in (("?t ?p []", "s"), ("[] ?p ?t", "o"), ("?t a ?p", "member")):
+            if self._default_graphs is None:
+                where = in_any_graph(triple.replace("[]", "?other"))
+            else:
+                graphs = " ".join(map(str, self._default_graphs))
+                where = f"VALUES ?g {{ {graphs} }} GRAPH ?g {{ {triple} }}"
+            texts = self.dataset.select(f"SELECT DISTINCT ?t ?p WHERE {{ {where} }}")
+            found.append(texts.select("t", "p", end=pl.lit(end)))
+        dating = [str(name) for name in self.dataset.dating_properties]
+        return pl.concat(found).filter(~pl.col("p").is_in(dating))
+
+    def nodes(self) -> pl.Series:
+        return self.terms.encode(self._uses["t"].unique())
+
+    def individuals(self, annotations: Collection[NamedNode | BlankNode]) -> pl.Series:
+        """The terms that facts speak of as things, rather than as classes, properties or parts of axioms."""
+        name = pl.col("p")
+        of_things = [str(term) for term in (OWL.Thing, OWL.NamedIndividual, OWL.sameAs, OWL.differentFrom)]
+        is_plain = ~name.str.contains(_RESERVED) & ~name.is_in([str(term) for term in annotations])
+        things = self._uses.filter(is_plain | name.is_in(of_things), pl.col("t").str.contains("^[<_]"))
+        return self.terms.encode(things["t"].unique())
+
+
+def _can_look_up(place: str, texts: Sequence[str]) -> bool:
+    if place == "p":
+        return all(text.startswith("<") and not text.startswith("<<") for text in texts)
+    return not any(is_blank(text) or text.startswith("<<") for text in texts)

@@ -1,0 +1,159 @@
+"""The temporal operators on interval tables, facing the future. Their cost follows intervals, not points."""
+
+from collections.abc import Sequence
+
+import polars as pl
+
+from owltemporal.evaluation.axis import END, START, overlaps
+from owltemporal.evaluation.conditions import COND, Circuit
+from owltemporal.evaluation.intervals import (
+    CERTAIN,
+    Table,
+    common_time,
+    complement,
+    cut,
+    has_unbound,
+    is_conditional,
+    keys_of,
+    may,
+    merge,
+    moved,
+    must,
+    stack,
+    subtract,
+    throughout,
+    unbound_row,
+    with_columns,
+)
+from owltemporal.evaluation.joins import by_bound_columns, join
+from owltemporal.evaluation.windows import Reach
+from owltemporal.positions import FOREVER, Offsets
+
+_KEY = "key"
+_NEXT = Reach(Offsets(1, 1))
+_LATER = Reach(Offsets(1, FOREVER))
+
+
+def always(table: Table, reach: Reach, circuit: Circuit) -> Table:
+    """The join of the operand's rows over the range. Over an empty range, that is one row of unbound variables."""
+    keys = keys_of(table)
+    for_lack_of_points = subtract(unbound_row(keys), reach.with_points())
+    if not has_unbound(table):
+        return stack([_always(table, reach, circuit), for_lack_of_points])
+    candidates = _completions(table).with_row_index(_KEY)
+    fitting = _fitting(table, candidates)
+    found = _always(with_columns(fitting, [_KEY]), reach, circuit)
+    found = _binding_all(found, candidates, [(fitting, reach)], circuit)
+    return stack([_decoded(found, candidates), for_lack_of_points])
+
+
+def _always(table: Table, reach: Reach, circuit: Circuit) -> Table:
+    window = reach.window
+    if isinstance(window, Offsets) and window.low <= window.high and not is_conditional(table):
+        end = pl.when(pl.col(END) >= reach.last).then(FOREVER).otherwise(END)
+        latest = pl.min_horizontal(moved(end, -window.high), moved(pl.lit(reach.last, pl.Int64), -window.low))
+        runs = merge(table).with_columns(moved(pl.col(START), -window.low).alias(START), latest.alias(END))
+        return runs.filter(pl.col(START) <= pl.col(END), pl.col(END) > -FOREVER)
+    if table.is_empty():
+        return table
+    never_fails = complement(reach.seeing(complement(table, table, circuit)), table, circuit)
+    return join(never_fails, reach.with_points(), circuit)
+
+
+def until(meanwhile: Table, goal: Table, reach: Reach, circuit: Circuit) -> Table:
+    """Where the goal holds at once, the variables that only `meanwhile` has stay unbound."""
+    at_once, later = join(goal, reach.present(), circuit), reach.after_present()
+    if set(keys_of(meanwhile)) == set(keys_of(goal)) and not has_unbound(meanwhile, goal):
+        return merge(stack([at_once, _until(meanwhile, goal, later, circuit)]))
+    lasting = _completions(meanwhile) if has_unbound(meanwhile) else None
+    leading = may(meanwhile) if lasting is None else throughout(lasting)
+    combined = join(leading, _NEXT.seeing(may(goal)), circuit)
+    candidates = combined.select(*keys_of(combined), CERTAIN).unique().with_row_index(_KEY)
+    operands = [_fitting(table, candidates) for table in (meanwhile, goal)]
+    found = _until(with_columns(operands[0], [_KEY]), with_columns(operands[1], [_KEY]), later, circuit)
+    if has_unbound(meanwhile, goal):
+        found = _binding_all(
+            found, candidates, [(operands[0], Reach(Offsets(0, FOREVER))), (operands[1], later)], circuit
+        )
+    return merge(stack([at_once, _decoded(found, candidates)]))
+
+
+def _until(meanwhile: Table, goal: Table, reach: Reach, circuit: Circuit) -> Table:
+    """For operands with the same keys, and a range that starts after the present."""
+    meanwhile, goal = merge(meanwhile), merge(goal)
+    certain = _certain_until(must(meanwhile), must(goal), reach)
+    if not is_conditional(meanwhile) and not is_conditional(goal):
+        return certain
+    # The first goal in the range is reached, and there is one.
+    lead_in, first_point = reach.lead_in()
+    reached = first_point.seeing(_recurrence(meanwhile, goal, circuit))
+    found = subtract(join(reached, _always(meanwhile, lead_in, circuit), circuit), merge(certain))
+    is_open_ended = isinstance(reach.window, Offsets) and reach.window.high >= FOREVER
+    within = merge(reach.seeing(may(goal) if is_open_ended else goal))
+    return stack([certain, join(found, within, circuit)])
+
+
+def _certain_until(meanwhile: Table, goal: Table, reach: Reach) -> Table:
+    """From inside a run of `meanwhile`, one can reach the goals in it and the point just after it."""
+    reachable = meanwhile.with_columns(moved(pl.col(end), 1).alias(end) for end in (START, END))
+    runs, goals = overlaps(reachable, goal, keys_of(goal))
+    found = reach.seeing(common_time(reachable, runs, goal, goals).with_columns(run=runs))
+    within = common_time(found.drop("run"), pl.int_range(found.height, eager=True), meanwhile, found["run"])
+    return within.filter(pl.col(START) <= pl.col(END))
+
+
+def _recurrence(meanwhile: Table, goal: Table, circuit: Circuit) -> Table:
+    """UNTIL with no window, as one gate per undecided stretch: goal, or meanwhile and the next stretch."""
+    certain, possible = (
+        merge(stack([view(goal), _certain_until(merge(view(meanwhile)), view(goal), _LATER)])) for view in (must, may)
+    )
+    stretches = cut(subtract(possible, certain), stack([meanwhile, goal]))
+    stretches = stretches.with_columns(circuit.reserve(stretches.height).alias(COND))
+    result = stack([certain, stretches])
+    ends = stretches.with_columns(pl.col(END).alias(START), pl.col(COND).alias("gate"), CERTAIN)
+    beginnings = result.filter(pl.col(START) > -FOREVER).with_columns(
+        (pl.col(START) - 1).alias(end) for end in (START, END)
+    )
+    ways = stack([join(ends, goal, circuit), join(join(ends, meanwhile, circuit), beginnings, circuit)])
+    circuit.define(ways["gate"], ways[COND])
+    return result
+
+
+# Operands with unbound variables: such a row counts for every more specific one.
+
+
+def _completions(table: Table) -> pl.DataFrame:
+    """The keys of a table, and all that joins among them give."""
+    own = keys = throughout(table.select(*keys_of(table), CERTAIN).unique())
+    while (grown := join(keys, own, Circuit()).unique()).height > keys.height:
+        keys = grown
+    return keys.select(*keys_of(table), COND)
+
+
+def _fitting(table: Table, candidates: pl.DataFrame) -> Table:
+    """Each row, with the number of each candidate that has all of its bindings."""
+    parts = [table.clear().with_columns(pl.lit(0, pl.UInt32).alias(_KEY))]
+    for bound, part in by_bound_columns(table, keys_of(table)):
+        rows, numbered = table[part["number"]], candidates.select(_KEY, *bound)
+        parts.append(rows.join(numbered, on=bound) if bound else rows.join(numbered, how="cross"))
+    return stack(parts)
+
+
+def _binding_all(
+    found: Table, candidates: pl.DataFrame, operands: Sequence[tuple[Table, Reach]], circuit: Circuit
+) -> Table:
+    """Keep a candidate only where each variable that it binds is bound by some row in the range."""
+    for name in keys_of(candidates.drop(_KEY)):
+        free = throughout(candidates.filter(pl.col(name).is_null()).select(_KEY))
+        binders = [
+            reach.seeing(with_columns(rows.drop_nulls(name), [_KEY]))
+            for rows, reach in operands
+            if name in rows.columns
+        ]
+        found = join(found, merge(stack([free, *binders])), circuit)
+    return found
+
+
+def _decoded(found: Table, candidates: pl.DataFrame) -> Table:
+    names = keys_of(candidates.drop(_KEY))
+    return found.with_columns(candidates[name].gather(found[_KEY]) for name in names).drop(_KEY)
