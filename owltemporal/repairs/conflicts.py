@@ -1,0 +1,222 @@
+"""The conflicts of a dataset: the smallest sets of facts that contradict the ontology.
+
+Most are pairs, and those are kept as groups. Two members of a group conflict if they are on different sides and
+at least one of them is an anchor. All others are listed as sets.
+"""
+
+from collections import defaultdict
+from collections.abc import Sequence
+from dataclasses import dataclass
+from itertools import combinations, product
+
+import polars as pl
+
+from owltemporal.evaluation.axis import END, START, overlaps
+from owltemporal.evaluation.conditions import COND
+from owltemporal.evaluation.dependencies import Dependencies
+from owltemporal.evaluation.facts import FACT
+from owltemporal.evaluation.intervals import Table, common_time, keys_of, row_numbers, segments
+from owltemporal.evaluation.terms import CODE
+from owltemporal.ontology.rules import Exclusion, Rule, X
+from owltemporal.positions import FOREVER
+from owltemporal.repairs.gates import Gates, Support, check_supports, minimal_sets
+from owltemporal.repairs.tracing import Tracing
+from owltemporal.repairs.violations import SIDE, Violation, breaches, sides
+from owltemporal.rewriting.scans import GRAPH
+
+CONFLICT, ANCHOR, CAUSE, SUBJECT = "conflict", "anchor", "cause", "subject"
+_MEMBERS = pl.Schema(
+    {
+        CONFLICT: pl.Int64(),
+        COND: pl.Int64(),
+        SIDE: pl.Int64(),
+        ANCHOR: pl.Boolean(),
+        CAUSE: pl.Int64(),
+        SUBJECT: CODE(),
+    }
+)
+
+
+@dataclass(frozen=True)
+class Conflicts:
+    """A fact is known by its number, in the column COND. CAUSE indexes `causes`; SUBJECT is a term's code."""
+
+    facts: pl.DataFrame  # the facts in some conflict: FACT, their `graphs`, and the highest `priority` of those
+    groups: pl.DataFrame  # a row for each member
+    sets: pl.DataFrame  # the same columns; no set has the number of a group
+    impossible: pl.Series  # the facts that are a conflict on their own
+    causes: tuple[Exclusion | Rule, ...]
+
+
+def find_conflicts(dependencies: Dependencies, violations: Sequence[Violation]) -> Conflicts:
+    """The ontology must be consistent on its own."""
+    finder = _Finder(Tracing(dependencies))
+    for cause, violation in enumerate(violations):
+        finder.add(cause, violation)
+    groups, sets, impossible = finder.smallest()
+    involved = pl.concat([groups[COND], sets[COND]])
+    statements = finder.tracing.statements.filter(pl.col(COND).is_in(involved.implode()))
+    facts = statements.join(dependencies.facts.graphs, on=[GRAPH, START, END])
+    causes = tuple(violation.constraint for violation in violations)
+    return Conflicts(
+        facts.group_by(COND, *FACT).agg(pl.col(GRAPH).unique().alias("graphs"), pl.max("priority")),
+        groups,
+        sets,
+        impossible,
+        causes,
+    )
+
+
+class _Finder:
+    def __init__(self, tracing: Tracing) -> None:
+        self.tracing = tracing
+        self.listed: dict[Support, tuple[int, int | None]] = {}  # each with its cause and subject
+        self._groups = [pl.DataFrame(schema=_MEMBERS)]
+        self._singles = [pl.DataFrame(schema=_MEMBERS)]
+        self._count = 0
+
+    def add(self, cause: int, violation: Violation) -> None:
+        constraint, relations = violation.constraint, self.tracing.relations
+        keys = keys_of(violation.table)
+        # Literals are compared by value, so only individuals can narrow the search.
+        hints = {key: violation.table[key].unique() for key in keys if key == X}
+        if isinstance(constraint, Rule):
+            rows = breaches(constraint, relations, hints)
+        else:
+            is_literal = any(side.arguments[0] != X for side in constraint.sides)
+            rows = sides(constraint, relations, {} if is_literal else hints)
+            found, _ = overlaps(rows, violation.table, keys)
+            rows = rows[found.unique()]
+        subject = keys[0] if keys else None
+        if isinstance(constraint, Exclusion) and constraint.choice == X:
+            subject = SIDE
+        rows = rows.with_columns(
+            pl.lit(cause).alias(CAUSE), (pl.col(subject) if subject else pl.lit(None, CODE)).alias(SUBJECT)
+        )
+        single, joint, supports = self._by_support(rows)
+        if isinstance(constraint, Rule):
+            self._singles.append(_members(single, pl.col(COND), pl.lit(0), pl.lit(True)))
+            for node, subject_code in joint.select(COND, SUBJECT).unique().rows():
+                self._list(supports[node], cause, subject_code)
+        else:
+            self._add_groups(single, keys)
+            self._add_products(joint, pl.concat([single, joint]), keys, supports, cause)
+
+    def _by_support(self, rows: Table) -> tuple[Table, Table, dict[int, list[Support]]]:
+        """The rows that one fact supports, with that fact; and those that need several, with their supports."""
+        is_fact = pl.col(COND).is_in(self.tracing.statements[COND].implode())
+        direct, derived = rows.filter(is_fact), rows.filter(~is_fact)
+        if derived.is_empty():
+            return direct, derived, {}
+        nodes = derived[COND].unique()
+        supports = Gates(self.tracing.circuit, nodes).supports(nodes)
+        pairs = [(node, *support) for node, found in supports.items() for support in found if len(support) == 1]
+        alone = pl.DataFrame(pairs, {COND: pl.Int64, "fact": pl.Int64}, orient="row")
+        indirect = derived.join(alone, on=COND).with_columns(pl.col("fact").alias(COND)).drop("fact")
+        joint = {node: several for node, found in supports.items() if (several := [s for s in found if len(s) != 1])}
+        return pl.concat([direct, indirect]), derived.filter(pl.col(COND).is_in(list(joint))), joint
+
+    def _list(self, supports: Sequence[Support], cause: int, subject: int | None) -> None:
+        for support in supports:
+            self.listed.setdefault(support, (cause, subject))
+        check_supports(len(self.listed))
+
+    def _add_groups(self, rows: Table, keys: Sequence[str]) -> None:
+        """What holds at all times meets everything else with its key, so it makes one group, not one a point."""
+        is_lasting = (pl.col(START) == -FOREVER) & (pl.col(END) == FOREVER)
+        passing = rows.filter(~is_lasting)
+        if passing.height < rows.height:
+            met = rows.join(rows.filter(is_lasting).select(keys).unique(), on=keys, how="semi")
+            self._number(met, row_numbers(met, keys), is_lasting)
+        if not passing.is_empty():
+            members, numbers = segments(passing, keys).memberships()
+            self._number(passing[members], numbers, pl.lit(True))
+
+    def _number(self, rows: Table, numbers: pl.Series, anchor: pl.Expr) -> None:
+        numbers = numbers.cast(pl.Int64) + self._count
+        self._count = int(numbers.max() or self._count) + 1  # type: ignore[arg-type]
+        self._groups.append(_members(rows, pl.lit(numbers), pl.col(SIDE), anchor))
+
+    def _add_products(
+        self, joint: Table, rows: Table, keys: Sequence[str], supports: dict[int, list[Support]], cause: int
+    ) -> None:
+        """Each support of several facts, together with each support of another side at the same time."""
+        first, second = overlaps(joint, rows, keys)
+        pairs = common_time(joint, first, rows, second).with_columns(other=rows[COND].gather(second))
+        pairs = pairs.filter(pairs[SIDE] != rows[SIDE].gather(second))
+        for node, other, subject in pairs.select(COND, "other", SUBJECT).unique().rows():
+            rivals = supports.get(other, [frozenset([other])])
+            check_supports(len(self.listed) + len(supports[node]) * len(rivals))
+            self._list([own | rival for own, rival in product(supports[node], rivals)], cause, subject)
+
+    def smallest(self) -> tuple[pl.DataFrame, pl.DataFrame, pl.Series]:
+        """The groups and the sets without those that hold a smaller conflict, and the impossible facts."""
+        groups = (
+            pl.concat(self._groups).group_by(CONFLICT, COND, SIDE).agg(pl.col(ANCHOR).any(), pl.first(CAUSE, SUBJECT))
+        )
+        on_two_sides = groups.filter(pl.len().over(CONFLICT, COND) > 1, pl.col(ANCHOR).any().over(CONFLICT, COND))
+        listed = minimal_sets(self.listed)
+        singles = pl.concat(
+            [
+                *self._singles,
+                on_two_sides.select(_MEMBERS.names()),
+                self._frame([s for s in listed if len(s) == 1]),
+            ]
+        )
+        singles = singles.sort(CAUSE).unique(COND, keep="first")
+        impossible = singles[COND]
+        groups = _without_repeats(_with_rivals(groups.filter(~pl.col(COND).is_in(impossible.implode()))))
+        larger = _without_pairs([support for support in listed if len(support) > 1], groups, set(impossible))
+        singles = singles.with_columns((pl.int_range(pl.len()) + self._count).alias(CONFLICT))
+        self._count += singles.height
+        return groups, pl.concat([singles, self._frame(larger)]), impossible
+
+    def _frame(self, supports: Sequence[Support]) -> pl.DataFrame:
+        rows = [
+            (number, fact, fact, True, *self.listed[support])
+            for number, support in enumerate(supports, self._count)
+            for fact in support
+        ]
+        return pl.DataFrame(rows, _MEMBERS, orient="row")
+
+
+def _members(rows: Table, conflict: pl.Expr, side: pl.Expr, anchor: pl.Expr) -> pl.DataFrame:
+    named = rows.with_columns(conflict.alias(CONFLICT), side.alias(SIDE), anchor.alias(ANCHOR))
+    return named.select(_MEMBERS.names()).cast(_MEMBERS)
+
+
+def _with_rivals(groups: pl.DataFrame) -> pl.DataFrame:
+    """Only the members that conflict with another."""
+    side, anchored = pl.col(SIDE), pl.when(ANCHOR).then(SIDE)
+
+    def has_other(among: pl.Expr) -> pl.Expr:
+        return (among.min().over(CONFLICT) != side) | (among.max().over(CONFLICT) != side)
+
+    return groups.filter(pl.when(ANCHOR).then(has_other(side)).otherwise(has_other(anchored)))
+
+
+def _without_repeats(groups: pl.DataFrame) -> pl.DataFrame:
+    """The same facts can clash by several axioms, and at several times."""
+    groups = groups.select(_MEMBERS.names())
+    if groups[COND].is_unique().all():
+        return groups
+    groups = groups.with_columns(lead=pl.col(COND).min().over(CONFLICT, SIDE)).sort(CONFLICT, COND, "lead")
+    shapes = groups.group_by(CONFLICT, maintain_order=True).agg(COND, "lead", ANCHOR)
+    first = shapes.unique([COND, "lead", ANCHOR], keep="first")[CONFLICT]
+    return groups.filter(pl.col(CONFLICT).is_in(first.implode())).drop("lead")
+
+
+def _without_pairs(supports: Sequence[Support], groups: pl.DataFrame, impossible: set[int]) -> list[Support]:
+    supports = [support for support in supports if impossible.isdisjoint(support)]
+    places: defaultdict[int, dict[int, tuple[int, bool]]] = defaultdict(dict)
+    members = groups.filter(pl.col(COND).is_in(list({fact for support in supports for fact in support})))
+    for fact, group, side, anchor in members.select(COND, CONFLICT, SIDE, ANCHOR).rows():
+        places[fact][group] = (side, anchor)
+
+    def clash(first: int, second: int) -> bool:
+        shared = (
+            (places[first][group], places[second][group]) for group in places[first].keys() & places[second].keys()
+        )
+        return any(one[0] != other[0] and (one[1] or other[1]) for one, other in shared)
+
+    return [s for s in supports if not any(clash(*pair) for pair in combinations([f for f in s if f in places], 2))]

@@ -1,0 +1,115 @@
+"""Which axioms a handful of facts need to reach a conclusion, by plain forward chaining."""
+
+from collections import defaultdict
+from collections.abc import Iterable, Iterator, Sequence
+from itertools import combinations
+
+from pyoxigraph import Literal
+
+from owltemporal.evaluation.dependencies import Dependencies
+from owltemporal.namespaces import RDF
+from owltemporal.ontology.axioms import Axiom
+from owltemporal.ontology.rules import (
+    THING,
+    Argument,
+    Atom,
+    Constant,
+    Exclusion,
+    Kind,
+    Origin,
+    Predicate,
+    Rule,
+    axioms_of,
+    fails,
+    passes,
+    unify,
+)
+
+# Subject, property, object, first and last position.
+Fact = tuple[Constant, Constant, Constant, int, int]
+_Binding = dict[str, Argument]
+
+
+class Derivations:
+    def __init__(
+        self,
+        dependencies: Dependencies,
+        goals: Iterable[Predicate],
+        facts: Sequence[Fact],
+        points: Iterable[int] = (),
+    ) -> None:
+        """Whatever follows at all, follows at the start of some fact; `points` are further ones to look at."""
+        self._program = program = dependencies.reasoner.program
+        self._points = sorted({0, *points, *(fact[3] for fact in facts)})
+        self._known: defaultdict[tuple[Predicate, int], dict[tuple[Argument, ...], Origin]] = defaultdict(dict)
+        self._agenda: list[tuple[Atom, int]] = []
+        rules = dependencies.rules_below(goals)
+        readers: defaultdict[Predicate, list[Rule]] = defaultdict(list)
+        for rule in rules:
+            for atom in rule.body:
+                readers[atom.predicate].append(rule)
+        things = {term for rule in rules for atom in (rule.head, *rule.body) for term in atom.arguments}
+        for subject, name, object_, start, end in facts:
+            ends = tuple(map(program.representative, (subject, object_)))
+            atom = (
+                Predicate(Kind.NAMED, object_, 1).of(ends[0])
+                if name == RDF.type
+                else Predicate(Kind.NAMED, name, 2).of(*ends)
+            )
+            things.update(atom.arguments)
+            for point in self._points:
+                if start <= point <= end:
+                    self._learn(atom, point, ())
+        for thing in sorted((term for term in things if not isinstance(term, str | Literal)), key=str):
+            self._learn(THING.of(thing), 0, ())
+        for rule in (rule for rule in rules if not rule.body):
+            for point in self._points:
+                self._learn(rule.head, point, rule.origin)
+        # Breadth first, so that the derivation that is kept is a shortest one.
+        for atom, point in self._agenda:
+            for rule in readers.get(atom.predicate, ()):
+                for binding, origin in list(self._matches(rule.body, point, {})):
+                    self._learn(rule.head.substitute(binding), point, (origin, rule.origin))
+
+    def axioms_for(self, atom: Atom, point: int) -> list[Axiom]:
+        return next((axioms_of(origin) for _, origin in self._matches([atom], point, {})), [])
+
+    def axioms_broken(self, constraint: Exclusion | Rule) -> list[Axiom]:
+        """The constraint's own axioms first, then those that lead the facts to it."""
+        origins: list[Origin] = []
+        for point in self._points:
+            if isinstance(constraint, Rule):
+                for binding, origin in self._matches(constraint.body, point, {}):
+                    head = constraint.head.substitute(binding)
+                    if not origins and all(fails(head.predicate, term) for term in head.constants):
+                        origins.append(origin)
+                continue
+            found = [match for side in constraint.sides for match in self._matches([side], point, {})]
+            for (first, one), (second, other) in combinations(found, 2):
+                if all(first[key] == second[key] or isinstance(first[key], Literal) for key in constraint.key):
+                    origins += [one, other]
+        return axioms_of((constraint.origin, *origins))
+
+    def _learn(self, atom: Atom, point: int, origin: Origin) -> None:
+        if atom.arguments in self._known[atom.predicate, point]:
+            return
+        self._known[atom.predicate, point][atom.arguments] = origin
+        self._agenda.append((atom, point))
+        for other in self._points if self._program.is_rigid(atom.predicate) else ():
+            if atom.arguments not in self._known[atom.predicate, other]:
+                lasting = (origin, self._program.rigid.get(atom.predicate, ()))
+                self._known[atom.predicate, other][atom.arguments] = lasting
+                self._agenda.append((atom, other))
+
+    def _matches(self, body: Sequence[Atom], point: int, binding: _Binding) -> Iterator[tuple[_Binding, Origin]]:
+        if not body:
+            yield binding, ()
+            return
+        atom, *rest = sorted(body, key=lambda atom: atom.predicate.is_test)
+        if atom.predicate.is_test:
+            if passes(atom.predicate, *atom.substitute(binding).constants):
+                yield from self._matches(rest, point, binding)
+            return
+        for values, origin in self._known.get((atom.predicate, point), {}).items():
+            if (extended := unify(atom.arguments, values, binding)) is not None:
+                yield from ((whole, (origin, others)) for whole, others in self._matches(rest, point, extended))

@@ -1,0 +1,214 @@
+"""A circuit over contested facts as a SAT problem whose models are repairs, as far as the circuit can tell.
+
+No conflict is kept whole, and each fact that the circuit reads is kept or is blocked by kept facts. Any such
+choice extends to a repair. With priorities, what blocks a fact has to be accounted for in the same way.
+"""
+
+from collections.abc import Hashable, Iterable, Sequence
+from itertools import islice
+
+from pysat.solvers import Glucose42
+
+from owltemporal.deadline import check_time
+from owltemporal.evaluation.conditions import TRUE
+from owltemporal.graphs import components
+from owltemporal.repairs.gates import Gates
+from owltemporal.repairs.neighbours import Member, Neighbours
+
+# The search comes up for air after this many propagations, to see to the time limit and to Ctrl-C.
+_SLICE = 500_000
+_LOOKAHEAD = 32
+
+
+class Encoding:
+    def __init__(self, gates: Gates, neighbours: Neighbours) -> None:
+        self._gates, self._neighbours = gates, neighbours
+        self._solver = Glucose42()
+        self._add = self._solver.add_clause
+        self._add([1])
+        self.size = 1
+        self.variables: dict[int, int] = {TRUE: 1}  # by node
+        self._read: set[int] = set()
+        self._helpers: dict[Hashable, int] = {}
+        self._cycles: list[list[int]] = []
+
+    def close(self) -> None:
+        self._solver.delete()
+
+    def literal(self, condition: int) -> int:
+        """The literal that is true exactly when the condition is."""
+        node, inputs = abs(condition), self._gates.inputs
+        if node not in inputs:
+            self._account_for(node)
+        elif node not in self.variables:
+            for cycle in components(
+                [node], lambda gate: [n for n in self._gates.below(gate) if n not in self.variables]
+            ):
+                self._define(cycle)
+        return self.variables[node] if condition >= 0 else -self.variables[node]
+
+    def shares_with(self, condition: int) -> bool:
+        """Whether part of the condition is encoded already, so that another solver would repeat the work."""
+        nodes = [abs(condition)]
+        for node in islice(nodes, _LOOKAHEAD):
+            if node in self.variables:
+                return node != TRUE
+            nodes += map(abs, self._gates.inputs.get(node, ())[:_LOOKAHEAD])
+        return False
+
+    def solve(self, assumptions: Sequence[int]) -> list[int] | None:
+        """A model, in which variable v stands at place v - 1; or None if there is none."""
+        solver = self._solver
+        while True:
+            solver.prop_budget(_SLICE)
+            outcome = solver.solve_limited(assumptions, expect_interrupt=True)
+            if outcome is False:
+                return None
+            if outcome:
+                model: list[int] = solver.get_model()
+                if not self._rule_out_unfounded(model):
+                    return model
+            check_time()
+
+    def _fresh(self) -> int:
+        self.size += 1
+        return self.size
+
+    # The circuit
+
+    def _define(self, cycle: list[int]) -> None:
+        gates, variables = self._gates, self.variables
+        for gate in cycle:
+            variables[gate] = self._fresh()
+        for gate in cycle:
+            sign = -1 if gate in gates.conjunctions else 1
+            output = sign * variables[gate]
+            inputs = [sign * self.literal(source) for source in gates.inputs[gate]]
+            self._add([-output, *inputs])
+            for source in inputs:
+                self._add([output, -source])
+        if len(cycle) > 1 or cycle[0] in gates.inputs[cycle[0]]:
+            self._cycles.append(cycle)
+
+    def _rule_out_unfounded(self, model: list[int]) -> bool:
+        """Gates in a cycle must not hold each other up. Add a loop formula wherever they do."""
+        gates, has_added = self._gates, False
+        for cycle in self._cycles:
+            unfounded = {gate for gate in cycle if model[self.variables[gate] - 1] > 0}
+            readers: dict[int, list[int]] = {}
+            for gate in unfounded:
+                for source in gates.inputs[gate]:
+                    readers.setdefault(source, []).append(gate)
+            pending = list(unfounded)
+            while pending:
+                gate = pending.pop()
+                holding = (s not in unfounded and holds(self.literal(s), model) for s in gates.inputs[gate])
+                if gate in unfounded and (all if gate in gates.conjunctions else any)(holding):
+                    unfounded.remove(gate)
+                    pending += readers.get(gate, ())
+            if unfounded:
+                options = (source for gate in unfounded - gates.conjunctions for source in gates.inputs[gate])
+                support = self._any([self.literal(source) for source in options if source not in unfounded])
+                for gate in unfounded:
+                    self._add([-self.variables[gate], support])
+                has_added = True
+        return has_added
+
+    # The facts
+
+    def _kept(self, fact: int) -> int:
+        """The variable of a fact, which cannot be true along with the rest of one of its conflicts."""
+        variables, neighbours = self.variables, self._neighbours
+        if fact in variables:
+            return variables[fact]
+        kept = variables[fact] = self._fresh()
+        for rival in neighbours.rivals.get(fact, ()):
+            if rival in variables:
+                self._add([-kept, -variables[rival]])
+        for member in neighbours.memberships.get(fact, ()):
+            self._add([-kept, self._side(member.group, member.side, member.is_anchor)])
+        for conflict in neighbours.sets.get(fact, ()):
+            if all(other in variables for other in conflict):
+                self._add([-variables[other] for other in conflict])
+        return kept
+
+    def _side(self, group: int, side: int, is_anchor: bool) -> int:
+        """A variable that is true if a member, or an anchor, of this side is kept. Sides exclude in a chain."""
+        helpers = self._helpers
+        if (group, side, is_anchor) not in helpers:
+            member, anchor = self._fresh(), self._fresh()
+            helpers[group, side, False], helpers[group, side, True] = member, anchor
+            self._add([-anchor, member])
+            earlier = {kind: helpers.get((group, kind)) for kind in ("members", "anchors")}
+            for kind, own, rival in (("members", member, anchor), ("anchors", anchor, member)):
+                so_far = helpers[group, kind] = self._fresh()
+                self._add([-own, so_far])
+                if before := earlier[kind]:
+                    self._add([-before, so_far])
+                    self._add([-before, -rival])
+        return helpers[group, side, is_anchor]
+
+    def _account_for(self, start: int) -> None:
+        neighbours, priority = self._neighbours, self._neighbours.priority
+        pending = [start]
+        while pending:
+            fact = pending.pop()
+            if fact in self._read or fact == TRUE:
+                continue
+            self._read.add(fact)
+            blockers = neighbours.rivals.get(fact, [])
+            level = 0
+            if neighbours.is_prioritised:
+                level = priority[fact]
+                blockers = [rival for rival in blockers if priority[rival] >= level]
+            reasons = [self._kept(fact), *map(self._kept, blockers)]
+            involved = list(blockers)
+            for member in neighbours.memberships.get(fact, ()):
+                reasons.append(self._blocked_in_group(member, level, involved))
+            for conflict in neighbours.sets.get(fact, ()):
+                others = [other for other in conflict if other != fact]
+                if all(priority[other] >= level for other in others):
+                    reasons.append(self._all(map(self._kept, others)))
+                    involved += others
+            self._add(reasons)
+            if neighbours.is_prioritised:
+                pending += involved
+
+    def _blocked_in_group(self, member: Member, level: int, involved: list[int]) -> int:
+        """A variable that implies that a rival of this priority or higher is kept."""
+        helpers, priority = self._helpers, self._neighbours.priority
+        group, _, side, is_anchor = member
+        members = self._neighbours.groups[group]
+
+        def some_kept(key: Hashable, candidates: Iterable[Member]) -> int:
+            if key not in helpers:
+                facts = [other.fact for other in candidates if priority[other.fact] >= level]
+                involved.extend(facts)
+                helpers[key] = self._any(list(map(self._kept, facts)))
+            return helpers[key]
+
+        key = ("blocked", group, side, is_anchor, level)
+        if key not in helpers:
+            # A kept anchor shuts out all other sides, so it is a rival exactly if this side has nothing kept.
+            anchor = some_kept(("anchor", group, level), (other for other in members if other.is_anchor))
+            ways = [self._all([anchor, -self._side(group, side, False)])]
+            if is_anchor and group in self._neighbours.mixed_groups:
+                loose = (other for other in members if not other.is_anchor and other.side != side)
+                ways.append(some_kept(("loose", group, side, level), loose))
+            helpers[key] = self._any(ways)
+        return helpers[key]
+
+    def _any(self, literals: Sequence[int]) -> int:
+        implier = self._fresh()
+        self._add([-implier, *literals])
+        return implier
+
+    def _all(self, literals: Iterable[int]) -> int:
+        implier = self._fresh()
+        for literal in literals:
+            self._add([-implier, literal])
+        return implier
+
+
+def holds(literal: int, model: Sequence[int]) -> bool:
+    return model[abs(literal) - 1] == literal

@@ -1,0 +1,111 @@
+"""Where all the facts together break the ontology. This alone settles consistency; conflicts start from it."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+import polars as pl
+from pyoxigraph import Literal
+
+from owltemporal.evaluation.axis import END, START, lay_out
+from owltemporal.evaluation.bodies import Hints, where
+from owltemporal.evaluation.dependencies import Dependencies
+from owltemporal.evaluation.intervals import Table, keys_of, merge, stack, with_columns
+from owltemporal.evaluation.relations import Relations, every_fact
+from owltemporal.evaluation.terms import CODE, Terms
+from owltemporal.ontology.datatypes import value_key
+from owltemporal.ontology.rules import Exclusion, Rule, fails, variables_of
+from owltemporal.positions import FOREVER
+
+SIDE = "side"
+
+
+@dataclass(frozen=True)
+class Violation:
+    constraint: Exclusion | Rule
+    table: Table  # for which terms, and when
+
+
+def find_violations(relations: Relations) -> list[Violation]:
+    dependencies = relations.dependencies
+    rules, exclusions = dependencies.reasoner.constraints(), dependencies.reasoner.program.exclusions
+    dependencies.examine(
+        [a.predicate for r in rules for a in r.body] + [s.predicate for e in exclusions for s in e.sides]
+    )
+    rules = [rule for rule in rules if all(dependencies.is_possible(atom.predicate) for atom in rule.body)]
+    exclusions = [
+        exclusion
+        for exclusion in exclusions
+        if sum(dependencies.is_possible(side.predicate) for side in exclusion.sides) > (exclusion.choice is None)
+    ]
+    read = [atom.predicate for rule in rules for atom in rule.body] + [s.predicate for e in exclusions for s in e.sides]
+    relations.facts.prefetch(dependencies.scans(read))
+    constraints: list[Exclusion | Rule] = [*exclusions, *rules]
+    found = (Violation(constraint, _broken(constraint, relations)) for constraint in constraints)
+    return [violation for violation in found if not violation.table.is_empty()]
+
+
+def holds_with_no_facts(violation: Violation, dependencies: Dependencies) -> bool:
+    """Whether the axioms alone bring it about, through what they say of named individuals."""
+    if not (violation.table[END] - violation.table[START] == 2 * FOREVER).any():
+        return False
+    relations = Relations(dependencies, lambda facts: every_fact(facts.clear()))
+    return not _broken(violation.constraint, relations).is_empty()
+
+
+def _broken(constraint: Exclusion | Rule, relations: Relations) -> Table:
+    if isinstance(constraint, Rule):
+        return breaches(constraint, relations)
+    return _shared_points(sides(constraint, relations), constraint)
+
+
+def breaches(rule: Rule, relations: Relations, hints: Hints | None = None) -> Table:
+    """The matches of a constraint's body that break it, for its first variable."""
+    tested = rule.head.variables
+    matches = relations.matches(rule.body, tested or variables_of(rule.body)[:1], hints)
+    if tested:
+        return where(matches, tested[0], relations.terms, lambda term: fails(rule.head.predicate, term))
+    return matches if all(fails(rule.head.predicate, term) for term in rule.head.constants) else matches.clear()
+
+
+def sides(exclusion: Exclusion, relations: Relations, hints: Hints | None = None) -> Table:
+    """The rows of an exclusion's sides: its key, and in SIDE which side or which choice each is for."""
+
+    def each() -> Iterator[Table]:
+        for number, side in enumerate(exclusion.sides):
+            rows = relations.matches([side], side.variables, hints)
+            choice = pl.lit(number, CODE) if exclusion.choice is None else pl.col(exclusion.choice)
+            yield with_columns(rows.with_columns(choice.alias(SIDE)), [*exclusion.key, SIDE])
+
+    table = stack(list(each()))
+    if exclusion.sides[0].predicate.arity == 1:
+        return table
+    compared = [name for name in keys_of(table) if name != SIDE or exclusion.choice]
+    by_value = table.with_columns(_by_value(table[name], relations.terms) for name in compared)
+    return table if by_value.equals(table) else merge(by_value)
+
+
+def _by_value(codes: pl.Series, terms: Terms) -> pl.Series:
+    """One code for all literals of the same value: that of the value's key."""
+    literals = terms.literals_among(codes)
+    # An integer's text is its key, so the commonest readings need no parsing.
+    literals = literals.filter(~terms.decode(literals).str.contains(r"^-?\d+$"))
+    if literals.is_empty():
+        return codes
+    keys = [
+        value_key(term).removeprefix("INTEGER ") if isinstance(term, Literal) else str(term)
+        for term in terms.terms(literals)
+    ]
+    return codes.replace(literals, terms.encode(pl.Series(keys)))
+
+
+def _shared_points(table: Table, exclusion: Exclusion) -> Table:
+    """When a key has two sides at once. The intervals of one side do not overlap each other."""
+    table = with_columns(table, exclusion.key)
+    if table.height < 2:
+        return table.clear()
+    ((low, high),) = lay_out([table], exclusion.key)
+    rows = table.with_columns(low=low, high=high).sort("low")
+    reach = pl.col("high").cum_max()
+    reach_end = pl.when(pl.col("high") == reach).then(END).forward_fill().shift(1)
+    shared = rows.with_columns(pl.min_horizontal(END, reach_end).alias(END), meets=pl.col("low") <= reach.shift(1))
+    return merge(with_columns(shared.filter("meets", pl.col(START) <= pl.col(END)), exclusion.key))
