@@ -1,0 +1,1 @@
+"""The stages put together: what each method of a knowledge base does. Private."""

@@ -1,0 +1,47 @@
+"""What callers pass, checked and turned into the terms that the stages work with."""
+
+from collections.abc import Mapping
+from datetime import date, datetime, time, timedelta
+from decimal import Decimal
+
+import pyoxigraph
+import rdflib
+
+from owltemporal.errors import InputError
+
+_Value = pyoxigraph.NamedNode | pyoxigraph.Literal
+
+
+def read_bindings(bindings: Mapping[str, object] | None) -> dict[pyoxigraph.Variable, _Value]:
+    if bindings is None:
+        return {}
+    if not isinstance(bindings, Mapping):
+        raise InputError(f"Give bindings as a dict from variable names to values, not as {type(bindings).__name__}.")
+    try:
+        return {pyoxigraph.Variable(str(name).lstrip("?$")): read_term(value) for name, value in bindings.items()}
+    except ValueError as error:
+        raise InputError(f"The bindings have a variable name, IRI or language tag that is not valid: {error}") from None
+
+
+def read_term(value: object) -> _Value:
+    """An rdflib or pyoxigraph term, or a Python value for the literal that rdflib makes of it."""
+    if isinstance(value, pyoxigraph.NamedNode | pyoxigraph.Literal):
+        return value
+    if isinstance(value, rdflib.URIRef):
+        return pyoxigraph.NamedNode(str(value))
+    is_plain = isinstance(value, str | int | float | Decimal | date | datetime | time | timedelta)
+    if not is_plain or (isinstance(value, rdflib.term.Identifier) and not isinstance(value, rdflib.Literal)):
+        raise InputError(
+            f"Cannot use {value!r} as a value. Give an rdflib URIRef or Literal, a string, a number or a time."
+        )
+    literal = rdflib.Literal(value)
+    datatype = None if literal.datatype is None else pyoxigraph.NamedNode(str(literal.datatype))
+    return pyoxigraph.Literal(str(literal), datatype=datatype, language=literal.language)
+
+
+def read_timeout(seconds: object) -> float | None:
+    if isinstance(seconds, timedelta):
+        seconds = seconds.total_seconds()
+    if seconds is None or (isinstance(seconds, int | float) and not isinstance(seconds, bool) and seconds > 0):
+        return seconds
+    raise InputError(f"The timeout must be a number of seconds above zero, not {seconds!r}.")

@@ -1,0 +1,117 @@
+"""Checking a knowledge base: its conflicts, its unsatisfiable classes, and what of its ontology is left out."""
+
+from collections.abc import Iterable
+from functools import cache
+
+import polars as pl
+
+from owltemporal.evaluation.axis import END, START
+from owltemporal.evaluation.conditions import COND
+from owltemporal.ontology.anonymous import CHILD
+from owltemporal.ontology.coverage import omissions_affecting
+from owltemporal.ontology.profiles import profile
+from owltemporal.ontology.rules import CONTRADICTION, Omission, Predicate, axioms_of, named_class
+from owltemporal.output.findings import ConflictTable, Findings
+from owltemporal.pipeline.world import World
+from owltemporal.repairs.conflicts import CAUSE, CONFLICT, SUBJECT, Conflicts, find_conflicts
+from owltemporal.repairs.violations import SIDE
+from owltemporal.spelling import parse_terms
+
+_TRIPLE = ("subject", "predicate", "object")
+_FACTS_TO_TRACE = 24  # of a group; its other members repeat what these show
+
+
+def check(world: World) -> Findings:
+    reasoner, dataset = world.reasoner, world.dataset
+    clash = world.ontology_clash
+    consistent = clash is None and not world.violations
+    world.progress("Looking for unsatisfiable classes")
+    unsatisfiable = {
+        str(name): tuple(map(world.render, axioms_of(reasoner.refutation([named_class(name).of(CHILD)]) or ())))
+        for name in reasoner.unsatisfiable
+    }
+    doubts = omission_notices(world, [CONTRADICTION])
+    return Findings(
+        consistent=consistent,
+        ontology_clash=tuple(map(world.render, clash or ())),
+        conflicts=cache(
+            lambda: conflict_table(world, None if consistent or clash is not None else world.repairs.conflicts)
+        ),
+        unsatisfiable=unsatisfiable,
+        ignored=describe_omissions(world, reasoner.program.omissions),
+        profile=profile(reasoner.ontology),
+        axiom_count=len(reasoner.ontology.axioms),
+        complete=not doubts and not dataset.missing_imports,
+        notices=tuple(doubts),
+        prefixes=world.prefixes,
+        timeline=dataset.timeline,
+        dated_by=dataset.dated_by,
+    )
+
+
+def describe_omissions(world: World, omissions: Iterable[Omission]) -> tuple[tuple[str, str], ...]:
+    reasons = {omission.axiom: omission.reason for omission in omissions}
+    return tuple(sorted((world.render(axiom), reason) for axiom, reason in reasons.items()))
+
+
+def omission_notices(world: World, goals: Iterable[Predicate]) -> list[str]:
+    """A notice, if axioms that were left out could change what holds of the goals."""
+    ignored = describe_omissions(world, omissions_affecting(world.reasoner, goals, world.facts.stated))
+    if not ignored:
+        return []
+    axiom, reason = ignored[0]
+    others = f" The same goes for {len(ignored) - 1:,} more, which `check` lists." if len(ignored) > 1 else ""
+    return [f"The result may be incomplete: `{axiom}` is not used in full, because {reason}.{others}"]
+
+
+def conflict_table(world: World, conflicts: Conflicts | None) -> ConflictTable:
+    conflicts = conflicts or find_conflicts(world.dependencies, [])
+    decode = world.terms.decode
+    stated = conflicts.facts.explode("graphs")
+    stated = stated.with_columns(decode(stated["graphs"])).group_by(COND).agg(pl.col("graphs").sort())
+    facts = conflicts.facts.drop("graphs").join(stated, on=COND)
+    facts = facts.with_columns(decode(facts[place]).alias(name) for place, name in zip("spo", _TRIPLE, strict=True))
+    members = pl.concat([conflicts.groups.with_columns(is_group=True), conflicts.sets.with_columns(is_group=False)])
+    members = members.join(facts, on=COND).sort(START, END, *_TRIPLE)
+
+    start, end = pl.col(START), pl.col(END)
+    meet = start.max() <= end.min()
+    heads = members.group_by(CONFLICT, maintain_order=True).agg(
+        pl.first(CAUSE, SUBJECT, "is_group"),
+        pl.when(meet).then(start.max()).otherwise(start.min()),
+        pl.when(meet).then(end.min()).otherwise(end.max()),
+        first_subject=pl.first("subject"),
+    )
+    broken = [
+        next(map(world.render, axioms_of(cause.origin)), "owl:Nothing has no members") for cause in conflicts.causes
+    ]
+    heads = heads.with_columns(
+        individual=decode(heads[SUBJECT]), axiom=pl.Series(broken, dtype=pl.String).gather(heads[CAUSE])
+    )
+    is_thing = pl.col("individual").str.contains("^[<_]")
+    heads = heads.with_columns(individual=pl.when(is_thing).then("individual").otherwise("first_subject"))
+    heads = heads.sort(START, "individual", "axiom", maintain_order=True).with_row_index("number")
+    members = members.join(heads.select(CONFLICT, "number"), on=CONFLICT, maintain_order="left").sort(
+        "number", maintain_order=True
+    )
+    members = members.with_columns(pl.int_range(pl.len()).alias("row")).with_columns(
+        pl.col("number").alias(CONFLICT),
+        (pl.col("row").min().over("number", SIDE).rank("dense").over("number") - 1).alias(SIDE),
+    )
+
+    def axioms(number: int) -> list[str]:
+        first, stop = (members["number"].search_sorted(number, side) for side in ("left", "right"))
+        own = members.slice(first, stop - first)
+        if heads["is_group"][number]:
+            own = own.unique(_TRIPLE, keep="first", maintain_order=True).filter(pl.int_range(pl.len()).over(SIDE) < 4)
+            own = own.head(_FACTS_TO_TRACE)
+        traced = list(zip(*(parse_terms(own[name].to_list()) for name in _TRIPLE), own[START], own[END], strict=True))
+        return list(map(world.render, world.axioms_broken(conflicts.causes[heads[CAUSE][number]], traced))) or [
+            heads["axiom"][number]
+        ]
+
+    return ConflictTable(
+        heads.select(pl.col("number").alias(CONFLICT), "individual", "axiom", START, END, "is_group"),
+        members.select(CONFLICT, SIDE, *_TRIPLE, START, END, "priority", "graphs"),
+        axioms,
+    )

@@ -1,0 +1,127 @@
+"""Evaluating a plan under each of the semantics."""
+
+from dataclasses import replace
+
+import polars as pl
+from pyoxigraph import Literal
+
+from owltemporal.errors import InconsistentError, InputError, LimitError
+from owltemporal.evaluation.arranging import arrange, project, with_sort_keys
+from owltemporal.evaluation.conditions import Circuit
+from owltemporal.evaluation.evaluator import Evaluator
+from owltemporal.evaluation.expressions import Expressions
+from owltemporal.evaluation.intervals import Span, Table, is_conditional, with_columns
+from owltemporal.evaluation.terms import CODE
+from owltemporal.output.answers import CONFIDENCE, CONFIDENCES
+from owltemporal.output.report import describe_conflict
+from owltemporal.pipeline.checking import conflict_table
+from owltemporal.pipeline.world import World
+from owltemporal.rewriting import plan as p
+
+SEMANTICS = ("classical", "iar", "ar", "brave", "all")
+_ALIASES = {"sure": "iar", "likely": "ar", "possible": "brave"}
+CONFIDENCE_COLUMN = f"?{CONFIDENCE}"
+_STRENGTH = "strength"
+
+
+def read_semantics(name: object) -> str:
+    found = _ALIASES.get(str(name).lower(), str(name).lower())
+    if found not in SEMANTICS:
+        raise InputError(
+            f"There is no semantics {name!r}. Choose classical, iar (or sure), ar (or likely), brave (or "
+            "possible), or all."
+        )
+    return found
+
+
+def require_answerable(world: World, semantics: str) -> None:
+    if world.ontology_clash is not None:
+        axioms = "".join(f"\n  {world.render(axiom)}" for axiom in world.ontology_clash)
+        raise InconsistentError(
+            f"The ontology contradicts itself, whatever the facts are, so no semantics has answers. "
+            f"Correct one of these axioms:{axioms}"
+        )
+    if semantics == "classical" and world.violations:
+        try:
+            table = conflict_table(world, world.repairs.conflicts)
+            example = describe_conflict(table, 0, world.prefixes, world.dataset.timeline)
+            shown = f" This is conflict 1 of {table.conflicts.height:,}:\n\n{example}\n\n"
+        except LimitError as error:
+            shown = f" {error}\n"
+        raise InconsistentError(
+            f"The data contradicts the ontology.{shown}"
+            "Choose a semantics that answers in spite of this: iar (sure answers), ar (likely), brave (possible), "
+            "or all (every answer, with its confidence). `check` lists the conflicts."
+        )
+
+
+def evaluator(world: World, semantics: str, expressions: Expressions) -> Evaluator:
+    if semantics == "classical" or not world.violations:
+        return Evaluator(world.relations, expressions, Circuit(), lambda table: table)
+    repairs = world.repairs
+    if semantics == "iar":
+        return Evaluator(repairs.uncontested, expressions, Circuit(), lambda table: table)
+    circuit = repairs.query_circuit()
+    return Evaluator(
+        repairs.conditional, expressions, circuit, lambda t: repairs.judge(t, circuit, [semantics == "ar"])[0]
+    )
+
+
+def solutions(world: World, plan: p.Arrange, semantics: str, span: Span, expressions: Expressions) -> Table:
+    """The final rows, in order, at the single point of `span`."""
+    if semantics == "all":
+        return _with_confidence(world, plan, span, expressions)
+    chosen = evaluator(world, semantics, expressions)
+    rows = _evaluate(world, chosen, plan, span)
+    if plan.tally is None:
+        rows = with_sort_keys(chosen.judged(project(rows, plan.columns, None)), rows, plan)
+    return arrange(rows, plan, world.terms, is_single_point=True)
+
+
+def _evaluate(world: World, chosen: Evaluator, plan: p.Arrange, span: Span) -> Table:
+    world.progress("Answering the query")
+    return chosen.table(plan.plan, span)
+
+
+def _with_confidence(world: World, plan: p.Arrange, span: Span, expressions: Expressions) -> Table:
+    columns = tuple(name for name in plan.columns if name != CONFIDENCE_COLUMN)
+    order = tuple((_STRENGTH if name == CONFIDENCE_COLUMN else name, down) for name, down in plan.order)
+    brave = evaluator(world, "brave", expressions)
+    rows = _evaluate(world, brave, plan, span)
+    projected = project(rows, columns, None)
+
+    def under(semantics: str) -> Table:
+        chosen = evaluator(world, semantics, expressions)
+        return chosen.judged(project(_evaluate(world, chosen, plan, span), columns, None))
+
+    judges_inside = any(isinstance(node, p.Group | p.Arrange | p.During) for node in p.nodes(plan.plan))
+    if not world.violations:
+        possible = likely = sure = projected
+    elif judges_inside or not is_conditional(projected):
+        possible, likely, sure = (
+            brave.judged(projected),
+            under("ar") if judges_inside else projected,
+            under("iar"),
+        )
+    else:
+        (possible, likely), sure = world.repairs.judge(projected, brave.circuit, [False, True]), under("iar")
+
+    def among(table: Table) -> pl.Series:
+        keys = [*columns, "start"]
+        marked = table.select(*keys, found=True)
+        return possible.join(marked, on=keys, how="left", nulls_equal=True, maintain_order="left")[
+            "found"
+        ].is_not_null()
+
+    weakness = 2 - among(likely).cast(pl.Int64) * (1 + among(sure).cast(pl.Int64))
+
+    def coded(*literals: str | int) -> pl.Series:
+        return pl.Series(world.terms.codes(map(Literal, literals)), dtype=CODE).gather(weakness)
+
+    judged = possible.with_columns(coded(*CONFIDENCES).alias(CONFIDENCE_COLUMN), coded(2, 1, 0).alias(_STRENGTH))
+    ordered = replace(plan, columns=columns, order=(*order, (_STRENGTH, True)))
+    final = replace(ordered, columns=(*columns, CONFIDENCE_COLUMN))
+    return with_columns(
+        arrange(with_sort_keys(judged, rows, ordered), final, world.terms, is_single_point=True),
+        final.columns,
+    )

@@ -1,0 +1,56 @@
+"""The facts under an ontology, with what is known of their contradictions. Each part is found when first needed."""
+
+from collections.abc import Callable
+from functools import cached_property
+
+from owltemporal.evaluation.dependencies import Dependencies
+from owltemporal.evaluation.facts import Facts
+from owltemporal.evaluation.relations import Relations
+from owltemporal.ontology.axioms import Axiom
+from owltemporal.ontology.manchester import render
+from owltemporal.ontology.reasoner import Reasoner
+from owltemporal.ontology.rules import Exclusion, Origin, Predicate, Rule, axioms_of
+from owltemporal.prefixes import Prefixes
+from owltemporal.repairs.conflicts import find_conflicts
+from owltemporal.repairs.derivations import Derivations, Fact
+from owltemporal.repairs.repairs import Repairs
+from owltemporal.repairs.violations import Violation, find_violations, holds_with_no_facts
+
+Progress = Callable[[str], None]
+
+
+class World:
+    def __init__(self, facts: Facts, reasoner: Reasoner, progress: Progress) -> None:
+        self.facts, self.reasoner, self.progress = facts, reasoner, progress
+        self.dataset, self.terms = facts.dataset, facts.terms
+        self.prefixes = Prefixes(self.dataset.prefixes)
+        self.dependencies = Dependencies(reasoner, facts)
+        self.relations = Relations(self.dependencies)
+
+    @cached_property
+    def violations(self) -> list[Violation]:
+        self.progress("Checking the facts against the ontology")
+        return find_violations(self.relations)
+
+    @cached_property
+    def ontology_clash(self) -> list[Axiom] | None:
+        """The axioms that contradict each other, if no choice of facts can help."""
+        origin: Origin | None = self.reasoner.refutation([])
+        if origin is not None:
+            return axioms_of(origin)
+        hopeless = (v.constraint for v in self.violations if holds_with_no_facts(v, self.dependencies))
+        return next((self.axioms_broken(constraint, []) for constraint in hopeless), None)
+
+    @cached_property
+    def repairs(self) -> Repairs:
+        violations = self.violations
+        self.progress("Finding the conflicts")
+        return Repairs(self.dependencies, find_conflicts(self.dependencies, violations))
+
+    def axioms_broken(self, constraint: Exclusion | Rule, facts: list[Fact]) -> list[Axiom]:
+        atoms = constraint.body if isinstance(constraint, Rule) else constraint.sides
+        goals: list[Predicate] = [atom.predicate for atom in atoms]
+        return Derivations(self.dependencies, goals, facts).axioms_broken(constraint)
+
+    def render(self, axiom: Axiom) -> str:
+        return render(axiom, self.prefixes)
