@@ -99,6 +99,9 @@ class Evaluator:
             case p.Project(inner, columns, tally):
                 known = {name: codes for name, codes in hints.items() if name in columns}
                 return project(self.table(inner, span, known), columns, tally)
+            case p.Tally(inner, column):
+                rows = self.table(inner, span, hints)
+                return rows.with_columns(row_numbers(rows, keys_of(rows)).alias(column))
             case p.Group(inner, _, _, _, universe):
                 rows = self.judged(self.table(inner, span))
                 return group(rows, plan, None if universe is None else self.table(universe, span), span, self._terms)

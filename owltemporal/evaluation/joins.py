@@ -16,7 +16,7 @@ from owltemporal.evaluation.intervals import (
     with_columns,
 )
 
-_ROW = "row"
+_ROW, _EXTENDED = "row", "extended row"
 
 
 def join(left: Table, right: Table, circuit: Circuit) -> Table:
@@ -36,12 +36,12 @@ def anti_join(left: Table, right: Table, circuit: Circuit, context: Collection[s
 
 def left_join(left: Table, right: Table, circuit: Circuit, keep: Callable[[Table], Table] | None = None) -> Table:
     left_rows, right_rows = compatible(left, right)
-    matches = _combine(left, left_rows, right, right_rows).with_columns(left_rows.alias(_ROW))
+    matches = _combine(left, left_rows, right, right_rows).with_columns(left_rows.alias(_EXTENDED))
     if keep is not None:
         matches = keep(matches)
-    conditions = circuit.both(left[COND].gather(matches[_ROW]), matches[COND])
-    matched = matches.drop(_ROW).with_columns(conditions.alias(COND))
-    return stack([matched, _unmatched(left, with_columns(matches, [_ROW]), circuit)])
+    conditions = circuit.both(left[COND].gather(matches[_EXTENDED]), matches[COND])
+    matched = matches.drop(_EXTENDED).with_columns(conditions.alias(COND))
+    return stack([matched, _unmatched(left, with_columns(matches, [_EXTENDED]).rename({_EXTENDED: _ROW}), circuit)])
 
 
 def _combine(left: Table, left_rows: pl.Series, right: Table, right_rows: pl.Series) -> Table:

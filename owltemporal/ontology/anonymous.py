@@ -36,7 +36,6 @@ from owltemporal.ontology.rules import (
     X,
     fails,
     passes,
-    unify,
 )
 
 CHILD, PARENT = "child", X
@@ -165,9 +164,10 @@ class AnonymousParts:
         assumed: Assumptions,
         origin: Origin,
     ) -> None:
-        binding = unify(rule.body[position].arguments, values, {})
-        if binding is None:
+        unified = _unify(child, rule.body[position].arguments, values, {})
+        if unified is None:
             return
+        binding, assumed = unified[0], assumed | unified[1]
         if rule.scope is Scope.AFTER_BIRTH:
             if child.at_birth:
                 return
@@ -191,9 +191,8 @@ class AnonymousParts:
                 yield from self._match(child, rest, binding, assumed, origin)
         elif CHILD in atom.arguments or not child.existential:
             for values, needed, reason in child.supports(atom.predicate):
-                extended = unify(pattern.arguments, values, binding)
-                if extended is not None:
-                    yield from self._match(child, rest, extended, assumed | needed, (origin, reason))
+                if unified := _unify(child, pattern.arguments, values, binding):
+                    yield from self._match(child, rest, unified[0], assumed | needed | unified[1], (origin, reason))
         else:
             at_birth = child.at_birth or self._program.is_rigid(atom.predicate)
             if atom.predicate != THING and not (at_birth and atom == child.existential.trigger.of(PARENT)):
@@ -281,6 +280,21 @@ class AnonymousParts:
                 other_source, other = values[::-1] if inverted else values
                 if other_source == CHILD and (head := _equality(child, target, other)):
                     self._agenda.append((child, head, assumed | needed, (functional, origin, reason)))
+
+
+def _unify(
+    child: StandIn, pattern: tuple[Argument, ...], values: tuple[Argument, ...], binding: _Binding
+) -> tuple[_Binding, Assumptions] | None:
+    """The parent can be any named individual, on the assumption that it is that one."""
+    extended, assumed = dict(binding), _NONE
+    for argument, value in zip(pattern, values, strict=True):
+        expected = extended.setdefault(argument, value) if isinstance(argument, str) else argument
+        if expected != value:
+            other = value if expected == PARENT else expected
+            if not child.existential or PARENT not in (expected, value) or isinstance(other, str | Literal):
+                return None
+            assumed |= {(Predicate(Kind.IDENTITY, other, 1).of(PARENT), True)}
+    return extended, assumed
 
 
 def _equality(child: StandIn, first: Argument, second: Argument) -> Atom | None:

@@ -90,6 +90,13 @@ def value_key(literal: Literal) -> str:
     if value is None:
         return f"ILL_TYPED {literal}"
     kind, position, detail = value
+    if (
+        literal.datatype in (XSD.float, XSD.double)
+        and kind is Kind.INTEGER
+        and not position
+        and literal.value[0] == "-"
+    ):
+        return "NEGATIVE_ZERO"  # equal to zero, but not the same value
     if kind is Kind.INTEGER:
         return f"INTEGER {Decimal(int(position))}"
     if kind is Kind.DECIMAL:

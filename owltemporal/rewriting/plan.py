@@ -148,6 +148,14 @@ class Project:
 
 
 @dataclass(frozen=True, slots=True)
+class Tally:
+    """The same rows, told apart in `column` even after a join has bound what they leave unbound."""
+
+    plan: Plan
+    column: Column
+
+
+@dataclass(frozen=True, slots=True)
 class Group:
     """Aggregates over judged rows. The groups of `universe` exist even while they have no rows."""
 
@@ -214,7 +222,7 @@ class During:
 
 Plan = (
     Match | AnyTriple | Rows | Stated | Nodes | Times | Seed
-    | Join | LateralJoin | Union | Optional | Minus | Filter | Extend | Project | Group | Arrange
+    | Join | LateralJoin | Union | Optional | Minus | Filter | Extend | Project | Tally | Group | Arrange
     | Sometime | Always | Until | AtEach | AtPoint | During
 )  # fmt: skip
 
@@ -232,7 +240,7 @@ def inputs(plan: Plan) -> tuple[Plan, ...]:
             return (left, right)
         case Filter(inner, formula) | Extend(inner, _, formula):
             return (inner, *(probe.plan for probe in formula.probes))
-        case Project() | Group() | Arrange() | Sometime() | Always() | AtEach() | AtPoint() | During():
+        case Project() | Tally() | Group() | Arrange() | Sometime() | Always() | AtEach() | AtPoint() | During():
             return (plan.plan,)
     return ()
 
@@ -280,7 +288,7 @@ def columns(plan: Plan) -> dict[Column, bool]:
             return {name: all(found.get(name, False) for found in each) for name in names}
         case Optional(bound, unsure) | Until(unsure, bound):
             return dict.fromkeys(columns(unsure), False) | columns(bound)
-        case Minus(inner) | Filter(inner) | Sometime(inner) | AtPoint(inner):
+        case Minus(inner) | Filter(inner) | Tally(inner) | Sometime(inner) | AtPoint(inner):
             return columns(inner)
         case Always(inner):
             return dict.fromkeys(columns(inner), False)

@@ -73,6 +73,17 @@ class PatternPlanner:
     def tally(self, scope: Scope) -> p.Column | None:
         return self.fresh() if scope.keep is Keep.DUPLICATES else None
 
+    def joinable(self, plan: p.Plan, scope: Scope, shared: Iterable[p.Column]) -> p.Plan:
+        """In SPARQL a row stays a row of its own when a join binds a variable that it left unbound.
+
+        Not so for a temporal operator: its rows with unbound variables stand for all the more specific ones.
+        """
+        bound = p.columns(plan)
+        if scope.keep is not Keep.DUPLICATES or all(bound.get(column, True) for column in shared):
+            return plan
+        is_temporal = any(isinstance(node, p.Always | p.Until) for node in p.nodes(plan))
+        return plan if is_temporal else p.Tally(plan, self.fresh())
+
     def _translate(self, pattern: a.Pattern, scope: Scope) -> p.Plan:
         match pattern:
             case a.Basic(triples) if scope.graph is not None:
@@ -89,6 +100,8 @@ class PatternPlanner:
             case a.LeftJoin(left, right, condition):
                 base = self._base(left, columns_in(right, condition), scope)
                 extension = self.plan(right, scope.using(columns_in(left, condition)))
+                shared = p.columns(base).keys() & p.columns(extension).keys()
+                base, extension = (self.joinable(side, scope, shared) for side in (base, extension))
                 if condition is None:
                     return p.Optional(base, extension)
                 around = scope.using(columns_in(left, right))
@@ -129,7 +142,9 @@ class PatternPlanner:
         scopes = _sibling_scopes(parts, scope)
         bound = {str(name) for part in parts for name in in_scope(part)}
         free = [_free_columns(part) & bound if isinstance(part, _TEMPORAL) else set() for part in parts]
-        plan = join(self.plan(part, s) for part, s, read in zip(parts, scopes, free, strict=True) if not read)
+        plans = [self.plan(part, s) for part, s, read in zip(parts, scopes, free, strict=True) if not read]
+        uses = Counter(column for plan in plans for column in p.columns(plan))
+        plan = join(self.joinable(plan, scope, (c for c in p.columns(plan) if uses[c] > 1)) for plan in plans)
         waiting = [item for item in zip(parts, scopes, free, strict=True) if item[2]]
         while waiting:
             known = p.columns(plan).keys()

@@ -76,7 +76,7 @@ class _QueryPlanner(PatternPlanner):
         for condition in select.having:
             plan = self.filter(plan, _replace(condition, results), scope)
         if select.values:
-            plan = join([plan, self.plan(select.values, scope)])
+            plan = join([self.joinable(plan, scope, columns_in(select.values)), self.plan(select.values, scope)])
         for item in projection:
             if item.expression != item.variable:
                 plan, _ = self._column(plan, _replace(item.expression, results), scope, item.variable)

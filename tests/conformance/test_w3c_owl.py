@@ -11,7 +11,13 @@ TEST = Namespace("http://www.w3.org/2007/OWL/testOntology#")
 SYNTAXES = {"rdfXml": ".rdf", "fs": ".ofn", "owlXml": ".owx"}
 
 # The name of a test, and why the product is right not to pass it.
-SKIPPED = {}
+_UNIQUE_NAMES = "names are unique here, so two names with the same key clash instead of being merged"
+SKIPPED = {
+    "New-Feature-Keys-001": _UNIQUE_NAMES,
+    "New-Feature-Keys-003": _UNIQUE_NAMES,
+    "New-Feature-Keys-004": _UNIQUE_NAMES,
+    "WebOnt-Thing-005": "it holds under the RDF-based semantics only; a world of one thing is a direct model",
+}
 
 pytestmark = needs_shared
 

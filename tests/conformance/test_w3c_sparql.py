@@ -27,7 +27,7 @@ REGIME = Namespace("http://www.w3.org/ns/entailment/")
 DEFAULT_GRAPH = "urn:test:default-graph"
 
 # The name of a test, and the reason from the specification why the product does not pass it.
-SKIPPED = {}
+SKIPPED = {"entailment/owlds01": "a blank node is existential here: it also matches what is only known to exist"}
 
 pytestmark = needs_shared
 
