@@ -3,6 +3,9 @@
 The names in `__all__` are the public interface. Every module below this one is private.
 """
 
+import importlib
+import typing
+
 from owltemporal.errors import (
     Error,
     InconsistentError,
@@ -12,12 +15,11 @@ from owltemporal.errors import (
     QuerySyntaxError,
     UnsupportedError,
 )
-from owltemporal.knowledge_base import KnowledgeBase, load
-from owltemporal.output.report import Report
-from owltemporal.output.result import Result
 
 __all__ = [
+    "Conflict",
     "Error",
+    "Fact",
     "InconsistentError",
     "InputError",
     "KnowledgeBase",
@@ -29,3 +31,27 @@ __all__ = [
     "UnsupportedError",
     "load",
 ]
+
+if typing.TYPE_CHECKING:
+    from owltemporal.knowledge_base import KnowledgeBase, load
+    from owltemporal.output.conflicts import Conflict, Fact
+    from owltemporal.output.report import Report
+    from owltemporal.output.result import Result
+else:
+    # The engine is imported on first use, so that the command can show help, and handle Ctrl-C, without it.
+    _MODULES = {
+        "Conflict": "output.conflicts",
+        "Fact": "output.conflicts",
+        "KnowledgeBase": "knowledge_base",
+        "Report": "output.report",
+        "Result": "output.result",
+        "load": "knowledge_base",
+    }
+
+    def __getattr__(name: str) -> object:
+        if name not in _MODULES:
+            raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+        return getattr(importlib.import_module(f"{__name__}.{_MODULES[name]}"), name)
+
+    def __dir__() -> list[str]:
+        return sorted({*globals(), *__all__})

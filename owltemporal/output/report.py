@@ -1,17 +1,110 @@
 """The report of a check."""
 
+import typing
+import warnings
+from collections.abc import Sequence
+from functools import cached_property
+from typing import NamedTuple
+
 from rdflib import URIRef
 
-from owltemporal.output.findings import ConflictTable, Findings
+from owltemporal.errors import InputError, LimitError, Notice
+from owltemporal.output import report_data
+from owltemporal.output.conflict_text import describe_conflict
+from owltemporal.output.conflicts import Conflict, Conflicts
+from owltemporal.output.files import Destination, deliver
+from owltemporal.output.findings import Findings
+from owltemporal.output.formats import Format, format_named, format_of_file
+from owltemporal.output.listing import Listing
+from owltemporal.output.rdf import write_rdf
+from owltemporal.output.report_text import write_text
+from owltemporal.output.sparql_results import write_rows
+
+__all__ = ["IgnoredAxiom", "Report", "describe_conflict"]
+
+_CONFLICTS_IN_TEXT = 10
+
+
+class IgnoredAxiom(NamedTuple):
+    """An axiom that is left out, in whole or in part."""
+
+    axiom: str
+    reason: str
+
+    def __str__(self) -> str:
+        return f"{self.axiom} (not used in full, because {self.reason})"
 
 
 class Report:
+    """What `check` found. `print` it, or read its parts.
+
+    `complete` is False if an axiom that is left out, or a missing import, could hide a conflict.
+    """
+
     def __init__(self, findings: Findings) -> None:
         self._findings = findings
-        self.consistent = findings.consistent
-        self.complete = findings.complete
-        self.unsatisfiable = tuple(URIRef(text[1:-1]) for text in findings.unsatisfiable)
+        self.consistent: bool = findings.consistent
+        self.complete: bool = findings.complete
+        self.unsatisfiable: tuple[URIRef, ...] = tuple(URIRef(text[1:-1]) for text in findings.unsatisfiable)
+        self.ignored: tuple[IgnoredAxiom, ...] = tuple(IgnoredAxiom(*item) for item in findings.ignored)
+        self.profile: str = findings.profile
+        self.timeline: str = findings.timeline.describe()
+        self.notices: tuple[str, ...] = findings.notices
 
+    @property
+    def conflicts(self) -> Sequence[Conflict]:
+        """The conflicts in order of time. They are found on first use, which raises LimitError if they are too many.
 
-def describe_conflict(table: ConflictTable, number: int, findings_prefixes: object, timeline: object) -> str:
-    return f"{table.facts.filter(conflict=number)} {table.axioms(number)}"
+        An ontology that contradicts itself is inconsistent with no conflicts.
+        """
+        found = self._found
+        if found.failure is not None:
+            raise LimitError(found.failure)
+        return Conflicts(range(found.total), lambda number: Conflict(found.table, number, self._findings))
+
+    def serialize(
+        self,
+        destination: Destination = None,
+        format: str | None = None,
+        limit: int | typing.Literal["auto"] | None = "auto",
+    ) -> bytes | None:
+        """Write to a path (atomically) or an open file, or return the bytes, in UTF-8.
+
+        `format` is "text", "json", "csv", "tsv" or an RDF format. Without it the path's extension decides; else it
+        is "text". `limit` is how many conflicts to write, or None for all. "auto" is 10 in text, and else all.
+        """
+        chosen = (format_of_file(destination) or Format.TEXT) if format is None else format_named(format)
+        if limit == "auto":
+            limit = _CONFLICTS_IN_TEXT if chosen is Format.TEXT else None
+        elif limit is not None and (not isinstance(limit, int) or limit < 0):
+            raise InputError(f"The limit must be a whole number from 0 up, or None for no limit, not {limit!r}.")
+        return deliver(self._write(chosen, limit), destination)
+
+    def __str__(self) -> str:
+        return self._write(Format.TEXT, _CONFLICTS_IN_TEXT).decode().removesuffix("\n")
+
+    def __repr__(self) -> str:
+        verdict = "consistent" if self.consistent else "inconsistent"
+        return f"<owltemporal.Report: {verdict}{'' if self.complete else ', may be incomplete'}>"
+
+    @cached_property
+    def _found(self) -> Listing:
+        try:
+            return Listing() if self.consistent else Listing(self._findings.conflicts())
+        except LimitError as error:
+            return Listing(failure=str(error))
+
+    def _write(self, format: Format, limit: int | None) -> bytes:
+        findings, listing = self._findings, Listing(self._found.table, limit, self._found.failure)
+        if format is Format.TEXT:
+            return write_text(findings, listing).encode(errors="replace")
+        if format is Format.JSON:
+            return report_data.as_json(findings, listing)
+        if format in (Format.CSV, Format.TSV):
+            if not self.consistent and not listing.total:
+                # A table with no rows would pass for consistent.
+                reason = listing.failure or "The ontology contradicts itself; the text format shows how."
+                warnings.warn(f"Inconsistent, but no conflicts are listed. {reason}", Notice, stacklevel=3)
+            return write_rows(report_data.as_rows(findings, listing), format)
+        syntax = Format.RDFXML if format is Format.XML else format
+        return write_rdf(report_data.as_rdf(findings, listing), syntax, findings.prefixes)

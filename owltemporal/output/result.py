@@ -1,54 +1,125 @@
 """The result of a query."""
 
 from collections.abc import Iterator, Mapping, MutableSequence
+from functools import cached_property
 from typing import Any
 
+import polars as pl
 import rdflib.query
 from rdflib import Graph, Variable
 from rdflib.term import Identifier
 
+from owltemporal.errors import InputError
+from owltemporal.output import frames
+from owltemporal.output.answer_formats import as_rows, is_boolean, is_dated, is_graph, write_answers, write_text
 from owltemporal.output.answers import Answers
-from owltemporal.output.terms import to_rdflib
+from owltemporal.output.dated_graphs import dated_quads
+from owltemporal.output.files import Destination, deliver
+from owltemporal.output.formats import Format, format_named, format_of_file
+from owltemporal.output.table import Screen
+from owltemporal.output.terms import to_rdflib, to_rdflib_graph
+from owltemporal.sources.wording import counted
+
+_ROWS_AT_A_TIME = 10_000
 
 
 class Result(rdflib.query.Result):
-    """An rdflib result that also tells whether it is `complete`, and carries `notices`."""
+    """An rdflib result that also tells whether it is `complete`, and carries `notices`. Get one from `query`.
+
+    rdflib terms are built only when rows, `bindings` or `graph` are read. `serialize`, `to_polars` and
+    `to_pandas` do without them. Under `all`, ASK gives a table: one row with the confidence, or none.
+    """
 
     def __init__(self, answers: Answers) -> None:
-        is_table = answers.form == "SELECT" or (answers.form == "ASK" and answers.rows.width > 0)
+        is_table = not is_graph(answers) and not is_boolean(answers)
         super().__init__("SELECT" if is_table else answers.form)
         self._answers = answers
-        self.complete = answers.complete
-        self.notices = answers.notices
+        self.complete: bool = answers.complete
+        self.notices: tuple[str, ...] = answers.notices
         if is_table:
             self.vars = [Variable(name) for name in answers.rows.columns]
         if answers.form == "ASK":
             self.askAnswer = answers.rows.height > 0
-        elif answers.form != "SELECT":
-            self.graph = Graph()
-            for triple in zip(*(to_rdflib(answers.rows[c].to_list()) for c in answers.rows.columns[:3]), strict=True):
-                self.graph.add(triple)
 
     @property
     def bindings(self) -> MutableSequence[Mapping[Variable, Identifier]]:
-        if self._bindings is None and self.vars is not None:
-            rows = self._answers.rows
-            columns = [to_rdflib(column.to_list()) for column in rows]
-            self._bindings = [
-                {name: column[n] for name, column in zip(self.vars, columns, strict=True) if column[n] is not None}
-                for n in range(rows.height)
-            ]
+        if self._bindings is None:
+            self._bindings = [] if self.vars is None else list(self._solutions(self.vars))
         return self._bindings
 
     @bindings.setter
     def bindings(self, rows: Any) -> None:
         self._bindings = list(rows)
 
+    @property
+    def graph(self) -> Graph | None:
+        """The triples of CONSTRUCT or DESCRIBE. If some have a time, a Dataset with a dated graph for each time."""
+        if self._graph is None and is_graph(self._answers):
+            self._graph = to_rdflib_graph(self._quads, self._answers.prefixes)
+        return self._graph
+
+    @graph.setter
+    def graph(self, graph: Graph | None) -> None:
+        self._graph = graph
+
+    def serialize(
+        self, destination: Destination = None, encoding: str = "utf-8", format: str | None = None, **args: Any
+    ) -> bytes | None:
+        """Write to a path (atomically) or an open file, or return the bytes.
+
+        `format` is "csv", "tsv", "json", "xml", "table", "turtle", "trig", "nquads", "ntriples", "jsonld" or
+        "rdfxml". Without it the path's extension decides; else it is "xml", or "trig" for dated graphs.
+        """
+        if str(encoding or "utf-8").lower() not in ("utf-8", "utf8", "utf_8"):
+            raise InputError(f"Results are written in UTF-8, not {encoding!r}. To choose a format, write format=…")
+        usual = Format.TRIG if is_dated(self._answers) else Format.XML
+        chosen = (format_of_file(destination) or usual) if format is None else format_named(format)
+        return deliver(write_answers(self._answers, chosen), destination)
+
+    def to_polars(self) -> pl.DataFrame:
+        """A column for each variable, with native numbers, Booleans, dates, times and durations.
+
+        IRIs are plain strings. So is a column of mixed kinds, or one that no native type holds exactly.
+        """
+        return frames.to_polars(as_rows(self._answers))
+
+    def to_pandas(self) -> Any:
+        """The same as `to_polars`, as a pandas DataFrame."""
+        return frames.to_pandas(as_rows(self._answers))
+
     def __len__(self) -> int:
-        return self._answers.rows.height if self.type == "SELECT" else super().__len__()
+        if is_graph(self._answers):
+            return self._quads.height
+        return self._answers.rows.height if self.type == "SELECT" else 1
 
     def __iter__(self) -> Iterator[Any]:
         if self.vars is None:
             return super().__iter__()
         # rdflib would skip a row in which nothing is bound.
-        return (rdflib.query.ResultRow(row, self.vars) for row in self.bindings)
+        solutions = self._solutions(self.vars) if self._bindings is None else self._bindings
+        return (rdflib.query.ResultRow(solution, self.vars) for solution in solutions)
+
+    def __getattr__(self, name: str) -> Any:
+        # rdflib would build the whole graph before it fails, and notebooks probe for many names.
+        raise AttributeError(f"'Result' object has no attribute {name!r}")
+
+    def __repr__(self) -> str:
+        size = counted(len(self), "triple" if is_graph(self._answers) else "row")
+        summary = write_text(self._answers).strip() if self._answers.form == "ASK" else size
+        return f"<owltemporal.Result: {summary}{'' if self.complete else ', may be incomplete'}>"
+
+    @cached_property
+    def _quads(self) -> pl.DataFrame:
+        return dated_quads(self._answers.rows)
+
+    def _solutions(self, names: list[Variable]) -> Iterator[Mapping[Variable, Identifier]]:
+        rows = self._answers.rows
+        for first in range(0, rows.height, _ROWS_AT_A_TIME):
+            columns = [to_rdflib(column.slice(first, _ROWS_AT_A_TIME).to_list()) for column in rows]
+            for n in range(min(_ROWS_AT_A_TIME, rows.height - first)):
+                yield {name: column[n] for name, column in zip(names, columns, strict=True) if column[n] is not None}
+
+
+def preview(result: Result, *, rows: int, width: int) -> str:
+    """The table for a terminal, cut to a number of rows and a width."""
+    return write_text(result._answers, Screen(rows, width))

@@ -1,0 +1,97 @@
+"""The `owltemporal` command: a thin shell over the public API. Private, except for what it does.
+
+A command is a module with a `COMMAND`, listed in `_COMMANDS`. None imports the engine until it runs, so that help is
+instant and Ctrl-C is handled from the start.
+"""
+
+import argparse
+import sys
+import traceback
+from collections.abc import Sequence
+
+import owltemporal
+from owltemporal.cli import check, query
+from owltemporal.cli.command import Exit, HelpFormatter
+from owltemporal.cli.console import Console
+from owltemporal.cli.options import add_sources
+from owltemporal.errors import Error, InconsistentError, InputError
+
+__all__ = ["main"]
+
+_COMMANDS = (
+    query.COMMAND,
+    check.COMMAND,
+)
+
+_EPILOG = """\
+examples:
+  owltemporal check ontology.ttl data.trig
+  owltemporal query ontology.ttl data.trig -q overheated.rq --semantics all
+  owltemporal query --help
+
+exit codes:
+  0 done, 1 inconsistent, 2 bad input or usage, 3 unsupported or past a limit"""
+
+
+def main(argv: Sequence[str] | None = None) -> int:
+    """Run a command, and return its exit code."""
+    console = Console()
+    try:
+        arguments = _parse(list(sys.argv[1:] if argv is None else argv))
+        console.quiet = arguments.quiet
+        return int(arguments.run(arguments, console))
+    except SystemExit as stop:  # how argparse ends after help or a usage error
+        return int(stop.code or 0)
+    except KeyboardInterrupt:
+        return int(Exit.INTERRUPTED)
+    except Error as error:
+        console.error("\n".join([str(error), *getattr(error, "__notes__", ())]))
+        return int(_exit_code(error))
+    except MemoryError:
+        console.error("There is not enough memory. Narrow the query, or use less data or a longer --step.")
+        return int(Exit.UNSUPPORTED)
+    except Exception:
+        # Python's own exit code for this is 1, which here would mean "inconsistent".
+        console.error(f"This is a bug in owltemporal, not in your input.\n{traceback.format_exc().rstrip()}")
+        return int(Exit.BUG)
+
+
+def _exit_code(error: Error) -> Exit:
+    if isinstance(error, InconsistentError):
+        return Exit.INCONSISTENT
+    return Exit.BAD_INPUT if isinstance(error, InputError) else Exit.UNSUPPORTED
+
+
+def _parse(argv: list[str]) -> argparse.Namespace:
+    parser = argparse.ArgumentParser(
+        prog="owltemporal",
+        description="Temporal SPARQL over OWL data that changes over time and contradicts itself.",
+        epilog=_EPILOG,
+        formatter_class=HelpFormatter,
+        allow_abbrev=False,
+    )
+    parser.add_argument("--version", action="store_true", help="show the version and exit")
+    commands = parser.add_subparsers(title="commands", metavar="COMMAND")
+    for command in _COMMANDS:
+        own = commands.add_parser(
+            command.name,
+            help=command.summary,
+            usage=f"%(prog)s {command.usage}",
+            description=command.description,
+            epilog=f"examples:\n{command.examples}",
+            formatter_class=HelpFormatter,
+            allow_abbrev=False,
+        )
+        command.add_options(own)
+        add_sources(own)
+        own.set_defaults(run=command.run)
+        if argv[:1] == [command.name]:
+            # argparse lets options stand between sources only in a parser that has no commands under it.
+            return own.parse_intermixed_args(argv[1:])
+    if parser.parse_args(argv).version:
+        from importlib.metadata import version
+
+        print(f"owltemporal {version(owltemporal.__name__)}")
+        sys.exit(Exit.DONE)
+    parser.print_help(sys.stderr)
+    sys.exit(Exit.BAD_INPUT)

@@ -1,0 +1,124 @@
+"""The report of a check, for programs: a table of facts, JSON, and RDF in the `ot:` vocabulary."""
+
+import json
+from typing import Any
+
+import polars as pl
+from pyoxigraph import Literal, NamedNode
+
+from owltemporal.namespaces import OT, RDF
+from owltemporal.output.conflicts import with_times
+from owltemporal.output.findings import Findings
+from owltemporal.output.formats import Format
+from owltemporal.output.listing import Listing
+from owltemporal.output.rdf import TRIPLE, statements
+from owltemporal.output.sparql_results import write_rows
+from owltemporal.output.term_columns import plain_text, string_term
+
+_REPORT = "_:report"
+
+
+def _facts(findings: Findings, listing: Listing) -> pl.DataFrame:
+    """Conflicts and sides count from 1, as in the text. Only the facts of a group have a side."""
+    heads = listing.conflicts.select("conflict", "individual", "axiom", "is_group")
+    facts = with_times(listing.facts, findings.timeline).join(heads, on="conflict", maintain_order="left")
+    return facts.with_columns(pl.col("conflict") + 1, side=pl.when("is_group").then(pl.col("side") + 1))
+
+
+def as_rows(findings: Findings, listing: Listing) -> pl.DataFrame:
+    """A row of term text for each fact of each conflict."""
+    graphs = pl.col("graphs").list.eval(plain_text(pl.element())).list.join(" ").str.strip_chars(" ")
+    rows = _facts(findings, listing).with_columns(axiom=string_term(pl.col("axiom")), graphs=string_term(graphs))
+    columns = ("conflict", "side", *TRIPLE, "start", "end", "graphs", "priority", "individual", "axiom")
+    return rows.select(columns).cast(pl.String)
+
+
+def as_json(findings: Findings, listing: Listing) -> bytes:
+    report = {
+        "consistent": findings.consistent,
+        "complete": findings.complete,
+        "timeline": findings.timeline.describe(),
+        "dated_by": findings.dated_by if findings.timeline.dated else None,
+        "profile": findings.profile,
+        "axiom_count": findings.axiom_count,
+        "ontology_clash": findings.ontology_clash,
+        "conflict_count": listing.total if listing.failure is None else None,
+        "conflicts_missing_because": listing.failure,
+        "conflicts": _conflicts_as_json(findings, listing),
+        "unsatisfiable": [{"class": name[1:-1], "axioms": axioms} for name, axioms in findings.unsatisfiable.items()],
+        "ignored": [{"axiom": axiom, "reason": reason} for axiom, reason in findings.ignored],
+        "notices": findings.notices,
+    }
+    return f"{json.dumps(report, ensure_ascii=False, indent=2)}\n".encode(errors="replace")
+
+
+def _conflicts_as_json(findings: Findings, listing: Listing) -> list[dict[str, Any]]:
+    heads = listing.conflicts.select("conflict", individual=plain_text(pl.col("individual")))
+    conflicts = [
+        {"number": number + 1, "individual": individual, "axioms": listing.table.axioms(number), "facts": []}
+        for number, individual in heads.rows()
+    ]
+    facts = _facts(findings, listing)
+    # An object can be any kind of term, so it is spelled as in SPARQL's JSON results.
+    objects = json.loads(write_rows(facts.select("object"), Format.JSON))["results"]["bindings"]
+    plain = facts.with_columns(
+        *(plain_text(pl.col(name)).alias(name) for name in ("subject", "predicate", "start", "end")),
+        pl.col("graphs").list.eval(plain_text(pl.element()).replace("", None)),
+    ).select("conflict", *TRIPLE, "start", "end", "graphs", "priority", "side")
+    for fact, object_ in zip(plain.iter_rows(named=True), objects, strict=True):
+        conflicts[fact.pop("conflict") - 1]["facts"].append(fact | object_)
+    return conflicts
+
+
+def as_rdf(findings: Findings, listing: Listing) -> pl.DataFrame:
+    """It avoids `ot:from`, `ot:to` and `ot:priority`, which would declare graphs if the report were loaded as data."""
+    triples: list[tuple[str, NamedNode, NamedNode | str | int]] = [
+        (_REPORT, RDF.type, OT.Report),
+        (_REPORT, OT.consistent, findings.consistent),
+        (_REPORT, OT.complete, findings.complete),
+        (_REPORT, OT.timeline, findings.timeline.describe()),
+        (_REPORT, OT.profile, findings.profile),
+        (_REPORT, OT.conflictCount, listing.total)
+        if listing.failure is None
+        else (_REPORT, OT.notice, f"The conflicts cannot be listed. {listing.failure}"),
+        *((_REPORT, OT.notice, notice) for notice in findings.notices),
+        *((_REPORT, OT.clashingAxiom, axiom) for axiom in findings.ontology_clash),
+    ]
+    links: list[tuple[str, str, str]] = []
+    for number, (name, axioms) in enumerate(findings.unsatisfiable.items(), start=1):
+        node = f"_:unsatisfiable{number}"
+        links += [(_REPORT, str(OT.unsatisfiable), node), (node, str(OT.emptyClass), name)]
+        triples += [(node, OT.axiom, axiom) for axiom in axioms]
+    for number, (axiom, reason) in enumerate(findings.ignored, start=1):
+        node = f"_:ignored{number}"
+        links.append((_REPORT, str(OT.ignored), node))
+        triples += [(node, OT.axiom, axiom), (node, OT.reason, reason)]
+    for number in range(listing.shown):
+        node = f"_:conflict{number + 1}"
+        links += [(_REPORT, str(OT.conflict), node), (node, str(RDF.type), str(OT.Conflict))]
+        triples += [(node, OT.axiom, axiom) for axiom in listing.table.axioms(number)]
+    spelled = [(subject, str(predicate), _term_text(value)) for subject, predicate, value in triples]
+    table = pl.DataFrame(spelled + links, schema=list(TRIPLE), orient="row")
+    return pl.concat([statements(table, *map(pl.col, TRIPLE)), *_facts_as_rdf(findings, listing)])
+
+
+def _term_text(value: NamedNode | str | int) -> str:
+    if isinstance(value, str):
+        return str(Literal(value.encode(errors="replace").decode()))
+    return str(value).lower() if isinstance(value, int) else str(value)
+
+
+def _facts_as_rdf(findings: Findings, listing: Listing) -> list[pl.DataFrame]:
+    facts = _facts(findings, listing).with_row_index("number", offset=1)
+    conflict, fact = pl.format("_:conflict{}", "conflict"), pl.format("_:fact{}", "number")
+    properties = {
+        **{name: RDF[name] for name in TRIPLE},
+        **{"start": OT.factStart, "end": OT.factEnd, "priority": OT.factPriority, "side": OT.side},
+    }
+    return [
+        statements(facts.unique("conflict", maintain_order=True), conflict, OT.individual, pl.col("individual")),
+        statements(facts, conflict, OT.fact, fact),
+        statements(facts, fact, RDF.type, OT.Fact),
+        *(statements(facts, fact, predicate, pl.col(name)) for name, predicate in properties.items()),
+        statements(facts.explode("graphs").filter(pl.col("graphs") != ""), fact, OT.statedIn, pl.col("graphs")),
+    ]
