@@ -1,0 +1,78 @@
+"""The command line of the benchmarks."""
+
+import argparse
+import sys
+import time
+from importlib.util import find_spec
+
+from benchmarks.groups import GROUPS, OPT_IN
+from benchmarks.page import PAGE, hardware, versions, write_results
+from benchmarks.rows import Row
+from benchmarks.settings import Settings, Unavailable
+from benchmarks.workloads.sensor_queries import QUERIES
+
+
+def main() -> int:
+    """Exits with 1 if a side failed or gave wrong answers. A missed target is only reported."""
+    options = _read_options()
+    settings = Settings(options.scale, options.repeat, tuple(options.query), options.isolate)
+    names = options.names or [name for name in GROUPS if name not in OPT_IN]
+    print(f"{hardware()}; {versions()}")
+    start = time.perf_counter()
+    rows: list[Row] = []
+    for name in dict.fromkeys([*names, *["huge"] * options.huge]):
+        measured = _run(name, settings)
+        if options.write and measured:
+            _write(name, measured, settings)
+        rows += measured
+    met, judged = sum(row.verdict == "met" for row in rows), sum(row.target is not None for row in rows)
+    broken = sum(row.is_broken for row in rows)
+    print(f"\n{met} of {judged} targets met, {broken} rows failed, in {time.perf_counter() - start:.0f} s")
+    return int(broken > 0)
+
+
+def _read_options() -> argparse.Namespace:
+    parser = argparse.ArgumentParser(
+        prog="python -m benchmarks",
+        formatter_class=argparse.RawDescriptionHelpFormatter,
+        epilog="groups:\n" + "\n".join(f"  {name:14}{group.__doc__}" for name, group in GROUPS.items()),
+    )
+    parser.add_argument("names", nargs="*", metavar="NAME", help="the groups to run (default: all but huge)")
+    parser.add_argument("--scale", type=float, default=1.0, metavar="X", help="multiply the size of generated data")
+    parser.add_argument("--repeat", type=int, default=3, metavar="N", help="samples for each median (default: 3)")
+    parser.add_argument("--query", action="append", default=[], choices=QUERIES, help="ask these Sensors queries")
+    parser.add_argument("--isolate", action="store_true", help="take every first query in a fresh process")
+    parser.add_argument("--huge", action="store_true", help="add the run at 10,000,000 facts")
+    parser.add_argument("--write", action="store_true", help="put the results into docs/performance.md")
+    options = parser.parse_args()
+    if unknown := [name for name in options.names if name not in GROUPS]:
+        parser.error(f"there is no group {unknown[0]}; choose from {', '.join(GROUPS)}")
+    if options.scale <= 0 or options.repeat < 1:
+        parser.error("--scale and --repeat must be above zero")
+    if options.write and find_spec("matplotlib") is None:
+        parser.error("--write needs matplotlib, which comes with the `bench` extra")
+    return options
+
+
+def _run(name: str, settings: Settings) -> list[Row]:
+    print(f"\n== {name}", flush=True)
+    rows = []
+    try:
+        for row in GROUPS[name](settings):
+            print(row, flush=True)
+            rows.append(row)
+    except Unavailable as reason:
+        print(f"skipped: {reason}")
+    return rows
+
+
+def _write(name: str, rows: list[Row], settings: Settings) -> None:
+    write_results(PAGE, {name: rows}, GROUPS, settings)
+    if curves := [row.curve for row in rows if row.curve]:
+        from benchmarks.plot import draw
+
+        draw(curves, PAGE.with_name(f"{name}.svg"))
+
+
+if __name__ == "__main__":
+    sys.exit(main())

@@ -1,0 +1,31 @@
+"""The groups, in the order of the table. A group takes the settings and yields rows as it measures them."""
+
+from collections.abc import Callable, Iterator
+
+from benchmarks.groups import baselines, growth, loading, ontologies, querying, reasoning, shell
+from benchmarks.rows import Row
+from benchmarks.settings import Settings
+
+GROUPS: dict[str, Callable[[Settings], Iterator[Row]]] = {
+    "load": loading.load,
+    "memory": loading.memory,
+    "queries": querying.wide_queries,
+    "long": querying.long_queries,
+    "meteor": baselines.against_meteor,
+    "sparql": baselines.against_sparql,
+    "repairs": reasoning.repairs,
+    "rigid": reasoning.rigid_repairs,
+    "clingo": baselines.against_clingo,
+    "growth": growth.growth,
+    "step": growth.finer_step,
+    "shell": shell.tiny_query,
+    "storms": shell.storms,
+    "ontologies": ontologies.load_and_check,
+    "reach": ontologies.reach,
+    "planning": ontologies.planning,
+    "universities": reasoning.lubm,
+    "faults": reasoning.spreading_faults,
+    "huge": growth.huge,
+}
+
+OPT_IN = {"huge"}

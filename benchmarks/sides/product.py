@@ -1,0 +1,105 @@
+"""The product's side. Only this module reaches into its private parts."""
+
+import copy
+import gc
+import warnings
+from collections.abc import Iterable
+from pathlib import Path
+
+import owltemporal
+from benchmarks.answers import summarise
+from benchmarks.samples import Answers, Sample, timed
+from owltemporal.namespaces import STANDARD_PREFIXES
+from owltemporal.ontology.reasoner import Reasoner
+from owltemporal.pipeline.answering import Question, plan
+from owltemporal.pipeline.world import World
+from owltemporal.rewriting.plan import predicates
+from owltemporal.sparql.parser import parse_query
+
+
+class Loaded:
+    """Files that are loaded once, and from which any number of unused knowledge bases can be built."""
+
+    def __init__(self, files: list[Path], step: int | None = None) -> None:
+        self.knowledge_base = _load(files, step)
+        self._dataset = self.knowledge_base._world.dataset
+        self._is_unused = True
+        self._untouched = self._copy(self._dataset)
+
+    def renew(self) -> None:
+        if not self._is_unused:
+            del self.knowledge_base
+            gc.collect()
+            self.knowledge_base = owltemporal.KnowledgeBase(self._copy(self._untouched), False, lambda _: None)
+        self._is_unused = False
+
+    def _copy(self, dataset: object) -> object:
+        """Shares only the store, so that nothing which a query cached beside it survives."""
+        return copy.deepcopy(dataset, {id(self._dataset.store): self._dataset.store})
+
+
+def first_query(loaded: Loaded, text: str, semantics: str = "classical") -> Sample:
+    loaded.renew()
+    return next_query(loaded, text, semantics)
+
+
+def next_query(loaded: Loaded, text: str, semantics: str = "classical") -> Sample:
+    return timed(lambda: _ask(loaded.knowledge_base, text, semantics), _summarise)
+
+
+def repeated_query(loaded: Loaded, text: str) -> Sample:
+    _ask(loaded.knowledge_base, text)
+    return next_query(loaded, text)
+
+
+def query_after(loaded: Loaded, earlier: str, text: str) -> Sample:
+    loaded.renew()
+    _ask(loaded.knowledge_base, earlier)
+    return next_query(loaded, text)
+
+
+def load(files: list[Path], step: int | None = None) -> Sample:
+    return timed(lambda: _load(files, step), lambda loaded: Answers(len(loaded._world.dataset.store)))
+
+
+def load_and_ask(files: list[Path], texts: Iterable[str]) -> Sample:
+    """Counts the rows of all queries together."""
+
+    def work() -> int:
+        knowledge_base = _load(files)
+        return sum(len(knowledge_base.query(text)) for text in texts)
+
+    return timed(work, Answers)
+
+
+def load_and_check(files: list[Path]) -> Sample:
+    return timed(lambda: _load(files).check().consistent)
+
+
+def plan_query(loaded: Loaded, text: str) -> Sample:
+    """Parse, plan and prepare the rules, with a reasoner that has prepared none."""
+    used = loaded.knowledge_base._world
+    world = World(used.facts, Reasoner(used.reasoner.ontology), used.progress)
+    parse_query("ASK {}", {})  # loads the grammar's tables
+    gc.collect()
+
+    def work() -> None:
+        query = parse_query(text, STANDARD_PREFIXES | world.dataset.prefixes)
+        world.reasoner.prepare(predicates(plan(world, Question(query, "classical", 0))))
+
+    return timed(work)
+
+
+def _load(files: list[Path], step: int | None = None) -> owltemporal.KnowledgeBase:
+    warnings.simplefilter("ignore", owltemporal.Notice)
+    return owltemporal.load(*files, step=step)
+
+
+def _ask(knowledge_base: owltemporal.KnowledgeBase, text: str, semantics: str = "classical") -> owltemporal.Result:
+    result = knowledge_base.query(text, semantics=semantics)
+    len(result)
+    return result
+
+
+def _summarise(result: owltemporal.Result) -> Answers:
+    return summarise(result._answers.rows)

@@ -1,0 +1,1 @@
+"""Seeded data, ontologies and queries."""
