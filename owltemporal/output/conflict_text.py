@@ -1,5 +1,6 @@
 """Conflicts in words: their facts, with times and graphs, and the axioms that they break."""
 
+import textwrap
 from collections.abc import Iterator
 from functools import cache
 from itertools import groupby
@@ -22,6 +23,8 @@ _SIDES_OF_A_GROUP = 5
 _FACTS_OF_A_SET = 30
 _GRAPHS_OF_A_FACT = 3
 _WIDEST_PADDING = 60
+_PAGE_WIDTH = 100
+_LINES_OF_AN_AXIOM = 8
 
 _Row = dict[str, Any]
 
@@ -81,8 +84,8 @@ def describe_conflicts(table: ConflictTable, first: int, stop: int, wording: Wor
         lines = [
             f"{who} {wording.period(head['start'], head['end'])}".rstrip(),
             *_fact_lines(list(own), head["is_group"], wording),
-            _line("breaks", broken),
-            *(_line("" if place else "given", axiom) for place, axiom in enumerate(others)),
+            wrapped(_margin("breaks"), broken),
+            *(wrapped(_margin("and" if place else "given"), axiom) for place, axiom in enumerate(others)),
         ]
         yield harmless("\n".join(lines))
 
@@ -116,4 +119,23 @@ def _fact_lines(facts: list[_Row], is_group: bool, wording: Wording) -> Iterator
 
 
 def _line(label: str, text: str) -> str:
-    return f"  {label:>7}  {text}".rstrip()
+    return f"{_margin(label)}{text}".rstrip()
+
+
+def _margin(label: str) -> str:
+    return f"  {label:>7}  "
+
+
+def wrapped(margin: str, axiom: str) -> str:
+    """An axiom can name thousands of classes, and it is repeated for each conflict."""
+    lines = textwrap.wrap(
+        axiom,
+        _PAGE_WIDTH,
+        initial_indent=margin,
+        subsequent_indent=" " * (len(margin) + 2),
+        break_long_words=False,
+        break_on_hyphens=False,
+        max_lines=_LINES_OF_AN_AXIOM,
+        placeholder=" …",
+    )
+    return "\n".join(lines)

@@ -6,7 +6,7 @@ import re
 _CODES = (*range(0x20), *range(0x7F, 0xA0), *range(0x2028, 0x202F), *range(0x2066, 0x206A))
 ESCAPES = {chr(code): f"\\u{code:04X}" for code in _CODES}
 
-_ALL_BUT_LAYOUT = re.compile(f"[{''.join(ESCAPES.keys() - {chr(9), chr(10)})}]")
+_ALL_BUT_LAYOUT = re.compile("[" + "".join(character for character in ESCAPES if character not in "\t\n") + "]")
 
 
 def harmless(text: str) -> str:

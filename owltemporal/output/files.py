@@ -1,5 +1,6 @@
 """Delivers bytes. A file is written whole or not at all."""
 
+import codecs
 import io
 import os
 import shutil
@@ -9,7 +10,7 @@ from pathlib import Path
 from typing import IO, Any
 
 from owltemporal.errors import InputError
-from owltemporal.sources.documents import find_documents
+from owltemporal.sources.syntaxes import RDF_SUFFIXES, looks_like_rdf
 
 Destination = str | os.PathLike[str] | IO[Any] | None
 
@@ -51,22 +52,43 @@ def check_destination(name: str, inputs: Iterable[str] = ()) -> None:
         raise InputError(f"Cannot write {name}: there is no folder '{folder}'.")
     if not os.path.isfile(name):
         return
-    if any(os.path.samestat(os.stat(name), read) for read in _files_read(inputs)):
+    if any(os.path.samestat(os.stat(name), read) for read in _files_read(inputs, in_folders=_may_be_rdf(name))):
         raise InputError(f"{name} is an input, so it is not overwritten. Choose another file for the output.")
     if not os.access(name, os.W_OK):
         raise InputError(f"Cannot write {name}: it is read-only.")
 
 
-def _files_read(inputs: Iterable[str]) -> Iterator[os.stat_result]:
+def _may_be_rdf(name: str) -> bool:
+    """Whether loading a folder could read this file. An earlier table of results there is no input."""
+    with suppress(OSError), open(name, "rb") as file:
+        head = file.read(1 << 16)
+        is_packed_or_wide = b"\0" in head
+        suffix = os.path.splitext(name)[1].lower()
+        if suffix in (".csv", ".tsv", ".srj", ".srx"):
+            return False
+        return suffix in RDF_SUFFIXES or is_packed_or_wide or looks_like_rdf(head.removeprefix(codecs.BOM_UTF8))
+    return True
+
+
+def _files_read(inputs: Iterable[str], *, in_folders: bool) -> Iterator[os.stat_result]:
     for name in inputs:
         # An input that cannot be read gets its own error when it is loaded.
-        with suppress(OSError, InputError):
+        with suppress(OSError):
             if name == "-":
                 yield os.fstat(0)
-            elif os.path.isdir(name):
-                yield from (os.stat(document.name) for document in find_documents([name], []))
-            else:
+            elif not os.path.isdir(name):
                 yield os.stat(name)
+            elif in_folders:
+                yield from _files_under(name)
+
+
+def _files_under(top: str) -> Iterator[os.stat_result]:
+    seen: set[str] = set()  # a symbolic link can lead back to a folder above it
+    for folder, folders, files in os.walk(top, followlinks=True):
+        is_new = os.path.realpath(folder) not in seen
+        seen.add(os.path.realpath(folder))
+        folders[:] = [name for name in folders if is_new and not name.startswith(".")]
+        yield from (path.stat() for name in files if (path := Path(folder, name)).exists())
 
 
 def _replace(path: Path, data: bytes) -> None:

@@ -9,7 +9,7 @@ from pyoxigraph import NamedNode, RdfFormat
 from owltemporal.errors import InputError, UnsupportedError
 from owltemporal.namespaces import RDF, XSD
 from owltemporal.output.formats import Format
-from owltemporal.output.term_columns import is_bare, joined_lines, used_prefixes, xsd_type
+from owltemporal.output.term_columns import as_lines, is_bare, used_prefixes, xsd_type
 from owltemporal.output.xml_text import well_formed
 from owltemporal.prefixes import Prefixes
 from owltemporal.spelling import parse_terms
@@ -75,7 +75,7 @@ def _n_quads(quads: pl.DataFrame) -> bytes:
     value = pl.col("object")
     value = pl.when(is_bare(value)).then('"' + value + f'"^^<{XSD.base}' + xsd_type(value) + ">").otherwise(value)
     line = pl.concat_str("subject", "predicate", value, "graph", pl.lit("."), separator=" ", ignore_nulls=True)
-    return joined_lines(quads.select(line).to_series()).encode()
+    return as_lines(quads.select(line))
 
 
 def _declarations(quads: pl.DataFrame, prefixes: Prefixes) -> dict[str, str]:

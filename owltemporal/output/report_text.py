@@ -3,7 +3,7 @@
 from collections.abc import Iterator
 from itertools import islice
 
-from owltemporal.output.conflict_text import Wording, describe_conflicts
+from owltemporal.output.conflict_text import Wording, describe_conflicts, wrapped
 from owltemporal.output.controls import harmless
 from owltemporal.output.findings import Findings
 from owltemporal.output.listing import Listing
@@ -58,7 +58,7 @@ def _verdict(findings: Findings, listing: Listing) -> str:
 
 def _summary(summary: Summary) -> str:
     width = len(f"{summary.worst[0][0]:,}")
-    lines = (f"\n  {count:>{width},}  {name}" for count, name in summary.worst)
+    lines = ("\n" + wrapped(f"  {count:>{width},}  ", name) for count, name in summary.worst)
     return f"{summary.title} ({len(summary.worst):,} of {summary.total:,}){''.join(lines)}"
 
 

@@ -30,6 +30,8 @@ class Result(rdflib.query.Result):
     `to_pandas` do without them. Under `all`, ASK gives a table: one row with the confidence, or none.
     """
 
+    _graph: Graph | None
+
     def __init__(self, answers: Answers) -> None:
         is_table = not is_graph(answers) and not is_boolean(answers)
         super().__init__("SELECT" if is_table else answers.form)

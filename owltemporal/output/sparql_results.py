@@ -6,7 +6,7 @@ from pyoxigraph import QueryResultsFormat, parse_query_results
 from owltemporal.namespaces import RDF, Namespace
 from owltemporal.output.formats import Format
 from owltemporal.output.rdf import statements
-from owltemporal.output.term_columns import joined_lines
+from owltemporal.output.term_columns import as_lines
 from owltemporal.output.xml_text import well_formed
 
 RS = Namespace("http://www.w3.org/2001/sw/DataAccess/tests/result-set#")
@@ -22,11 +22,7 @@ _RESULT_SET = "_:results"
 def write_rows(rows: pl.DataFrame, format: Format) -> bytes:
     """Term text is TSV already, and Oxigraph turns that into the others without a Python object for each term."""
     header = "\t".join(f"?{name}" for name in rows.columns)
-    body = "\n" * rows.height
-    if rows.width:
-        cells = (pl.nth(place).fill_null("") for place in range(rows.width))
-        body = joined_lines(rows.select(pl.concat_str(cells, separator="\t")).to_series())
-    tsv = f"{header}\n{body}".encode()
+    tsv = f"{header}\n".encode() + as_lines(rows, "\t")
     return tsv if format is Format.TSV else _convert(tsv, format)
 
 

@@ -13,7 +13,14 @@ from owltemporal.sources.timeline import Timeline
 
 _FEWEST_CONFLICTS = 6  # fewer are quicker to read one by one
 _WORST = 5
-_MOST_PERIODS = 50
+_MOST_PERIODS = 60
+_CALENDAR_UNITS = {
+    "minute": r"[0-9-]+T\d\d:\d\d",
+    "hour": r"[0-9-]+T\d\d",
+    "day": r"-?\d+-\d\d-\d\d",
+    "month": r"-?\d+-\d\d",
+    "year": r"-?\d+",
+}
 
 
 @dataclass(frozen=True)
@@ -32,7 +39,7 @@ def summaries(table: ConflictTable, wording: Wording, timeline: Timeline) -> Ite
     for summary in (
         _summary("By individual", conflicts.select("individual"), wording.term),
         _summary("By graph", graphs, wording.term),
-        _summary("Over time", _periods(conflicts, timeline), wording.period),
+        _over_time(conflicts, wording, timeline),
     ):
         # Where every count is one, nothing stands out. One graph or one time for all is seldom news.
         if summary.worst and summary.worst[0][0] > 1 and (summary.total > 1 or summary.title == "By individual"):
@@ -45,15 +52,21 @@ def _summary(title: str, keys: pl.DataFrame, name: Callable[..., str]) -> Summar
     return Summary(title, [(count, name(*key)) for *key, count in worst], counts.height)
 
 
-def _periods(conflicts: pl.DataFrame, timeline: Timeline) -> pl.DataFrame:
-    """When each conflict holds; or, if that makes too many periods, the stretch of the timeline in which it starts."""
+def _over_time(conflicts: pl.DataFrame, wording: Wording, timeline: Timeline) -> Summary:
+    """By when each conflict holds; or, if that makes too many periods, by the longer one in which it starts."""
     periods = conflicts.select("start", "end")
     if periods.n_unique() <= _MOST_PERIODS:
-        return periods
-    length, last = -(-timeline.size // _MOST_PERIODS), timeline.size - 1
-    first = pl.col("start").clip(0, last) // length * length
+        return _summary("Over time", periods, wording.period)
+    last = timeline.size - 1
     is_timeless = (pl.col("start") <= -FOREVER // 2) & (pl.col("end") >= FOREVER // 2)
-    return periods.select(
-        start=pl.when(is_timeless).then(-FOREVER).otherwise(first),
-        end=pl.when(is_timeless).then(FOREVER).otherwise((first + length - 1).clip(upper_bound=last)),
-    )
+    starts = periods.filter(~is_timeless)["start"].clip(0, last)
+    times = timeline.terms(starts)
+    if times[0].startswith('"'):
+        for unit, pattern in _CALENDAR_UNITS.items():
+            spans = times.str.extract(f'^"({pattern})')
+            if unit == "year" or (not spans.has_nulls() and spans.n_unique() <= _MOST_PERIODS):
+                zone = "UTC " if 'Z"' in times[0] else ""
+                return _summary(f"Over time, by {zone}{unit}", spans.to_frame(), str)
+    length = -(-timeline.size // _MOST_PERIODS)
+    stretches = (starts // length * length).to_frame()
+    return _summary("Over time", stretches, lambda first: wording.period(first, min(first + length - 1, last)))

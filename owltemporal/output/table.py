@@ -7,7 +7,7 @@ import polars as pl
 
 from owltemporal.output.answers import CONFIDENCE, CONFIDENCES
 from owltemporal.output.controls import ESCAPES
-from owltemporal.output.term_columns import is_bare, joined_lines, plain_text, used_prefixes, xsd_type
+from owltemporal.output.term_columns import as_lines, is_bare, plain_text, used_prefixes, xsd_type
 from owltemporal.prefixes import Prefixes
 from owltemporal.sources.wording import counted
 
@@ -32,7 +32,8 @@ def write_table(rows: pl.DataFrame, prefixes: Prefixes, *, has_confidence: bool,
     shown = rows if screen is None else rows.head(screen.rows)
     footer = counted(rows.height, "row")
     if has_confidence and rows.height:
-        footer += ": " + ", ".join(f"{(rows[CONFIDENCE] == f'{chr(34)}{c}{chr(34)}').sum():,} {c}" for c in CONFIDENCES)
+        counts = dict(rows[CONFIDENCE].str.strip_chars('"').value_counts().rows())
+        footer += ": " + ", ".join(f"{counts.get(name, 0):,} {name}" for name in CONFIDENCES)
     if not rows.width:
         return f"{footer}, with no variables\n"
 
@@ -52,7 +53,7 @@ def write_table(rows: pl.DataFrame, prefixes: Prefixes, *, has_confidence: bool,
     cuts += ["long values are cut"] if widths != needed else []
     if cuts:
         footer += f"\nHere {' and '.join(cuts)}. For everything, add --format table or -o FILE."
-    return f"{lines[0]}\n{rule}\n{joined_lines(lines[1:])}\n{footer}\n"
+    return f"{lines[0]}\n{rule}\n{as_lines(lines[1:].to_frame()).decode()}\n{footer}\n"
 
 
 def _cells(terms: pl.Series, prefixes: Prefixes, *, bare: bool) -> pl.Series:

@@ -1,5 +1,6 @@
 """Takes columns of term text (see `spelling`) apart, and puts them together."""
 
+import io
 from collections.abc import Iterable
 
 import polars as pl
@@ -62,5 +63,10 @@ def used_prefixes(prefixes: Prefixes, columns: Iterable[pl.Series]) -> dict[str,
     return {names[start]: start[1:] for start in sorted(used, key=lambda start: (-len(start), start))}
 
 
-def joined_lines(lines: pl.Series) -> str:
-    return "" if lines.is_empty() else f"{lines.str.join(chr(10)).item()}\n"
+def as_lines(cells: pl.DataFrame, separator: str = " ") -> bytes:
+    """A line of UTF-8 for each row, with nothing quoted and null left empty."""
+    if not cells.width:
+        return b"\n" * cells.height
+    lines = io.BytesIO()
+    cells.write_csv(lines, include_header=False, separator=separator, quote_style="never")
+    return lines.getvalue()
