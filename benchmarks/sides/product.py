@@ -13,6 +13,7 @@ from owltemporal.namespaces import STANDARD_PREFIXES
 from owltemporal.ontology.reasoner import Reasoner
 from owltemporal.pipeline.answering import Question, plan
 from owltemporal.pipeline.world import World
+from owltemporal.repairs.preferences import Preference
 from owltemporal.rewriting.plan import predicates
 from owltemporal.sparql.parser import parse_query
 
@@ -30,7 +31,9 @@ class Loaded:
         if not self._is_unused:
             del self.knowledge_base
             gc.collect()
-            self.knowledge_base = owltemporal.KnowledgeBase(self._copy(self._untouched), False, lambda _: None)
+            self.knowledge_base = owltemporal.KnowledgeBase(
+                self._copy(self._untouched), False, lambda _: None, Preference.NONE
+            )
         self._is_unused = False
 
     def _copy(self, dataset: object) -> object:

@@ -6,6 +6,7 @@ import polars as pl
 from pyoxigraph import Literal, NamedNode
 
 from owltemporal.errors import UnsupportedError
+from owltemporal.evaluation.axis import distinct_values
 from owltemporal.evaluation.conditions import Circuit
 from owltemporal.evaluation.expressions import run, values_block
 from owltemporal.evaluation.intervals import (
@@ -35,7 +36,8 @@ def stretches_of(table: Table, keys: Sequence[str]) -> tuple[Table, pl.Series, p
         return with_columns(table, keys), pl.Series(dtype=pl.UInt32), pl.Series(dtype=pl.UInt32)
     found = segments(table, keys)
     rows, numbers = found.memberships()
-    return found.table[numbers.unique().sort()], rows, numbers.rank("dense") - 1
+    used, places = distinct_values(numbers)
+    return found.table[used], rows, places
 
 
 def group(table: Table, node: p.Group, universe: Table | None, span: Span, terms: Terms) -> Table:

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 import polars as pl
 
 from owltemporal.evaluation.aggregates import stretches_of
-from owltemporal.evaluation.axis import overlaps
+from owltemporal.evaluation.axis import key_numbers, overlaps, row_series, sort_order
 from owltemporal.evaluation.intervals import (
     Table,
     common_time,
@@ -50,8 +50,8 @@ def arrange(table: Table, node: p.Arrange, terms: Terms, *, is_single_point: boo
     directions = dict(reversed([*node.order, *((name, False) for name in node.columns)]))
     names = [n for n in dict.fromkeys([*(n for n, _ in node.order), *node.columns]) if n in table.columns]
     if names and table.height > 1:
-        keys = pl.DataFrame({name: ranks(table[name], terms) for name in names})
-        table = table[keys.select(pl.arg_sort_by(names, descending=[directions[n] for n in names])).to_series()]
+        keys = pl.DataFrame({n: ranks(table[n], terms).cast(pl.Int64) * (-1 if directions[n] else 1) for n in names})
+        table = table[row_series(sort_order(key_numbers([keys], names)))]
     if node.tally is None and any(name not in node.columns for name in names):
         present = [name for name in node.columns if name in table.columns]
         table = table.unique(["group", *present], keep="first", maintain_order=True)

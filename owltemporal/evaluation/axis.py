@@ -1,11 +1,19 @@
-"""Keyed intervals laid end to end on one integer axis, so that sorting and binary search do the rest."""
+"""Keyed intervals laid end to end on one integer axis, so that sorting and binary search do the rest.
+
+The arithmetic is NumPy's, on the tables' own buffers: it sorts integers several times faster than Polars, and
+a call costs a hundredth as much, which is what counts on small tables.
+"""
 
 from collections.abc import Sequence
 
+import numpy as np
 import polars as pl
+from numpy.typing import NDArray
 
 from owltemporal.errors import LimitError
 from owltemporal.positions import FOREVER
+
+Integers = NDArray[np.int64]
 
 START, END = "start", "end"
 MAX_ROWS = 100_000_000
@@ -20,44 +28,107 @@ def check_size(rows: int, what: str) -> None:
         )
 
 
-def lay_out(frames: Sequence[pl.DataFrame], keys: Sequence[str]) -> list[tuple[pl.Series, pl.Series]]:
+def row_series(rows: NDArray[np.integer]) -> pl.Series:
+    return pl.Series(rows.astype(np.uint32))
+
+
+def sort_order(values: Integers) -> Integers:
+    """The stable order of non-negative values."""
+    if (values[1:] >= values[:-1]).all():
+        return np.arange(len(values))
+    bits = len(values).bit_length()
+    if int(values.max()).bit_length() + bits > 63:
+        return np.argsort(values, kind="stable")
+    packed = (values << bits) | np.arange(len(values))
+    packed.sort()
+    packed &= (1 << bits) - 1
+    return packed
+
+
+def dense_ranks(values: Integers) -> Integers:
+    """From 0, in order, and equal for equal non-negative values."""
+    order = sort_order(values)
+    ordered = values[order]
+    ranks = np.zeros(len(values), np.int64)
+    ranks[order[1:]] = np.cumsum(ordered[1:] != ordered[:-1])
+    return ranks
+
+
+def distinct_values(column: pl.Series) -> tuple[pl.Series, pl.Series]:
+    """The distinct values of a column of codes or positions, and for each row the place of its value."""
+    values = _codes(column).astype(np.int64)
+    values -= values.min(initial=0)
+    if values.max(initial=0) <= 4 * len(values):
+        is_present = np.zeros(int(values.max(initial=0)) + 1, np.bool_)
+        is_present[values] = True
+        places = (np.cumsum(is_present) - 1)[values]
+    else:
+        places = dense_ranks(values)
+    examples = np.zeros(int(places.max(initial=-1)) + 1, np.int64)
+    examples[places] = np.arange(len(places))
+    return column[row_series(examples)], row_series(places)
+
+
+def key_numbers(frames: Sequence[pl.DataFrame], keys: Sequence[str], room: int = _ROOM) -> Integers:
+    """For all rows, a number below `room` that is equal where the keys are, and sorts as they do."""
+    numbers, count = np.zeros(sum(frame.height for frame in frames), np.int64), 1
+    for key in keys if len(numbers) else ():
+        if len(frames) == 1 and not (column := frames[0][key]).has_nulls() and column.min() == column.max():
+            continue
+        codes = np.concatenate([_codes(frame[key]) for frame in frames], dtype=np.int64)
+        codes -= codes.min()
+        radix = int(codes.max()) + 1
+        if count * radix > _ROOM:
+            numbers, codes = dense_ranks(numbers), dense_ranks(codes)
+            count = radix = len(numbers)
+        numbers *= radix
+        numbers += codes
+        count *= radix
+    if count > room:
+        numbers = dense_ranks(numbers)
+        if numbers.max() >= room:
+            raise LimitError("The timeline and the windows span too many points. Use a coarser step.")
+    return numbers
+
+
+def is_among(column: pl.Series, codes: pl.Series) -> NDArray[np.bool_]:
+    if column.is_empty() or codes.is_empty():
+        return np.zeros(len(column), np.bool_)
+    is_single = not codes.has_nulls() and codes.min() == codes.max()
+    return _codes(column) == codes[0] if is_single else np.isin(_codes(column), _codes(codes))
+
+
+def _codes(column: pl.Series) -> NDArray[np.integer]:
+    return (column.cast(pl.Int64).fill_null(-1) if column.has_nulls() else column).to_numpy()
+
+
+def lay_out(frames: Sequence[pl.DataFrame], keys: Sequence[str]) -> list[tuple[Integers, Integers]]:
     """The ends of each frame's intervals on an axis where those of different keys never touch."""
-    rows = pl.concat([frame.select(*keys, START, END) for frame in frames])
-    finite = [pl.col(end).filter(pl.col(end).abs() < FOREVER) for end in (START, END)]
-    low, high, *largest = rows.select(
-        pl.min_horizontal(*(end.min() for end in finite)).fill_null(0).alias("low") - 2,
-        pl.max_horizontal(*(end.max() for end in finite)).fill_null(0).alias("high") + 2,
-        *(pl.col(key).max().fill_null(0) for key in keys),
-    ).row(0)
+    ends = np.concatenate([frame[end].to_numpy() for end in (START, END) for frame in frames]).reshape(2, -1)
+    low, high = (int(ends.min()), int(ends.max())) if ends.size else (0, 0)
+    if low <= -FOREVER or high >= FOREVER:
+        finite = ends[np.abs(ends) < FOREVER]
+        low, high = (int(finite.min()) - 2, int(finite.max()) + 2) if finite.size else (0, 1)
+        np.clip(ends, low, high, out=ends)
     length = high - low + 3
-    number, count = pl.lit(0, pl.Int64), 1
-    for key, most in zip(keys, largest, strict=True):
-        number, count = (
-            number * (most + 2) + (pl.col(key).cast(pl.Int64) + 1).fill_null(0),
-            count * (most + 2),
-        )
-        if count * max(length, 2**33) > _ROOM:
-            number, count = number.rank("dense").cast(pl.Int64), rows.height + 1
-    if count * length > _ROOM:
-        raise LimitError("The timeline and the windows span too many points. Use a coarser step.")
-    laid = rows.with_columns(number=number).select(pl.col(START, END).clip(low, high) - low + pl.col("number") * length)
-    ends, offset = [], 0
-    for frame in frames:
-        ends.append((laid[START].slice(offset, frame.height), laid[END].slice(offset, frame.height)))
-        offset += frame.height
-    return ends
+    offsets = key_numbers(frames, keys, _ROOM // length)
+    offsets *= length
+    offsets -= low
+    ends += offsets
+    stops = np.cumsum([frame.height for frame in frames])
+    return [
+        (ends[0, stop - f.height : stop], ends[1, stop - f.height : stop])
+        for f, stop in zip(frames, stops, strict=True)
+    ]
 
 
-def spread(firsts: pl.Series, stops: pl.Series, what: str) -> tuple[pl.Series, pl.Series]:
+def spread(firsts: Integers, stops: Integers, what: str) -> tuple[Integers, Integers]:
     """Every (row, n) with `firsts[row] <= n < stops[row]`."""
-    ranges = pl.DataFrame({"first": firsts, "stop": stops}).cast(pl.Int64).with_row_index("row")
-    ranges = ranges.filter(pl.col("first") < pl.col("stop"))
-    total = int((ranges["stop"] - ranges["first"]).cast(pl.Float64).sum())
-    if total == ranges.height:
-        return ranges["row"], ranges["first"]
+    sizes = np.maximum(stops - firsts, 0)
+    total = int(sizes.sum(dtype=np.float64))
     check_size(total, what)
-    listed = ranges.select("row", n=pl.int_ranges("first", "stop")).explode("n")
-    return listed["row"], listed["n"]
+    rows = np.repeat(np.arange(len(sizes)), sizes)
+    return rows, np.arange(total) + (firsts - (np.cumsum(sizes) - sizes))[rows]
 
 
 def overlaps(left: pl.DataFrame, right: pl.DataFrame, keys: Sequence[str]) -> tuple[pl.Series, pl.Series]:
@@ -65,15 +136,13 @@ def overlaps(left: pl.DataFrame, right: pl.DataFrame, keys: Sequence[str]) -> tu
     if left.is_empty() or right.is_empty():
         return pl.Series(dtype=pl.UInt32), pl.Series(dtype=pl.UInt32)
     (left_start, left_end), (right_start, right_end) = lay_out([left, right], keys)
+    left_order, right_order = sort_order(left_start), sort_order(right_start)
+    left_start, left_end = left_start[left_order], left_end[left_order]
+    right_start, right_end = right_start[right_order], right_end[right_order]
     # Of two intervals that overlap, one starts inside the other.
-    order = right_start.arg_sort()
-    starts = right_start.gather(order)
-    rows, found = spread(starts.search_sorted(left_start, "left"), starts.search_sorted(left_end, "right"), "A join")
-    if right_start.equals(right_end):
-        return rows, order.gather(found)
-    left_order = left_start.arg_sort()
-    starts = left_start.gather(left_order)
-    right_rows, left_found = spread(
-        starts.search_sorted(right_start, "right"), starts.search_sorted(right_end, "right"), "A join"
-    )
-    return pl.concat([rows, left_order.gather(left_found)]), pl.concat([order.gather(found), right_rows])
+    lefts, rights = spread(right_start.searchsorted(left_start), right_start.searchsorted(left_end, "right"), "A join")
+    if (right_start < right_end).any():
+        after = left_start.searchsorted(right_start, "right"), left_start.searchsorted(right_end, "right")
+        more_rights, more_lefts = spread(*after, "A join")
+        lefts, rights = np.concatenate([lefts, more_lefts]), np.concatenate([rights, more_rights])
+    return row_series(left_order[lefts]), row_series(right_order[rights])

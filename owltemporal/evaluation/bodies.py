@@ -5,9 +5,10 @@ from functools import partial
 
 import polars as pl
 
+from owltemporal.evaluation.axis import is_among
 from owltemporal.evaluation.conditions import Circuit
 from owltemporal.evaluation.facts import FEW
-from owltemporal.evaluation.intervals import Table, empty, keys_of, merge, unbound_row, with_columns
+from owltemporal.evaluation.intervals import Table, empty, keys_of, merge, rows_where, unbound_row, with_columns
 from owltemporal.evaluation.joins import join
 from owltemporal.evaluation.terms import CODE, Term, Terms
 from owltemporal.ontology.rules import THING, Argument, Atom, Predicate, passes, variables_of
@@ -34,8 +35,10 @@ def hints_from(table: Table, columns: Sequence[str] | None = None) -> dict[str, 
     return found
 
 
-def restrict(table: Table, hints: Hints) -> Table:
-    return table.filter(pl.col(name).is_in(codes.implode()) for name, codes in hints.items()) if hints else table
+def restrict(rows: pl.DataFrame, hints: Hints) -> pl.DataFrame:
+    for name, codes in hints.items():
+        rows = rows_where(rows, is_among(rows[name], codes))
+    return rows
 
 
 def hints_by_place(arguments: Sequence[Argument], hints: Hints, terms: Terms) -> dict[str, pl.Series]:
@@ -51,7 +54,7 @@ def bind(table: Table, arguments: Sequence[Argument], terms: Terms) -> Table:
     names: dict[str, str] = {}
     for place, argument in enumerate(arguments):
         if not isinstance(argument, str):
-            table = table.filter(pl.col(str(place)) == terms.code(argument))
+            table = rows_where(table, table[str(place)].to_numpy() == terms.code(argument))
         elif names.setdefault(argument, str(place)) != str(place):
             table = table.filter(pl.col(str(place)) == pl.col(names[argument]))
     return with_columns(table, names.values()).rename({place: name for name, place in names.items()})

@@ -1,7 +1,8 @@
 """A plan to its interval table."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from contextlib import suppress
+from dataclasses import dataclass, field
 from functools import partial
 
 import polars as pl
@@ -11,7 +12,7 @@ from owltemporal.errors import InputError
 from owltemporal.evaluation import temporal
 from owltemporal.evaluation.aggregates import group
 from owltemporal.evaluation.arranging import arrange, project, with_sort_keys
-from owltemporal.evaluation.axis import END, START, spread
+from owltemporal.evaluation.axis import END, START, distinct_values, row_series, spread
 from owltemporal.evaluation.bodies import Hints, bind, hints_by_place, hints_from
 from owltemporal.evaluation.conditions import Circuit
 from owltemporal.evaluation.expressions import Expressions
@@ -26,7 +27,9 @@ from owltemporal.evaluation.intervals import (
     row_numbers,
     stack,
     throughout,
+    times_of,
     with_columns,
+    with_times,
 )
 from owltemporal.evaluation.joins import anti_join, join, left_join, semi_join
 from owltemporal.evaluation.relations import Relations
@@ -46,11 +49,11 @@ class Evaluator:
     circuit: Circuit
     # Gives the rows that count as answers, free of conditions. Aggregates, slices and DURING need those.
     judge: Callable[[Table], Table]
+    seeds: dict[str, Table] = field(default_factory=dict)
 
     def __post_init__(self) -> None:
         self._terms, self._timeline = self.relations.terms, self.relations.facts.dataset.timeline
         self._whole = Span(0, self._timeline.size - 1)
-        self._seeds: dict[str, Table] = {}
 
     def table(self, plan: p.Plan, span: Span, hints: Hints | None = None) -> Table:
         """The plan's rows within the span."""
@@ -103,7 +106,7 @@ class Evaluator:
                 rows = self.table(inner, span, hints)
                 return rows.with_columns(row_numbers(rows, keys_of(rows)).alias(column))
             case p.Group(inner, _, _, _, universe):
-                rows = self.judged(self.table(inner, span))
+                rows = self.judged(self.table(inner, span, {c: hints[c] for c in plan.keys if c in hints}))
                 return group(rows, plan, None if universe is None else self.table(universe, span), span, self._terms)
             case p.Arrange(inner, columns, _, _, _, tally):
                 rows = self.table(inner, span)
@@ -131,7 +134,7 @@ class Evaluator:
     def _leaf(self, plan: p.Rows | p.Stated | p.Nodes | p.Times | p.Seed) -> Table:
         match plan:
             case p.Seed(name):
-                return self._seeds[name]
+                return self.seeds[name]
             case p.Nodes(column):
                 return throughout(self.relations.facts.nodes().to_frame(column))
             case p.Times(column, is_present):
@@ -155,7 +158,7 @@ class Evaluator:
     def _sow(self, rows: Table, seed: p.Seed) -> Table:
         """Number the rows by their values for the seed, and make those values available to it."""
         rows = rows.with_columns(row_numbers(rows, [c for c in seed.columns if c in rows.columns]).alias(seed.name))
-        self._seeds[seed.name] = throughout(
+        self.seeds[seed.name] = throughout(
             with_columns(rows, [seed.name, *seed.columns]).select(seed.name, *seed.columns).unique()
         )
         return rows
@@ -191,7 +194,7 @@ class Evaluator:
             raise InputError(f"The query speaks of time, but no graph in the data has one. {hint}")
         match plan:
             case p.AtEach(inner, column):
-                return throughout(self._points(self.table(inner, self._whole, hints), column))
+                return throughout(self._points(self.table(inner, self._around(hints.get(column)), hints), column))
             case p.AtPoint(inner, time):
                 position = (
                     {"FIRST": 0, "LAST": self._whole.last}[time] if isinstance(time, str) else timeline.position(time)
@@ -217,17 +220,24 @@ class Evaluator:
                 return facing(temporal.always(operands[0], reach, self.circuit))
         return facing(temporal.until(operands[0], operands[1], reach, self.circuit))
 
+    def _around(self, times: pl.Series | None) -> Span:
+        """The part of the timeline that holds these times, if they are known."""
+        if times is not None and not times.is_empty():
+            with suppress(InputError):  # then they are not times, and no row will match
+                positions = [self._timeline.position(time) or 0 for time in self._terms.terms(times)]  # type: ignore[arg-type]
+                return Span(min(positions), max(positions))
+        return self._whole
+
     def _times(self, positions: pl.Series) -> pl.Series:
-        distinct = positions.unique()
-        if distinct.is_empty():
-            return pl.Series(dtype=CODE)
-        return positions.replace_strict(distinct, self._terms.encode(self._timeline.terms(distinct)))
+        distinct, places = distinct_values(positions)
+        return self._terms.encode(self._timeline.terms(distinct))[places]
 
     def _points(self, table: Table, column: str) -> Table:
         """A row for each point of each interval, with the point's time in `column`."""
-        rows, positions = spread(table[START], table[END] + 1, f"AT {column}")
-        points = table[rows].with_columns(positions.alias(START), positions.alias(END))
-        times = self._times(positions).alias(column)
+        start, end = times_of(table)
+        rows, positions = spread(start, end + 1, f"AT {column}")
+        points = with_times(table[row_series(rows)], positions, positions)
+        times = self._times(points[START]).alias(column)
         if column not in table.columns:
             return points.with_columns(times)
         agrees = points[column].fill_null(times) == times

@@ -11,7 +11,8 @@ from pyoxigraph import Literal, NamedNode, Variable
 
 from owltemporal.deadline import check_time
 from owltemporal.errors import Error, UnsupportedError
-from owltemporal.evaluation.intervals import row_numbers
+from owltemporal.evaluation.axis import distinct_values, row_series
+from owltemporal.evaluation.intervals import firsts_of_each, row_numbers
 from owltemporal.evaluation.terms import CODE, Terms, compute
 from owltemporal.evaluation.values import instant, is_node, number
 from owltemporal.namespaces import XSD
@@ -48,11 +49,9 @@ class Expressions:
         columns = [str(name) for name in mentioned(expression) if str(name) in rows.columns]
         if is_volatile(expression):
             return self._compute(expression, rows, columns)
-        numbers = row_numbers(rows, columns).cast(pl.Int64) - int(bool(columns))
-        firsts = numbers.arg_unique()
-        return self._compute(expression, rows[firsts.gather(numbers.gather(firsts).arg_sort())], columns).gather(
-            numbers
-        )
+        numbers = row_numbers(rows, columns)
+        examples = rows[row_series(firsts_of_each(numbers.cast(pl.Int64).to_numpy()))]
+        return self._compute(expression, examples, columns)[numbers]
 
     def truth(self, expression: a.Expression, rows: pl.DataFrame) -> pl.Series:
         """Its effective Boolean value in each row; null where that is an error."""
@@ -78,15 +77,15 @@ class Expressions:
     def _compare(self, name: str, left: a.Expression, right: a.Expression, rows: pl.DataFrame) -> pl.Series | None:
         """The common comparisons, where all values are numbers, or instants, or IRIs."""
         sides = [self.values(side, rows) for side in (left, right)]
-        codes = pl.concat([side.unique().alias("code") for side in sides]).unique().drop_nulls()
+        codes, places = distinct_values(pl.concat([side.alias("code") for side in sides]))
         texts = self._terms.decode(codes).to_frame("text")
         compare = _COMPARISONS[name]
         if name in ("=", "!=") and texts.select(is_node(pl.col("text")).all()).item():
             return compare(*sides)  # type: ignore[no-any-return]
         for read in (number, instant):
             values = texts.select(read(pl.col("text"))).to_series()
-            if not values.has_nulls():
-                return compare(*(side.replace_strict(codes, values, default=None) for side in sides))  # type: ignore[no-any-return]
+            if values.null_count() == codes.null_count():
+                return compare(values[places[: rows.height]], values[places[rows.height :]])  # type: ignore[no-any-return]
         return None
 
     def _compute(self, expression: a.Expression, rows: pl.DataFrame, columns: Sequence[str]) -> pl.Series:

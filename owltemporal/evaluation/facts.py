@@ -9,7 +9,8 @@ import polars as pl
 from pyoxigraph import BlankNode, NamedNode
 
 from owltemporal.deadline import check_time
-from owltemporal.evaluation.axis import END, START
+from owltemporal.evaluation.axis import END, START, is_among
+from owltemporal.evaluation.intervals import rows_where
 from owltemporal.evaluation.terms import CODE, Terms
 from owltemporal.namespaces import OT, OWL, RDF, RDFS
 from owltemporal.ontology.rules import Kind, Predicate
@@ -91,7 +92,7 @@ class Facts:
                 self._scans[predicate] = self._scan(pattern)
             rows = self._scans[predicate]
         for place, codes in known.items():
-            rows = rows.filter(pl.col(place).is_in(codes.implode()))
+            rows = rows_where(rows, is_among(rows[place], codes))
         if predicate is not None and predicate.kind is Kind.OTHER_EDGES:
             rows = rows.filter(~pl.col("p").is_in(self.terms.codes(predicate.name)))
         return rows

@@ -6,9 +6,21 @@ Rows are alternatives: a key holds at a point if any row for it does. A null is 
 from collections.abc import Iterable, Sequence
 from typing import NamedTuple
 
+import numpy as np
 import polars as pl
+from numpy.typing import NDArray
 
-from owltemporal.evaluation.axis import END, START, lay_out, overlaps, spread
+from owltemporal.evaluation.axis import (
+    END,
+    START,
+    Integers,
+    dense_ranks,
+    key_numbers,
+    lay_out,
+    row_series,
+    sort_order,
+    spread,
+)
 from owltemporal.evaluation.conditions import COND, TRUE, Circuit, has_conditions
 from owltemporal.evaluation.terms import CODE
 from owltemporal.positions import FOREVER
@@ -46,14 +58,29 @@ def unbound_row(columns: Iterable[str], span: Span = ALL_TIME) -> Table:
 
 def with_columns(table: Table, columns: Iterable[str]) -> Table:
     """Exactly these key columns, unbound where the table has none."""
-    present = set(table.columns)
-    return table.select(*(c if c in present else pl.lit(None, CODE).alias(c) for c in columns), *_FIXED)
+    wanted, present = [*columns, *_FIXED], table.columns
+    if wanted == present:
+        return table
+    return pl.DataFrame([table[c] if c in present else pl.Series(c, dtype=CODE).clear(table.height) for c in wanted])
+
+
+def with_times(table: Table, start: Integers, end: Integers) -> Table:
+    changed = {START: pl.Series(START, start), END: pl.Series(END, end)}
+    return pl.DataFrame([changed.get(column.name, column) for column in table])
+
+
+def times_of(table: Table) -> tuple[Integers, Integers]:
+    return table[START].to_numpy(), table[END].to_numpy()
+
+
+def rows_where(table: Table, mask: NDArray[np.bool_]) -> Table:
+    return table if mask.all() else table[row_series(np.flatnonzero(mask))]
 
 
 def stack(tables: Sequence[Table]) -> Table:
-    filled = [table for table in tables if not table.is_empty()]
     columns = list(dict.fromkeys(name for table in tables for name in keys_of(table)))
-    return pl.concat([with_columns(table, columns) for table in filled or tables[:1]])
+    filled = [with_columns(table, columns) for table in [t for t in tables if t.height] or tables[:1]]
+    return filled[0] if len(filled) == 1 else pl.concat(filled)
 
 
 def clip(table: Table, span: Span) -> Table:
@@ -61,14 +88,17 @@ def clip(table: Table, span: Span) -> Table:
         return table
     if span.first > span.last:
         return table.clear()
-    inside = table.filter(pl.col(END) >= span.first, pl.col(START) <= span.last)
-    return inside.with_columns(pl.col(START, END).clip(span.first, span.last))
+    start, end = times_of(table)
+    if span.first <= start.min() and end.max() <= span.last:
+        return table
+    inside = rows_where(table, (end >= span.first) & (start <= span.last))
+    start, end = times_of(inside)
+    return with_times(inside, np.maximum(start, span.first), np.minimum(end, span.last))
 
 
-def moved(position: pl.Expr, offset: int) -> pl.Expr:
-    """A position plus an offset, either of which may be infinite."""
-    target = position + offset if abs(offset) < FOREVER else pl.lit(offset, pl.Int64)
-    return pl.when(position.abs() < FOREVER).then(target).otherwise(position)
+def moved(positions: Integers, offset: int) -> Integers:
+    """Positions plus an offset, either of which may be infinite."""
+    return np.where(np.abs(positions) < FOREVER, positions + offset if abs(offset) < FOREVER else offset, positions)
 
 
 def has_unbound(*tables: Table) -> bool:
@@ -81,16 +111,20 @@ def is_conditional(table: Table) -> bool:
 
 def must(table: Table) -> Table:
     """The rows that hold whatever the conditions are."""
-    return table.filter(pl.col(COND) == TRUE)
+    return rows_where(table, table[COND].to_numpy() == TRUE)
 
 
 def may(table: Table) -> Table:
     """All rows, as if every condition held."""
-    return table.with_columns(CERTAIN)
+    return table.with_columns(CERTAIN) if is_conditional(table) else table
 
 
 def doubtful(table: Table) -> Table:
-    return table.filter(pl.col(COND) != TRUE)
+    return rows_where(table, table[COND].to_numpy() != TRUE)
+
+
+def negated(doubtful_rows: Table) -> Table:
+    return doubtful_rows.with_columns(-doubtful_rows[COND])
 
 
 def merge(table: Table) -> Table:
@@ -100,91 +134,87 @@ def merge(table: Table) -> Table:
     if not is_conditional(table):
         return _coalesce(table)
     certain = _coalesce(must(table))
-    return pl.concat([certain, subtract(doubtful(table).unique(), certain)])
+    return stack([certain, subtract(distinct(doubtful(table)), certain)])
+
+
+def distinct(rows: pl.DataFrame) -> pl.DataFrame:
+    if rows.height <= 1:
+        return rows
+    return rows[row_series(firsts_of_each(key_numbers([rows], rows.columns)))]
+
+
+def firsts_of_each(numbers: Integers) -> Integers:
+    """The first place of each distinct non-negative number, in the order of the numbers."""
+    order = sort_order(numbers)
+    return np.extract(np.diff(numbers[order], prepend=-1) != 0, order)
 
 
 def _coalesce(table: Table) -> Table:
     if table.height <= 1:
         return table
     ((low, high),) = lay_out([table], keys_of(table))
-    order = low.arg_sort()
-    laid = pl.DataFrame({"row": order, "low": low.gather(order), "high": high.gather(order)})
-    reach = pl.col("high").cum_max()
-    begins = (pl.col("low") > reach.shift(1) + 1).fill_null(True)
-    furthest = pl.when(pl.col("high") == reach).then("row").forward_fill()
-    runs = laid.with_columns(begins=begins, furthest=furthest).select(
-        pl.col("row").filter("begins"), pl.col("furthest").filter(pl.col("begins").shift(-1, fill_value=True))
-    )
-    return table[runs["row"]].with_columns(table[END].gather(runs["furthest"]))
+    order = sort_order(low)
+    reach = np.maximum.accumulate(high[order])
+    begins = np.flatnonzero(np.concatenate([[True], low[order[1:]] > reach[:-1] + 1]))
+    start, end = times_of(table)
+    firsts = order[begins]
+    return with_times(table[row_series(firsts)], start[firsts], np.maximum.reduceat(end[order], begins))
 
 
 def common_time(left: Table, left_rows: pl.Series, right: Table, right_rows: pl.Series) -> Table:
     """The given rows of `left`, each cut down to the interval of the row of `right` beside it."""
-    return left[left_rows].with_columns(
-        pl.max_horizontal(START, pl.lit(right[START].gather(right_rows))).alias(START),
-        pl.min_horizontal(END, pl.lit(right[END].gather(right_rows))).alias(END),
-    )
+    rows, others = left[left_rows], right_rows.to_numpy()
+    (start, end), (other_start, other_end) = times_of(rows), times_of(right)
+    return with_times(rows, np.maximum(start, other_start[others]), np.minimum(end, other_end[others]))
 
 
 def subtract(table: Table, certain: Table) -> Table:
     """The rows of `table` outside the intervals that `certain`, which is merged, has for their keys."""
     if table.is_empty() or certain.is_empty():
         return table
-    keys = keys_of(certain)
-    _, touching = overlaps(table, certain, keys)
-    if touching.is_empty():
+    (low, high), (hole_low, hole_high) = lay_out([table, certain], keys_of(certain))
+    holes, order = sort_order(hole_low), sort_order(low)
+    first, stop = hole_high[holes].searchsorted(low[order]), hole_low[holes].searchsorted(high[order], "right")
+    if (first == stop).all():
         return table
-    free = _gaps(certain[touching.unique()], table.select(*keys, CERTAIN).unique())
-    rows, gaps = overlaps(table, free, keys)
-    return common_time(table, rows, free, gaps)
-
-
-def _gaps(disjoint: Table, universe: pl.DataFrame) -> Table:
-    """For each key of `universe`, the intervals in which `disjoint` has no row."""
-    keys = keys_of(disjoint)
-    if disjoint.is_empty():
-        return with_columns(throughout(universe), keys)
-    ((low, _),) = lay_out([disjoint], keys)
-    rows = may(disjoint[low.arg_sort()])
-    is_first = pl.any_horizontal(pl.int_range(pl.len()) == 0, *(pl.col(k).ne_missing(pl.col(k).shift(1)) for k in keys))
-    before = rows.with_columns(
-        pl.when(is_first).then(-FOREVER).otherwise(pl.col(END).shift(1) + 1).alias(START),
-        (pl.col(START) - 1).alias(END),
-    )
-    after = rows.filter(is_first.shift(-1, fill_value=True), pl.col(END) < FOREVER)
-    found = [before.filter(pl.col(START) <= pl.col(END))]
-    found.append(after.with_columns((pl.col(END) + 1).alias(START), pl.lit(FOREVER, pl.Int64).alias(END)))
-    if keys:
-        found.append(throughout(universe.join(rows.select(keys).unique(), on=keys, how="anti", nulls_equal=True)))
-    return stack(found)
+    # A row that meets n holes has a piece before each of them, and one after the last. Some are empty.
+    places, following = spread(first, stop + 1, "A negation")
+    rows, (hole_start, hole_end) = order[places], times_of(certain)
+    start, end = (times[rows] for times in times_of(table))
+    start = np.where(following > first[places], hole_end[holes[following - 1]] + 1, start)
+    end = np.where(following < stop[places], hole_start[holes[np.minimum(following, len(holes) - 1)]] - 1, end)
+    kept = start <= end
+    return with_times(table[row_series(rows[kept])], start[kept], end[kept])
 
 
 def complement(table: Table, universe: pl.DataFrame, circuit: Circuit) -> Table:
     """When each key of `universe` does not hold. Every key of `table` must be among them."""
-    settled = disjoint(table, circuit)
-    gaps = _gaps(settled, universe.select(*keys_of(table), CERTAIN).unique())
-    return stack([gaps, doubtful(settled).with_columns(-pl.col(COND))])
+    keys, settled = keys_of(table), disjoint(table, circuit)
+    everywhere = throughout(universe[row_series(firsts_of_each(key_numbers([universe], keys)))].select(*keys, CERTAIN))
+    return stack([subtract(everywhere, settled), negated(doubtful(settled))])
 
 
 class Segments(NamedTuple):
     """Stretches in which no interval of a key starts or ends. Row r covers `first[r]` up to `stop[r]`."""
 
     table: Table  # by number; some lie between the rows, and cover nothing
-    first: pl.Series
-    stop: pl.Series
+    first: Integers
+    stop: Integers
 
     def memberships(self) -> tuple[pl.Series, pl.Series]:
         """Every row with every segment that it covers."""
-        return spread(self.first, self.stop, "Cutting intervals where others start and end")
+        rows, numbers = spread(self.first, self.stop, "Cutting intervals where others start and end")
+        return row_series(rows), row_series(numbers)
 
 
 def segments(table: Table, keys: Sequence[str]) -> Segments:
-    ((low, high),) = lay_out([table], keys)
-    starts = table.select(*keys, START, place=low)
-    stops = table.select(*keys, (pl.col(END) + 1).alias(START), place=high + 1)
-    cuts = pl.concat([starts, stops]).unique("place").sort("place")
-    stretches = cuts.select(*keys, START, (pl.col(START).shift(-1) - 1).alias(END)).with_columns(CERTAIN)
-    return Segments(stretches, cuts["place"].search_sorted(low), cuts["place"].search_sorted(high + 1))
+    ((low, high),), (start, end) = lay_out([table], keys), times_of(table)
+    numbers = dense_ranks(np.concatenate([low, high + 1]))
+    cuts = np.zeros(int(numbers.max(initial=-1)) + 1, np.int64)
+    cuts[numbers] = np.arange(len(numbers))
+    starts = np.concatenate([start, end + 1])[cuts]
+    rows = with_columns(table, keys)[row_series(cuts % max(table.height, 1))]
+    return Segments(may(with_times(rows, starts, np.roll(starts, -1) - 1)), *np.split(numbers, 2))
 
 
 def cut(table: Table, others: Table) -> Table:
@@ -202,7 +232,7 @@ def disjoint(table: Table, circuit: Circuit) -> Table:
         return merged
     open_rows = doubtful(merged)
     stretches = segments(open_rows, keys_of(table))
-    if (stretches.stop - stretches.first).cast(pl.Int64).sum() <= 8 * open_rows.height:
+    if (stretches.stop - stretches.first).sum() <= 8 * open_rows.height:
         rows, numbers = stretches.memberships()
         inputs = pl.DataFrame({"segment": numbers, COND: open_rows[COND].gather(rows)})
     else:
@@ -220,16 +250,14 @@ def _through_blocks(stretches: Segments, conditions: pl.Series, circuit: Circuit
         ends = [ranges.filter(first % 2 == 1).select(COND, block=first)]
         ends.append(ranges.filter(stop % 2 == 1).select(COND, block=stop - 1))
         blocks = circuit.any_by(pl.concat(ends), ["block"])
-        rows, numbers = spread(blocks["block"] * size, (blocks["block"] + 1) * size, "A condition")
-        inputs.append(pl.DataFrame({"segment": numbers, COND: blocks[COND].gather(rows)}))
+        firsts = blocks["block"].to_numpy() * size
+        rows, numbers = spread(firsts, firsts + size, "A condition")
+        inputs.append(pl.DataFrame({"segment": numbers, COND: blocks[COND].to_numpy()[rows]}))
         ranges = ranges.with_columns((first + 1) // 2, stop // 2).filter(first < stop)
         size *= 2
     return pl.concat(inputs)
 
 
 def row_numbers(rows: pl.DataFrame, columns: Sequence[str]) -> pl.Series:
-    """A number for each row, equal where these columns are."""
-    if not columns:
-        return pl.zeros(rows.height, CODE, eager=True)
-    ((low, _),) = lay_out([throughout(rows.select(columns))], columns)
-    return low.rank("dense").cast(CODE)
+    """A number for each row, from 0, equal where these columns are."""
+    return row_series(dense_ranks(key_numbers([rows], columns)))

@@ -22,7 +22,7 @@ _ROW, _EXTENDED = "row", "extended row"
 def join(left: Table, right: Table, circuit: Circuit) -> Table:
     left_rows, right_rows = compatible(left, right)
     combined = _combine(left, left_rows, right, right_rows)
-    return combined.with_columns(circuit.both(left[COND].gather(left_rows), combined[COND]).alias(COND))
+    return combined.with_columns(circuit.both(left[COND][left_rows], combined[COND]).alias(COND))
 
 
 def semi_join(left: Table, right: Table, circuit: Circuit) -> Table:
@@ -44,15 +44,21 @@ def left_join(left: Table, right: Table, circuit: Circuit, keep: Callable[[Table
     return stack([matched, _unmatched(left, with_columns(matches, [_EXTENDED]).rename({_EXTENDED: _ROW}), circuit)])
 
 
+def overlaps_of(table: Table, certain: Table) -> Table:
+    """The rows of `table` within the intervals that `certain` has for exactly the same keys."""
+    rows, others = overlaps(table, certain, keys_of(table))
+    return common_time(table, rows, certain, others)
+
+
 def _combine(left: Table, left_rows: pl.Series, right: Table, right_rows: pl.Series) -> Table:
     """The pairs as rows, under the condition of the right one alone."""
     combined = common_time(left, left_rows, right, right_rows)
-    added = [right[COND].gather(right_rows)]
+    added = [right[COND][right_rows]]
     for name in keys_of(right):
         if name not in left.columns:
-            added.append(right[name].gather(right_rows))
+            added.append(right[name][right_rows])
         elif left[name].has_nulls():
-            added.append(combined[name].fill_null(right[name].gather(right_rows)))
+            added.append(combined[name].fill_null(right[name][right_rows]))
     return combined.with_columns(added)
 
 
@@ -76,13 +82,16 @@ def _unmatched(left: Table, partners: Table, circuit: Circuit) -> Table:
 def compatible(left: Table, right: Table, context: Collection[str] | None = None) -> tuple[pl.Series, pl.Series]:
     """The numbers of the rows that can combine."""
     shared = [name for name in keys_of(left) if name in right.columns]
+    if context is None and not any(table[name].has_nulls() for table in (left, right) for name in shared):
+        return overlaps(left, right, shared)
     pairs = [(pl.Series(dtype=pl.UInt32), pl.Series(dtype=pl.UInt32))]
     right_parts = list(by_bound_columns(right, shared))
     for left_bound, left_part in by_bound_columns(left, shared):
         for right_bound, right_part in right_parts:
             keys = [name for name in left_bound if name in right_bound]
             if context is None or any(name not in context for name in keys):
-                pairs.append(_equal_keys(left_part, right_part, keys))
+                left_rows, right_rows = overlaps(left_part, right_part, keys)
+                pairs.append((left_part["number"][left_rows], right_part["number"][right_rows]))
     return pl.concat([pair[0] for pair in pairs]), pl.concat([pair[1] for pair in pairs])
 
 
@@ -96,13 +105,3 @@ def by_bound_columns(table: Table, columns: Sequence[str]) -> Iterator[tuple[lis
     for flags, part in rows.group_by(pl.col(name).is_null().alias(f"no {name}") for name in nullable):
         unbound = {name for name, flag in zip(nullable, flags, strict=True) if flag}
         yield [name for name in columns if name not in unbound], part
-
-
-def _equal_keys(left: pl.DataFrame, right: pl.DataFrame, keys: Sequence[str]) -> tuple[pl.Series, pl.Series]:
-    # Hashing is cheaper than sorting, so a much larger side is first cut down to the keys of the other.
-    if keys and left.height > 4 * right.height + 1000:
-        left = left.filter(pl.col(key).is_in(right[key].implode()) for key in keys)
-    elif keys and right.height > 4 * left.height + 1000:
-        right = right.filter(pl.col(key).is_in(left[key].implode()) for key in keys)
-    left_rows, right_rows = overlaps(left, right, keys)
-    return left["number"].gather(left_rows), right["number"].gather(right_rows)

@@ -2,6 +2,7 @@
 
 import polars as pl
 
+from owltemporal.evaluation.axis import distinct_values
 from owltemporal.evaluation.expressions import run, values_block
 from owltemporal.evaluation.terms import Terms
 from owltemporal.evaluation.values import instant, number
@@ -13,12 +14,13 @@ _ESCAPES = {"\\t": "\t", "\\n": "\n", "\\r": "\r", '\\"': '"', "\\\\": "\\"}
 
 def ranks(codes: pl.Series, terms: Terms) -> pl.Series:
     """A number for each term that sorts as the term does. Equal values tie, and unbound comes first."""
-    distinct = codes.unique().drop_nulls()
+    distinct, rows = distinct_values(codes)
     if len(distinct) <= 1:
-        return codes.is_not_null().cast(pl.UInt32)
+        return rows
     text = pl.col("text")
     kind = (
-        pl.when(text.str.starts_with("_:")).then(0)
+        pl.when(text.is_null()).then(-1)
+        .when(text.str.starts_with("_:")).then(0)
         .when(text.str.starts_with("<")).then(1)
         .when(text.str.contains(_NUMERIC)).then(2)
         .when(text.str.ends_with('"')).then(4)
@@ -36,7 +38,7 @@ def ranks(codes: pl.Series, terms: Terms) -> pl.Series:
     inside = text.str.slice(1).str.head(-1).str.replace_many(_ESCAPES)
     spelled = pl.when(pl.col("kind") == 0).then(text).when(pl.col("kind").is_in([1, 4])).then(inside)
     ranked = table.select(pl.struct("kind", key=key, spelled=spelled.fill_null("")).rank("dense")).to_series()
-    return codes.replace_strict(distinct, ranked, default=0)
+    return ranked[rows]
 
 
 def _ranks_from_oxigraph(texts: pl.Series) -> pl.Series:

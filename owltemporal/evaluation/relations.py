@@ -12,7 +12,7 @@ from owltemporal.evaluation.bodies import Hints, Lookup, instantiate, match_body
 from owltemporal.evaluation.conditions import COND, Circuit
 from owltemporal.evaluation.dependencies import Dependencies, Source
 from owltemporal.evaluation.fixpoint import Tables, conditional_fixpoint, least_fixpoint
-from owltemporal.evaluation.intervals import CERTAIN, Table, empty, is_conditional, merge, stack, throughout
+from owltemporal.evaluation.intervals import CERTAIN, Table, distinct, empty, is_conditional, merge, stack, throughout
 from owltemporal.evaluation.terms import CODE
 from owltemporal.graphs import components
 from owltemporal.namespaces import RDF
@@ -34,6 +34,7 @@ class Relations:
         self.aliases = Aliases(dependencies.reasoner.program.representatives, self.terms)
         self._view = view
         self._tables: dict[Predicate, Table] = {}
+        self._facts: dict[Predicate, Table] = {}
         self._derived: dict[Predicate, Table] = {}  # the results of each predicate's joining rules
         self._hint_depth = 0
 
@@ -76,7 +77,7 @@ class Relations:
         for source, rows in parts:
             columns = (pl.col(str(place)).alias(str(n)) for n, place in enumerate(source.places))
             rows = rows.select(*columns, START, END, COND)
-            tables.append(throughout(rows).unique() if source.is_lasting else rows)
+            tables.append(distinct(throughout(rows)) if source.is_lasting else rows)
             may_have_literals |= source.places[:1] != (0,) or source.predicate.kind is Kind.HELPER
         table = merge(stack(tables))
         if may_have_literals and predicate.kind is Kind.NAMED:
@@ -95,10 +96,16 @@ class Relations:
             return restrict(self._things, hints)
         if not self.dependencies.is_stated(predicate):
             return empty(place_columns(predicate.arity))
+        if predicate in self._facts:
+            return restrict(self._facts[predicate], hints)
         places = dict(zip(place_columns(predicate.arity), "so", strict=False))
         known = {places[column]: self.aliases.all_names(codes) for column, codes in hints.items()}
         rows = self._view(self.facts.rows(predicate, known))
-        return rows.select(*(self.aliases.represent(rows[p]).alias(c) for c, p in places.items()), START, END, COND)
+        keys = [self.aliases.represent(rows[place]).alias(column) for column, place in places.items()]
+        table = pl.DataFrame([*keys, rows[START], rows[END], rows[COND]])
+        if not hints:
+            self._facts[predicate] = table
+        return table
 
     @cached_property
     def _things(self) -> Table:

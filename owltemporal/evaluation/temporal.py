@@ -2,9 +2,10 @@
 
 from collections.abc import Sequence
 
+import numpy as np
 import polars as pl
 
-from owltemporal.evaluation.axis import END, START, overlaps
+from owltemporal.evaluation.axis import END, START, overlaps, row_series
 from owltemporal.evaluation.conditions import COND, Circuit
 from owltemporal.evaluation.intervals import (
     CERTAIN,
@@ -12,6 +13,8 @@ from owltemporal.evaluation.intervals import (
     common_time,
     complement,
     cut,
+    disjoint,
+    doubtful,
     has_unbound,
     is_conditional,
     keys_of,
@@ -19,13 +22,17 @@ from owltemporal.evaluation.intervals import (
     merge,
     moved,
     must,
+    negated,
+    rows_where,
     stack,
     subtract,
     throughout,
+    times_of,
     unbound_row,
     with_columns,
+    with_times,
 )
-from owltemporal.evaluation.joins import by_bound_columns, join
+from owltemporal.evaluation.joins import by_bound_columns, join, overlaps_of
 from owltemporal.evaluation.windows import Reach
 from owltemporal.positions import FOREVER, Offsets
 
@@ -48,16 +55,25 @@ def always(table: Table, reach: Reach, circuit: Circuit) -> Table:
 
 
 def _always(table: Table, reach: Reach, circuit: Circuit) -> Table:
-    window = reach.window
-    if isinstance(window, Offsets) and window.low <= window.high and not is_conditional(table):
-        end = pl.when(pl.col(END) >= reach.last).then(FOREVER).otherwise(END)
-        latest = pl.min_horizontal(moved(end, -window.high), moved(pl.lit(reach.last, pl.Int64), -window.low))
-        runs = merge(table).with_columns(moved(pl.col(START), -window.low).alias(START), latest.alias(END))
-        return runs.filter(pl.col(START) <= pl.col(END), pl.col(END) > -FOREVER)
-    if table.is_empty():
-        return table
-    never_fails = complement(reach.seeing(complement(table, table, circuit)), table, circuit)
-    return join(never_fails, reach.with_points(), circuit)
+    if not is_conditional(table):
+        return _certain_always(table, reach)
+    # Where it may hold, it holds unless a doubtful stretch in the range fails.
+    settled = disjoint(table, circuit)
+    possible = _certain_always(may(settled), reach)
+    threats = disjoint(reach.seeing(negated(doubtful(settled))), circuit)
+    return stack([subtract(possible, threats), overlaps_of(negated(threats), possible)])
+
+
+def _certain_always(table: Table, reach: Reach) -> Table:
+    window, plain = reach.window, Circuit()
+    if isinstance(window, Offsets) and window.low <= window.high:
+        runs = merge(table)
+        start, end = times_of(runs)
+        start, end = moved(start, -window.low), moved(np.where(end >= reach.last, FOREVER, end), -window.high)
+        end = np.minimum(end, moved(np.array([reach.last]), -window.low))
+        return rows_where(with_times(runs, start, end), (start <= end) & (end > -FOREVER))
+    never_fails = complement(reach.seeing(complement(table, table, plain)), table, plain)
+    return join(never_fails, reach.with_points(), plain)
 
 
 def until(meanwhile: Table, goal: Table, reach: Reach, circuit: Circuit) -> Table:
@@ -95,11 +111,11 @@ def _until(meanwhile: Table, goal: Table, reach: Reach, circuit: Circuit) -> Tab
 
 def _certain_until(meanwhile: Table, goal: Table, reach: Reach) -> Table:
     """From inside a run of `meanwhile`, one can reach the goals in it and the point just after it."""
-    reachable = meanwhile.with_columns(moved(pl.col(end), 1).alias(end) for end in (START, END))
+    reachable = with_times(meanwhile, *(moved(ends, 1) for ends in times_of(meanwhile)))
     runs, goals = overlaps(reachable, goal, keys_of(goal))
     found = reach.seeing(common_time(reachable, runs, goal, goals).with_columns(run=runs))
-    within = common_time(found.drop("run"), pl.int_range(found.height, eager=True), meanwhile, found["run"])
-    return within.filter(pl.col(START) <= pl.col(END))
+    within = common_time(meanwhile, found["run"], found, row_series(np.arange(found.height)))
+    return rows_where(within, np.less_equal(*times_of(within)))
 
 
 def _recurrence(meanwhile: Table, goal: Table, circuit: Circuit) -> Table:

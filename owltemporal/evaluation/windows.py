@@ -19,7 +19,9 @@ from owltemporal.evaluation.intervals import (
     common_time,
     merge,
     moved,
+    times_of,
     unbound_row,
+    with_times,
 )
 from owltemporal.positions import FOREVER, Offsets, OffsetTable
 from owltemporal.sources.timeline import Timeline
@@ -27,7 +29,8 @@ from owltemporal.sparql.algebra import Direction, Range
 
 
 def mirror(table: Table) -> Table:
-    return table.with_columns((-pl.col(END)).alias(START), (-pl.col(START)).alias(END))
+    start, end = times_of(table)
+    return with_times(table, -end, -start)
 
 
 @dataclass(frozen=True)
@@ -44,9 +47,8 @@ class Reach:
         if isinstance(window, Offsets):
             if window.low > window.high:
                 return table.clear()
-            return table.with_columns(
-                moved(pl.col(START), -window.high).alias(START), moved(pl.col(END), -window.low).alias(END)
-            )
+            start, end = times_of(table)
+            return with_times(table, moved(start, -window.high), moved(end, -window.low))
         ranges = _ranges(window).filter(pl.col("low") <= pl.col("high"))
         first = ranges["high"].search_sorted(table[START], "left").cast(pl.Int64)
         last = ranges["low"].search_sorted(table[END], "right").cast(pl.Int64) - 1
@@ -113,6 +115,24 @@ def operand_span(range_: Range, span: Span, timeline: Timeline, *, from_present:
     first = first if from_present or first == -FOREVER else first + low
     last = min(FOREVER if FOREVER in (last, high) else last + high, _last(range_, timeline))
     return Span(first, last) if range_.direction is Direction.FUTURE else Span(-last, -first)
+
+
+def range_from(range_: Range, span: Span, timeline: Timeline) -> Span:
+    """From the first to the last point that an operator looks at, when it is asked within `span`."""
+    window = _window(range_, span, timeline, 0)
+    seen = operand_span(range_, span, timeline, from_present=False)
+    if isinstance(window, Offsets):
+        return seen if window.low <= window.high else Span(0, -1)
+    sign = range_.direction.value
+    offsets = pl.DataFrame({"near": window.nearest, "far": window.farthest}).with_row_index("position")
+    position = pl.col("position").cast(pl.Int64) + window.first
+    ends = (
+        offsets.filter(position.is_between(*span), pl.col("near") <= pl.col("far"))
+        .select(position + sign * pl.concat_list("near", "far"))
+        .to_series()
+        .explode()
+    )
+    return Span(max(ends.min(), seen.first), min(ends.max(), seen.last)) if len(ends) else Span(0, -1)  # type: ignore[type-var, arg-type]
 
 
 def reach_of(range_: Range, span: Span, operands: Sequence[Table], timeline: Timeline) -> Reach:

@@ -33,7 +33,7 @@ def facts_of(table: ConflictTable, first: int, stop: int) -> pl.DataFrame:
     """The facts of the conflicts from `first` up to `stop`, found without a scan."""
     numbers = table.facts["conflict"]
     start, end = numbers.search_sorted(pl.Series([first, stop], dtype=numbers.dtype), "left")
-    return table.facts.slice(start, end - start).cast({"subject": pl.String})
+    return table.facts.slice(start, end - start)
 
 
 class Wording:

@@ -3,13 +3,14 @@
 from collections.abc import Iterator
 from dataclasses import dataclass
 
+import numpy as np
 import polars as pl
 from pyoxigraph import Literal
 
-from owltemporal.evaluation.axis import END, START, lay_out
+from owltemporal.evaluation.axis import END, START, lay_out, row_series, sort_order
 from owltemporal.evaluation.bodies import Hints, where
 from owltemporal.evaluation.dependencies import Dependencies
-from owltemporal.evaluation.intervals import Table, keys_of, merge, stack, with_columns
+from owltemporal.evaluation.intervals import Table, common_time, keys_of, merge, stack, with_columns
 from owltemporal.evaluation.relations import Relations, every_fact
 from owltemporal.evaluation.terms import CODE, Terms
 from owltemporal.ontology.datatypes import value_key
@@ -104,8 +105,10 @@ def _shared_points(table: Table, exclusion: Exclusion) -> Table:
     if table.height < 2:
         return table.clear()
     ((low, high),) = lay_out([table], exclusion.key)
-    rows = table.with_columns(low=low, high=high).sort("low")
-    reach = pl.col("high").cum_max()
-    reach_end = pl.when(pl.col("high") == reach).then(END).forward_fill().shift(1)
-    shared = rows.with_columns(pl.min_horizontal(END, reach_end).alias(END), meets=pl.col("low") <= reach.shift(1))
-    return merge(with_columns(shared.filter("meets", pl.col(START) <= pl.col(END)), exclusion.key))
+    order = sort_order(low)
+    low, high = low[order], high[order]
+    reach = np.maximum.accumulate(high)
+    meeting = np.flatnonzero(low[1:] <= reach[:-1]) + 1
+    # Each of those overlaps the earlier row that reaches furthest.
+    furthest = reach.searchsorted(reach[meeting - 1])
+    return merge(common_time(table, row_series(order[meeting]), table, row_series(order[furthest])))
