@@ -51,40 +51,41 @@ def answer(world: World, question: Question) -> Answers:
     planned = plan(world, question)
     require_answerable(world, question.semantics)
     rows = solutions(world, planned, question.semantics, question.span, Expressions(world.terms, query.base))
-    goals = p.predicates(planned)
     if query.form == "CONSTRUCT":
         texts = construct(query.template, rows, world.terms)
     elif query.form == "DESCRIBE":
         texts = _describe(world, question, rows)
-        goals += [*world.reasoner.program.derivable(1), *world.reasoner.program.derivable(2)]
     else:
         columns = dict.fromkeys([*planned.columns, *[CONFIDENCE_COLUMN] * (question.semantics == "all")])
         texts = _texts(world, rows.head(1) if query.form == "ASK" else rows, list(columns))
-
-    prefixes = Prefixes(query.prefixes)
-    reads_everything = any(isinstance(node, p.AnyTriple) for node in p.nodes(planned)) or query.form == "DESCRIBE"
-    if reads_everything:
-        goals += [given for omission in world.reasoner.program.omissions for given in omission.gives]
-    doubts = omission_notices(world, goals)
-    if world.dataset.missing_imports:
-        doubts.append(f"The result may be incomplete: the import <{world.dataset.missing_imports[0]}> is missing.")
-    advice = [*unknown_names(world, query, prefixes)]
-    advice += future_at_the_end(query.body, is_at_last=question.position == timeline.size - 1)
-    if question.position is None:
-        advice.append(f"The query is asked before the first time point, {timeline.label(0)}, so it has no rows.")
-    notices = tuple(dict.fromkeys([*doubts, *advice]))
-    periods = _periods(query, texts.columns)
+    doubts, advice = notices_for(world, question, planned)
     return Answers(
         query.form,
         texts,
         question.semantics,
         not doubts,
-        notices,
-        prefixes,
+        (*doubts, *advice),
+        Prefixes(query.prefixes),
         timeline,
         question.position,
-        periods,
+        periods(query, texts.columns),
     )
+
+
+def notices_for(world: World, question: Question, planned: p.Plan) -> tuple[list[str], list[str]]:
+    """Why the answers may be incomplete, and what else their asker should know."""
+    query, timeline, program = question.query, world.dataset.timeline, world.reasoner.program
+    goals = p.predicates(planned)
+    if query.form == "DESCRIBE" or any(isinstance(node, p.AnyTriple) for node in p.nodes(planned)):
+        goals += [given for omission in program.omissions for given in omission.gives]
+    doubts = omission_notices(world, goals)
+    if world.dataset.missing_imports:
+        doubts.append(f"The result may be incomplete: the import <{world.dataset.missing_imports[0]}> is missing.")
+    advice = [*unknown_names(world, query, Prefixes(query.prefixes))]
+    advice += dict.fromkeys(future_at_the_end(query.body, is_at_last=question.position == timeline.size - 1))
+    if question.position is None:
+        advice.append(f"The query is asked before the first time point, {timeline.label(0)}, so it has no rows.")
+    return doubts, advice
 
 
 def _texts(world: World, rows: Table, columns: list[str]) -> pl.DataFrame:
@@ -94,7 +95,7 @@ def _texts(world: World, rows: Table, columns: list[str]) -> pl.DataFrame:
     return pl.DataFrame({name[1:]: world.terms.decode(rows[name]) for name in columns})
 
 
-def _periods(query: a.Query, columns: list[str]) -> tuple[tuple[str, str], ...]:
+def periods(query: a.Query, columns: list[str]) -> tuple[tuple[str, str], ...]:
     found = []
     for node in walk(query.body):
         if isinstance(node, a.During):

@@ -6,25 +6,27 @@ at least one of them is an anchor. All others are listed as sets.
 
 from collections import defaultdict
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import combinations, product
 
 import polars as pl
 
-from owltemporal.evaluation.axis import END, START, overlaps
+from owltemporal.evaluation.axis import END, START, distinct_values, is_among, overlaps
+from owltemporal.evaluation.bodies import hints_from, restrict
 from owltemporal.evaluation.conditions import COND
 from owltemporal.evaluation.dependencies import Dependencies
 from owltemporal.evaluation.facts import FACT
-from owltemporal.evaluation.intervals import Table, common_time, keys_of, row_numbers, segments
+from owltemporal.evaluation.intervals import Table, common_time, keys_of, row_numbers, rows_where, segments
 from owltemporal.evaluation.terms import CODE
 from owltemporal.ontology.rules import Exclusion, Rule, X
 from owltemporal.positions import FOREVER
 from owltemporal.repairs.gates import Gates, Support, check_supports, minimal_sets
+from owltemporal.repairs.preferences import RANK, Preference, ranked_graphs
 from owltemporal.repairs.tracing import Tracing
 from owltemporal.repairs.violations import SIDE, Violation, breaches, sides
 from owltemporal.rewriting.scans import GRAPH
 
-CONFLICT, ANCHOR, CAUSE, SUBJECT = "conflict", "anchor", "cause", "subject"
+CONFLICT, ANCHOR, CAUSE, SUBJECT = "conflict", "anchor", "cause", "about"
 _MEMBERS = pl.Schema(
     {
         CONFLICT: pl.Int64(),
@@ -41,11 +43,16 @@ _MEMBERS = pl.Schema(
 class Conflicts:
     """A fact is known by its number, in the column COND. CAUSE indexes `causes`; SUBJECT is a term's code."""
 
-    facts: pl.DataFrame  # the facts in some conflict: FACT, their `graphs`, and the highest `priority` of those
+    # The facts in some conflict: FACT, their `graphs`, the highest `priority` of those, a rank under the name of
+    # each preference, and the RANK that is in force.
+    facts: pl.DataFrame
     groups: pl.DataFrame  # a row for each member
     sets: pl.DataFrame  # the same columns; no set has the number of a group
     impossible: pl.Series  # the facts that are a conflict on their own
     causes: tuple[Exclusion | Rule, ...]
+
+    def preferring(self, preference: Preference) -> "Conflicts":
+        return replace(self, facts=self.facts.with_columns(pl.col(preference).alias(RANK)))
 
 
 def find_conflicts(dependencies: Dependencies, violations: Sequence[Violation]) -> Conflicts:
@@ -55,16 +62,22 @@ def find_conflicts(dependencies: Dependencies, violations: Sequence[Violation]) 
         finder.add(cause, violation)
     groups, sets, impossible = finder.smallest()
     involved = pl.concat([groups[COND], sets[COND]])
-    statements = finder.tracing.statements.filter(pl.col(COND).is_in(involved.implode()))
-    facts = statements.join(dependencies.facts.graphs, on=[GRAPH, START, END])
+    statements = restrict(finder.tracing.statements, {COND: involved})
     causes = tuple(violation.constraint for violation in violations)
     return Conflicts(
-        facts.group_by(COND, *FACT).agg(pl.col(GRAPH).unique().alias("graphs"), pl.max("priority")),
+        described_facts(statements, ranked_graphs(dependencies.facts)),
         groups,
         sets,
         impossible,
         causes,
     )
+
+
+def described_facts(statements: pl.DataFrame, graphs: pl.DataFrame) -> pl.DataFrame:
+    """A row for each fact, with the graphs that state it and the highest of their priorities, and of any ranks."""
+    facts = statements.join(graphs, on=[GRAPH, START, END])
+    highest = pl.max(*graphs.drop(GRAPH, START, END).columns)
+    return facts.group_by(COND, *FACT).agg(pl.col(GRAPH).unique().alias("graphs"), highest)
 
 
 class _Finder:
@@ -79,14 +92,14 @@ class _Finder:
         constraint, relations = violation.constraint, self.tracing.relations
         keys = keys_of(violation.table)
         # Literals are compared by value, so only individuals can narrow the search.
-        hints = {key: violation.table[key].unique() for key in keys if key == X}
+        hints = hints_from(violation.table, [X])
         if isinstance(constraint, Rule):
             rows = breaches(constraint, relations, hints)
         else:
             is_literal = any(side.arguments[0] != X for side in constraint.sides)
             rows = sides(constraint, relations, {} if is_literal else hints)
             found, _ = overlaps(rows, violation.table, keys)
-            rows = rows[found.unique()]
+            rows = rows[distinct_values(found)[0]]
         subject = keys[0] if keys else None
         if isinstance(constraint, Exclusion) and constraint.choice == X:
             subject = SIDE
@@ -104,8 +117,8 @@ class _Finder:
 
     def _by_support(self, rows: Table) -> tuple[Table, Table, dict[int, list[Support]]]:
         """The rows that one fact supports, with that fact; and those that need several, with their supports."""
-        is_fact = pl.col(COND).is_in(self.tracing.statements[COND].implode())
-        direct, derived = rows.filter(is_fact), rows.filter(~is_fact)
+        is_fact = is_among(rows[COND], self.tracing.statements[COND])
+        direct, derived = rows_where(rows, is_fact), rows_where(rows, ~is_fact)
         if derived.is_empty():
             return direct, derived, {}
         nodes = derived[COND].unique()

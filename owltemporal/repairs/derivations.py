@@ -71,8 +71,11 @@ class Derivations:
                 for binding, origin in list(self._matches(rule.body, point, {})):
                     self._learn(rule.head.substitute(binding), point, (origin, rule.origin))
 
-    def axioms_for(self, atom: Atom, point: int) -> list[Axiom]:
-        return next((axioms_of(origin) for _, origin in self._matches([atom], point, {})), [])
+    def axioms_for(self, atom: Atom, span: tuple[int, int]) -> list[Axiom]:
+        """Those by which the atom holds at the first and the last point of the span where it does."""
+        points = (point for point in self._points if span[0] <= point <= span[1])
+        origins = [origin for point in points for _, origin in self._matches([atom], point, {})]
+        return axioms_of((*origins[:1], *origins[-1:]))
 
     def axioms_broken(self, constraint: Exclusion | Rule) -> list[Axiom]:
         """The constraint's own axioms first, then those that lead the facts to it."""

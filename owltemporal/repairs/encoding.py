@@ -4,8 +4,10 @@ No conflict is kept whole, and each fact that the circuit reads is kept or is bl
 choice extends to a repair. With priorities, what blocks a fact has to be accounted for in the same way.
 """
 
+from bisect import bisect_right
 from collections.abc import Hashable, Iterable, Sequence
 from itertools import islice
+from math import inf
 
 from pysat.solvers import Glucose42
 
@@ -30,6 +32,8 @@ class Encoding:
         self.variables: dict[int, int] = {TRUE: 1}  # by node
         self._read: set[int] = set()
         self._helpers: dict[Hashable, int] = {}
+        # For some members of a group: those not yet encoded, and a variable for each level from the highest down.
+        self._ladders: dict[Hashable, tuple[list[int], list[tuple[float, int]]]] = {}
         self._cycles: list[list[int]] = []
 
     def close(self) -> None:
@@ -108,7 +112,7 @@ class Encoding:
                     pending += readers.get(gate, ())
             if unfounded:
                 options = (source for gate in unfounded - gates.conjunctions for source in gates.inputs[gate])
-                support = self._any([self.literal(source) for source in options if source not in unfounded])
+                support = self.implying_any([self.literal(source) for source in options if source not in unfounded])
                 for gate in unfounded:
                     self._add([-self.variables[gate], support])
                 has_added = True
@@ -122,6 +126,9 @@ class Encoding:
         if fact in variables:
             return variables[fact]
         kept = variables[fact] = self._fresh()
+        if fact in neighbours.impossible:
+            self._add([-kept])
+            self._read.add(fact)
         for rival in neighbours.rivals.get(fact, ()):
             if rival in variables:
                 self._add([-kept, -variables[rival]])
@@ -153,6 +160,7 @@ class Encoding:
         pending = [start]
         while pending:
             fact = pending.pop()
+            self._kept(fact)
             if fact in self._read or fact == TRUE:
                 continue
             self._read.add(fact)
@@ -181,24 +189,32 @@ class Encoding:
         members = self._neighbours.groups[group]
 
         def some_kept(key: Hashable, candidates: Iterable[Member]) -> int:
-            if key not in helpers:
-                facts = [other.fact for other in candidates if priority[other.fact] >= level]
+            """Each level builds on the one above, as a preference can give every member a level of its own."""
+            if key not in self._ladders:
+                waiting = sorted((other.fact for other in candidates), key=priority.__getitem__)
+                self._ladders[key] = waiting, [(inf, -self.variables[TRUE])]
+            waiting, rungs = self._ladders[key]
+            while waiting and (top := priority[waiting[-1]]) >= level:
+                facts = []
+                while waiting and priority[waiting[-1]] == top:
+                    facts.append(waiting.pop())
                 involved.extend(facts)
-                helpers[key] = self._any(list(map(self._kept, facts)))
-            return helpers[key]
+                rungs.append((top, self.implying_any([rungs[-1][1], *map(self._kept, facts)])))
+            return rungs[bisect_right(rungs, -level, key=lambda rung: -rung[0]) - 1][1]
 
         key = ("blocked", group, side, is_anchor, level)
         if key not in helpers:
             # A kept anchor shuts out all other sides, so it is a rival exactly if this side has nothing kept.
-            anchor = some_kept(("anchor", group, level), (other for other in members if other.is_anchor))
+            anchor = some_kept(("anchor", group), (other for other in members if other.is_anchor))
             ways = [self._all([anchor, -self._side(group, side, False)])]
             if is_anchor and group in self._neighbours.mixed_groups:
                 loose = (other for other in members if not other.is_anchor and other.side != side)
-                ways.append(some_kept(("loose", group, side, level), loose))
-            helpers[key] = self._any(ways)
+                ways.append(some_kept(("loose", group, side), loose))
+            helpers[key] = self.implying_any(ways)
         return helpers[key]
 
-    def _any(self, literals: Sequence[int]) -> int:
+    def implying_any(self, literals: Sequence[int]) -> int:
+        """A new variable that can be true only if one of the literals is."""
         implier = self._fresh()
         self._add([-implier, *literals])
         return implier

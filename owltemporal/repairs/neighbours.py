@@ -7,6 +7,7 @@ import polars as pl
 
 from owltemporal.evaluation.conditions import COND
 from owltemporal.repairs.conflicts import ANCHOR, CONFLICT, Conflicts
+from owltemporal.repairs.preferences import RANK
 from owltemporal.repairs.violations import SIDE
 
 # Groups up to this size are spelled out as pairs.
@@ -23,10 +24,11 @@ class Member(NamedTuple):
 class Neighbours:
     def __init__(self, conflicts: Conflicts) -> None:
         facts = conflicts.facts
-        self.is_prioritised = facts["priority"].n_unique() > 1
+        self.impossible = set(conflicts.impossible)
+        self.is_prioritised = facts[RANK].n_unique() > 1
         self.priority: dict[int, int] = defaultdict(int)
         if self.is_prioritised:
-            self.priority.update(zip(facts[COND], facts["priority"], strict=True))
+            self.priority.update(zip(facts[COND], facts[RANK], strict=True))
 
         members = conflicts.groups.select(CONFLICT, COND, SIDE, ANCHOR)
         is_small = pl.len().over(CONFLICT) <= _SMALL_GROUP

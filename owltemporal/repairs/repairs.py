@@ -6,6 +6,7 @@ from functools import cached_property
 import polars as pl
 
 from owltemporal.deadline import check_time
+from owltemporal.evaluation.bodies import restrict
 from owltemporal.evaluation.conditions import COND, TRUE, Circuit
 from owltemporal.evaluation.dependencies import Dependencies
 from owltemporal.evaluation.facts import FACT
@@ -25,10 +26,12 @@ from owltemporal.repairs.conflicts import Conflicts
 from owltemporal.repairs.encoding import Encoding, holds
 from owltemporal.repairs.gates import Gates
 from owltemporal.repairs.neighbours import Neighbours
+from owltemporal.repairs.preferences import RANK
+from owltemporal.repairs.tracing import FIRST_GATE
 
 # A solver takes on unrelated rows until it has this many variables: each model it finds then settles many.
 _BATCH_SIZE = 400
-_FIRST_DERIVED_GATE, _FIRST_QUERY_GATE = 2**40, 2**50
+_FIRST_QUERY_GATE = 2**50
 
 
 class Repairs:
@@ -45,7 +48,7 @@ class Repairs:
         facts = self.conflicts.facts.select(
             *FACT, COND, is_possible=~pl.col(COND).is_in(self.conflicts.impossible.implode())
         )
-        if self.conflicts.facts["priority"].n_unique() <= 1:
+        if self.conflicts.facts[RANK].n_unique() <= 1:
             return facts
         numbers = facts.filter("is_possible").sort("s", "start")[COND]
         found = self._satisfiable(Circuit(), [*(sign * number for number in numbers for sign in (1, -1))])
@@ -69,10 +72,10 @@ class Repairs:
             marked = facts.join(self._contested_among(facts), on=FACT, how="left")
             return marked.filter(pl.col("is_possible").fill_null(True)).with_columns(pl.col(COND).fill_null(TRUE))
 
-        return Relations(self._dependencies, view, Circuit(_FIRST_DERIVED_GATE))
+        return Relations(self._dependencies, view, Circuit(FIRST_GATE))
 
     def _contested_among(self, facts: pl.DataFrame) -> pl.DataFrame:
-        return self.contested.filter(pl.col(place).is_in(facts[place].unique().implode()) for place in "po")
+        return restrict(self.contested, {place: facts[place] for place in "po"})
 
     def query_circuit(self) -> Circuit:
         """A circuit for one query, on top of that of the conditional relations."""
@@ -85,7 +88,7 @@ class Repairs:
         # Rows with the same terms share conditions, and so should share a solver.
         conditions = open_rows.sort(*keys_of(rows), "start")[COND].unique(maintain_order=True)
         # A contested fact alone is in some repair, and not in all.
-        conditions = conditions.filter(conditions.abs() >= _FIRST_DERIVED_GATE)
+        conditions = conditions.filter(conditions.abs() >= FIRST_GATE)
         signs = [-1 if in_every else 1 for in_every in wanted]
         goals = [sign * condition for condition in conditions for sign in signs]
         found = self._satisfiable(circuit, goals)

@@ -3,32 +3,36 @@
 import polars as pl
 
 from owltemporal.evaluation.axis import END, START
+from owltemporal.evaluation.bodies import restrict
 from owltemporal.evaluation.conditions import COND, Circuit
 from owltemporal.evaluation.dependencies import Dependencies
 from owltemporal.evaluation.facts import FACT
+from owltemporal.evaluation.intervals import row_numbers
 from owltemporal.evaluation.relations import Relations
 from owltemporal.evaluation.terms import CODE
 from owltemporal.rewriting.scans import GRAPH, PLACES
 
+# The facts of conflicts are numbered below this.
+FIRST_GATE = 2**40
+
 
 class Tracing:
-    def __init__(self, dependencies: Dependencies) -> None:
-        self.circuit = Circuit()
+    def __init__(self, dependencies: Dependencies, numbered: pl.DataFrame | None = None) -> None:
+        """The facts of conflicts that are already `numbered` keep their variables."""
+        self.circuit = Circuit(1 if numbered is None else FIRST_GATE)
         self.relations = Relations(dependencies, self._number, self.circuit)
         schema = {**dict.fromkeys(PLACES, CODE), START: pl.Int64, END: pl.Int64, GRAPH: CODE, COND: pl.Int64}
         # Each fact that was read so far, once for each graph that states it, with its variable.
         self.statements = pl.DataFrame(schema=schema)
+        if numbered is not None:
+            self.statements = numbered.explode("graphs").rename({"graphs": GRAPH}).select(*schema)
 
     def _number(self, statements: pl.DataFrame) -> pl.DataFrame:
-        known = self.statements.filter(pl.col(place).is_in(statements[place].unique().implode()) for place in "op")
+        known = restrict(self.statements, {place: statements[place] for place in "po"})
         if not known.is_empty():
             known = known.join(statements, on=FACT, how="semi")
             statements = statements.join(known, on=FACT, how="anti")
-        facts = statements.select(FACT).unique()
-        variables = self.circuit.reserve(facts.height).alias(COND)
-        if facts.height == statements.height:
-            new = statements.with_columns(variables)
-        else:
-            new = statements.join(facts.with_columns(variables), on=FACT)
+        numbers = row_numbers(statements, FACT)
+        new = statements.with_columns(self.circuit.reserve(statements.height)[numbers].alias(COND))
         self.statements = pl.concat([self.statements, new])
         return pl.concat([known, new])

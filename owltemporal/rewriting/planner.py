@@ -141,7 +141,7 @@ class PatternPlanner:
         """A filter inside a temporal operator can read the variables that the rest of its group binds."""
         scopes = _sibling_scopes(parts, scope)
         bound = {str(name) for part in parts for name in in_scope(part)}
-        free = [_free_columns(part) & bound if isinstance(part, _TEMPORAL) else set() for part in parts]
+        free = [free_columns(part) & bound if isinstance(part, _TEMPORAL) else set() for part in parts]
         plans = [self.plan(part, s) for part, s, read in zip(parts, scopes, free, strict=True) if not read]
         uses = Counter(column for plan in plans for column in p.columns(plan))
         plan = join(self.joinable(plan, scope, (c for c in p.columns(plan) if uses[c] > 1)) for plan in plans)
@@ -250,7 +250,7 @@ def _sibling_scopes(parts: Iterable[a.Pattern | a.Expression], scope: Scope) -> 
     return [scope.using(column for column in columns if uses[column] > 1) for columns in each]
 
 
-def _free_columns(pattern: a.Pattern) -> set[p.Column]:
+def free_columns(pattern: a.Pattern) -> set[p.Column]:
     """The variables that expressions inside a pattern read, though the pattern there does not bind them."""
     free: set[p.Column] = set()
     match pattern:
@@ -261,4 +261,4 @@ def _free_columns(pattern: a.Pattern) -> set[p.Column]:
         case a.LeftJoin(_, _, condition):
             free = set(columns_in(condition) - set(map(str, in_scope(pattern))))
     nested = (child for child in children(pattern) if isinstance(child, a.Pattern))
-    return set(free).union(*map(_free_columns, nested)) - set(map(str, in_scope(pattern)))
+    return set(free).union(*map(free_columns, nested)) - set(map(str, in_scope(pattern)))

@@ -6,6 +6,7 @@ from dataclasses import replace
 from pyoxigraph import Literal, NamedNode, Variable
 
 from owltemporal.ontology.reasoner import Reasoner
+from owltemporal.ontology.rules import Constant
 from owltemporal.rewriting import plan as p
 from owltemporal.rewriting.building import FreshColumns, columns_in, is_volatile, join, project, variable
 from owltemporal.rewriting.planner import Keep, PatternPlanner, Scope
@@ -15,7 +16,7 @@ from owltemporal.sparql.variables import in_scope
 
 
 def plan_query(
-    query: a.Query, reasoner: Reasoner, *, distinct: bool, bindings: Mapping[Variable, NamedNode | Literal]
+    query: a.Query, reasoner: Reasoner, *, distinct: bool, bindings: Mapping[Variable, Constant]
 ) -> p.Arrange:
     """With `distinct`, rows have no duplicates anywhere, as when they are judged across repairs."""
     body = query.body
