@@ -25,6 +25,13 @@ def add_sources(parser: argparse.ArgumentParser) -> None:
     group.add_argument("--step", help="make the timeline a regular grid, such as PT5M, P1D, P1M or 1")
     group.add_argument("--time-property", metavar="IRI", help="the property that dates the graphs, if it is unusual")
     group.add_argument("--timezone", metavar="ZONE", help="the zone of times that have none (default: UTC)")
+    group.add_argument(
+        "--prefer",
+        type=str.lower,
+        choices=("newer", "none"),
+        metavar="newer",
+        help="among conflicting facts of equal priority, let the later one win",
+    )
     group.add_argument("--strict", action="store_true", help="fail if an axiom is left out or an import is missing")
 
 
@@ -35,6 +42,7 @@ def load(arguments: argparse.Namespace, console: Console) -> owltemporal.Knowled
         time_property=arguments.time_property,
         timezone=arguments.timezone,
         strict=arguments.strict,
+        prefer=arguments.prefer,
         progress=console.progress,
     )
 

@@ -11,8 +11,9 @@ from owltemporal.ontology.manchester import render
 from owltemporal.ontology.reasoner import Reasoner
 from owltemporal.ontology.rules import Exclusion, Origin, Predicate, Rule, axioms_of
 from owltemporal.prefixes import Prefixes
-from owltemporal.repairs.conflicts import find_conflicts
+from owltemporal.repairs.conflicts import Conflicts, find_conflicts
 from owltemporal.repairs.derivations import Derivations, Fact
+from owltemporal.repairs.preferences import Preference
 from owltemporal.repairs.repairs import Repairs
 from owltemporal.repairs.violations import Violation, find_violations, holds_with_no_facts
 
@@ -26,6 +27,12 @@ class World:
         self.prefixes = Prefixes(self.dataset.prefixes)
         self.dependencies = Dependencies(reasoner, facts)
         self.relations = Relations(self.dependencies)
+        self.preference = Preference.NONE
+        self._repairs: dict[Preference, Repairs] = {}
+
+    def preferring(self, preference: Preference) -> "World":
+        """The same world, with other `repairs`. All that is found in one is known to the other."""
+        return self if preference is self.preference else _Preferring(self, preference)
 
     @cached_property
     def violations(self) -> list[Violation]:
@@ -42,10 +49,16 @@ class World:
         return next((self.axioms_broken(constraint, []) for constraint in hopeless), None)
 
     @cached_property
-    def repairs(self) -> Repairs:
+    def conflicts(self) -> Conflicts:
         violations = self.violations
         self.progress("Finding the conflicts")
-        return Repairs(self.dependencies, find_conflicts(self.dependencies, violations))
+        return find_conflicts(self.dependencies, violations)
+
+    @property
+    def repairs(self) -> Repairs:
+        if self.preference not in self._repairs:
+            self._repairs[self.preference] = Repairs(self.dependencies, self.conflicts.preferring(self.preference))
+        return self._repairs[self.preference]
 
     def axioms_broken(self, constraint: Exclusion | Rule, facts: list[Fact]) -> list[Axiom]:
         atoms = constraint.body if isinstance(constraint, Rule) else constraint.sides
@@ -54,3 +67,21 @@ class World:
 
     def render(self, axiom: Axiom) -> str:
         return render(axiom, self.prefixes)
+
+
+class _Preferring(World):
+    def __init__(self, world: World, preference: Preference) -> None:
+        vars(self).update(vars(world))
+        self._world, self.preference = world, preference
+
+    @cached_property
+    def violations(self) -> list[Violation]:
+        return self._world.violations
+
+    @cached_property
+    def ontology_clash(self) -> list[Axiom] | None:
+        return self._world.ontology_clash
+
+    @cached_property
+    def conflicts(self) -> Conflicts:
+        return self._world.conflicts

@@ -7,7 +7,6 @@ choice extends to a repair. With priorities, what blocks a fact has to be accoun
 from bisect import bisect_right
 from collections.abc import Hashable, Iterable, Sequence
 from itertools import islice
-from math import inf
 
 from pysat.solvers import Glucose42
 
@@ -20,6 +19,7 @@ from owltemporal.repairs.neighbours import Member, Neighbours
 # The search comes up for air after this many propagations, to see to the time limit and to Ctrl-C.
 _SLICE = 500_000
 _LOOKAHEAD = 32
+_ABOVE_ALL_LEVELS = 2**63
 
 
 class Encoding:
@@ -33,7 +33,7 @@ class Encoding:
         self._read: set[int] = set()
         self._helpers: dict[Hashable, int] = {}
         # For some members of a group: those not yet encoded, and a variable for each level from the highest down.
-        self._ladders: dict[Hashable, tuple[list[int], list[tuple[float, int]]]] = {}
+        self._ladders: dict[Hashable, tuple[list[int], list[tuple[int, int]]]] = {}
         self._cycles: list[list[int]] = []
 
     def close(self) -> None:
@@ -192,7 +192,7 @@ class Encoding:
             """Each level builds on the one above, as a preference can give every member a level of its own."""
             if key not in self._ladders:
                 waiting = sorted((other.fact for other in candidates), key=priority.__getitem__)
-                self._ladders[key] = waiting, [(inf, -self.variables[TRUE])]
+                self._ladders[key] = waiting, [(_ABOVE_ALL_LEVELS, -self.variables[TRUE])]
             waiting, rungs = self._ladders[key]
             while waiting and (top := priority[waiting[-1]]) >= level:
                 facts = []

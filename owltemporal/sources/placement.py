@@ -16,12 +16,14 @@ from owltemporal.sources.wording import counted, listing
 from owltemporal.sources.zones import Zone
 
 DEFAULT_GRAPH = ""
+_TIMES = ("start", "end", "stated_start", "stated_end")
 
 
 @dataclass(frozen=True, eq=False)
 class Placement:
     timeline: Timeline
     graphs: pl.DataFrame
+    stated_times: pl.DataFrame
     notices: tuple[str, ...]
 
 
@@ -30,7 +32,7 @@ def place_graphs(
 ) -> Placement:
     notices = _misplaced_notices(statements)
     timeline = Timeline()
-    dated = pl.DataFrame(schema={"graph": pl.String, "start": pl.Int64, "end": pl.Int64})
+    dated = pl.DataFrame(schema={"graph": pl.String, **dict.fromkeys(_TIMES, pl.Int64)})
     if stamps is not None:
         times = stamps.hstack(read_times(stamps["term"], zone, integers_expected=isinstance(step, int)))
         timeline = Timeline(times["value"], _common_kind(times, statements), step, zone)
@@ -39,6 +41,8 @@ def place_graphs(
             "graph",
             start=timeline.positions(spans["start"]).fill_null(-FOREVER),
             end=timeline.positions(spans["end"]).fill_null(FOREVER),
+            stated_start="start",
+            stated_end="end",
         ).unique()
         notices += _reading_notices(times, statements, zone)
 
@@ -53,13 +57,14 @@ def place_graphs(
         )
 
     timeless = pl.concat([pl.Series([DEFAULT_GRAPH]), undated]).to_frame("graph")
-    graphs = (
-        pl.concat([timeless.with_columns(start=-FOREVER, end=FOREVER), dated])
+    stated_times = (
+        pl.concat([timeless.with_columns(start=-FOREVER, end=FOREVER), dated], how="diagonal")
         .join(_priorities(statements), on="graph", how="left")
         .with_columns(pl.col("priority").fill_null(0))
         .sort("start", "end", "graph")
     )
-    return Placement(timeline, graphs, tuple(notices))
+    graphs = stated_times.drop("stated_start", "stated_end").unique(maintain_order=True)
+    return Placement(timeline, graphs, stated_times, tuple(notices))
 
 
 def _first(rows: pl.DataFrame, statements: GraphStatements) -> tuple[str, str]:
