@@ -26,6 +26,7 @@ from owltemporal.output.result import Result
 from owltemporal.pipeline.answering import Question, answer
 from owltemporal.pipeline.arguments import read_bindings, read_term, read_timeout
 from owltemporal.pipeline.checking import check, describe_omissions
+from owltemporal.pipeline.rewrite import rewrite
 from owltemporal.pipeline.semantics import read_semantics
 from owltemporal.pipeline.world import World
 from owltemporal.positions import FOREVER
@@ -107,6 +108,20 @@ class KnowledgeBase:
         _warn(findings.notices)
         notices = (*self._world.dataset.notices, *findings.notices)
         return Report(dataclasses.replace(findings, conflicts=conflicts, notices=notices))
+
+    def rewrite(
+        self, text: str, *, semantics: str = "classical", at: Time | None = None, standalone: bool = False
+    ) -> str:
+        """Show how a query is answered, without answering it: its plan, its rules and the queries to the store.
+
+        With `standalone`, give one plain SPARQL 1.1 query that has the same answers on any store with the same
+        quads. Where there is none, it raises UnsupportedError and says why.
+        """
+        with self._turn(None):
+            world, question = self._question(text, semantics, at, None)
+            rewriting = rewrite(world, question, at, standalone=standalone)
+        _warn(rewriting.notices)
+        return rewriting.text
 
     def __repr__(self) -> str:
         axioms = len(self._world.reasoner.ontology.axioms)

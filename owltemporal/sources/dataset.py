@@ -36,6 +36,12 @@ class Dataset:
     undated_hint: Callable[[], str] = field(repr=False)
     """Says how the data could be dated. It may read every triple, so it is only for error messages."""
 
+    dated_with: tuple[NamedNode, ...] = ()
+    """The properties that date graphs, in order of precedence; ot:time stands for ot:from and ot:to as well.
+
+    There are none if names date the graphs.
+    """
+
     def select(self, query: str) -> pl.DataFrame:
         """A SPARQL SELECT as String columns of term text, null where unbound. Safe across threads."""
         return select(self.store, query)

@@ -21,6 +21,7 @@ class Dating:
     stamps: pl.DataFrame
     dated_by: str
     notices: tuple[str, ...] = ()
+    properties: tuple[NamedNode, ...] = ()  # in order of precedence; ot:time stands for all of `ot:`
 
 
 def date_graphs(statements: GraphStatements, time_property: NamedNode | None) -> Dating | None:
@@ -30,7 +31,9 @@ def date_graphs(statements: GraphStatements, time_property: NamedNode | None) ->
         used = set(stated["property"].unique())
         in_order = dict.fromkeys(map(str, (time_property, *OWN_PROPERTIES, *BORROWED_PROPERTIES)))
         dated_by = listing([statements.show(name) for name in in_order if name in used], most=len(used))
-        return Dating(statements.stamps(stated), dated_by)
+        chosen = [] if time_property is None or time_property in OWN_PROPERTIES else [time_property]
+        borrowed = [name for name in BORROWED_PROPERTIES if str(name) in used]
+        return Dating(statements.stamps(stated), dated_by, (), tuple(dict.fromkeys([*chosen, OT.time, *borrowed])))
     if statements.graphs.is_empty():
         return None
 
@@ -38,7 +41,7 @@ def date_graphs(statements: GraphStatements, time_property: NamedNode | None) ->
     if len(candidates) == 1:
         name = statements.prefixes.shorten(candidates[0])
         notice = f"The graphs are dated by {name}, the only property that gives them dates."
-        return Dating(statements.stamps(statements.using(candidates[0])), name, (notice,))
+        return Dating(statements.stamps(statements.using(candidates[0])), name, (notice,), (candidates[0],))
 
     stamps = stamps_from_names(statements.graphs, dates_in_graph_names(statements.graphs))
     if stamps.is_empty():

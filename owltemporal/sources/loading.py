@@ -51,6 +51,7 @@ def load_dataset(
         dating_properties=statements.only_for_dating(used),
         dated_by=dating.dated_by if dating else "nothing",
         undated_hint=partial(undated_hint, statements),
+        dated_with=dating.properties if dating else (),
     )
 
 

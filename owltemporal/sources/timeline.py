@@ -58,11 +58,31 @@ class Timeline:
         if isinstance(step, Duration) and self._kind not in _kinds_on_grid(step):
             self._kind = Kind.INSTANT
 
+    @property
+    def kind(self) -> Kind:
+        """How results spell a point."""
+        return self._kind
+
+    @property
+    def is_in_utc(self) -> bool:
+        return self._kind is Kind.INTEGER or self._zone == Zone()
+
+    @property
+    def even_cells(self) -> tuple[int, int] | None:
+        """The length of the grid's cells and the start of one of them, if all have the same length."""
+        step = self.step
+        if self._grid is None or step is None:
+            return None
+        if isinstance(step, Duration) and (step.months or (step.days and not self._zone.is_fixed)):
+            return None
+        length = step if isinstance(step, int) else step.days * DAY + step.microseconds
+        return length, self.instants(pl.Series([0])).item() % length
+
     def position(self, time: Literal | str | int | date | datetime) -> int | None:
         """The last point at or before the time, if there is one."""
         if not self.dated:
             raise InputError(f"Nothing in the data is dated, so there is no time point for {time}.")
-        found: int = self.positions(pl.Series([self._value_of(time)], dtype=pl.Int64)).item()
+        found: int = self.positions(pl.Series([self.value_of(time)], dtype=pl.Int64)).item()
         return None if found < 0 else min(found, self.size - 1)
 
     def positions(self, times: pl.Series) -> pl.Series:
@@ -145,7 +165,8 @@ class Timeline:
         at_midnight = self._zone.wall_clock(pl.col("time")) % DAY == 0
         return Kind.DATE if self._stated.to_frame("time").select(at_midnight.all()).item() else Kind.INSTANT
 
-    def _value_of(self, time: object) -> int:
+    def value_of(self, time: object) -> int:
+        """The integer, or the microseconds since 1970."""
         term = _as_term(time)
         wants_integer = self._kind is Kind.INTEGER
         times = read_times(pl.Series([term], dtype=pl.String), self._zone, integers_expected=wants_integer)
@@ -160,6 +181,13 @@ class Timeline:
                 f"Give one like {self.label(self.size - 1)}."
             )
         return value
+
+
+def time_literal(time: object) -> Literal:
+    """A time that `position` has accepted, as a literal that it reads in the same way."""
+    if isinstance(time, Literal):
+        return time
+    return Literal(time if isinstance(time, int) else time.isoformat() if isinstance(time, date) else str(time))
 
 
 def _as_term(time: object) -> str | None:

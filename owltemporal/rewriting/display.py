@@ -1,0 +1,240 @@
+"""A plan, its rules and its scans, as text for people to read."""
+
+import textwrap
+from collections import defaultdict
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from hashlib import sha256
+
+from pyoxigraph import BlankNode
+
+from owltemporal.graphs import components
+from owltemporal.ontology.program import Program
+from owltemporal.ontology.rules import CONTRADICTION, Argument, Atom, Exclusion, Kind, Predicate, Rule
+from owltemporal.prefixes import Prefixes
+from owltemporal.rewriting import plan as p
+from owltemporal.rewriting.scans import scan_query, triple_pattern
+from owltemporal.sparql import algebra as a
+from owltemporal.sparql.writer import write_expression
+
+_KEYWORDS = {p.Sometime: ("EVENTUALLY", "ONCE"), p.Always: ("ALWAYS", "HISTORICALLY"), p.Until: ("UNTIL", "SINCE")}
+_STEPS = {p.Sometime: ("NEXT", "PREVIOUS"), p.Always: ("WEAK NEXT", "WEAK PREVIOUS")}
+_MOST_ROWS = 5
+_NAMING_ROUNDS = 4
+
+
+def section(title: str, lines: Iterable[str]) -> str:
+    return "\n".join([title, *(textwrap.indent(line, "  ") for line in list(lines) or ["none"])])
+
+
+class Display:
+    """`ranges` has the ontology's own words for its value ranges."""
+
+    def __init__(
+        self, program: Program, rules: Sequence[Rule], prefixes: Prefixes, ranges: Mapping[object, str]
+    ) -> None:
+        self._program, self._prefixes, self._ranges = program, prefixes, ranges
+        self._rules: defaultdict[Predicate, list[Rule]] = defaultdict(list)
+        for rule in rules:
+            self._rules[rule.head.predicate].append(rule)
+        self._recursive = {
+            member
+            for cycle in components(list(self._rules), self._inputs)
+            for member in cycle
+            if len(cycle) > 1 or member in self._inputs(member)
+        }
+        self._shapes = self._find_shapes(rules)
+        self._names: dict[Predicate, str] = {}
+
+    def _inputs(self, predicate: Predicate) -> list[Predicate]:
+        return [atom.predicate for rule in self._rules.get(predicate, ()) for atom in rule.body]
+
+    # Names. Helpers and blank nodes have labels that change from run to run, so they are ordered by their rules.
+
+    def _find_shapes(self, rules: Sequence[Rule]) -> dict[Predicate, str]:
+        self._shapes = {}
+        for _ in range(_NAMING_ROUNDS):
+            uses: defaultdict[Predicate, list[str]] = defaultdict(list)
+            for rule in rules:
+                shape = self._rule_shape(rule)
+                for atom in (rule.head, *rule.body):
+                    uses[atom.predicate].append(f"{atom is rule.head} {shape}")
+            self._shapes = {name: sha256(str(sorted(found)).encode()).hexdigest() for name, found in uses.items()}
+        return self._shapes
+
+    def _shape(self, atom: Atom) -> str:
+        name = self._given_name(atom.predicate) or f"~{self._shapes.get(atom.predicate, '')}"
+        return name + str(["?" if isinstance(one, str) else self._term(one) for one in atom.arguments])
+
+    def _body(self, rule: Rule) -> list[Atom]:
+        def links(atom: Atom) -> list[int]:
+            head = rule.head.arguments
+            return [head.index(one) if one in head else len(head) for one in atom.arguments]
+
+        return sorted(rule.body, key=lambda atom: (atom.predicate.is_test, links(atom), self._shape(atom)))
+
+    def _rule_shape(self, rule: Rule) -> str:
+        atoms = [rule.head, *self._body(rule)]
+        letters = _letters(atoms)
+        return str([(self._shape(atom), [letters[name] for name in atom.variables]) for atom in atoms])
+
+    def _given_name(self, predicate: Predicate) -> str | None:
+        match predicate.kind:
+            case Kind.NAMED if not isinstance(predicate.name, BlankNode):
+                return self._term(predicate.name)
+            case Kind.VALUES:
+                return f"in[{self._ranges.get(predicate.name, 'a value range')}]"
+            case Kind.IDENTITY:
+                return f"is[{self._term(predicate.name)}]"
+            case Kind.OTHER_EDGES:
+                return f"anyBut[{' '.join(sorted(map(self._term, predicate.name)))}]"
+        return "contradiction" if predicate == CONTRADICTION else None
+
+    def _name(self, predicate: Predicate) -> str:
+        if given := self._given_name(predicate):
+            return given
+        if predicate not in self._names:
+            program = self._program
+            if predicate.kind is Kind.NAMED:
+                stem = "unnamedClass"
+            elif predicate in program.existentials:
+                stem = "successor"
+            elif any(existential.trigger == predicate for existential in program.existentials.values()):
+                stem = "hasSuccessor"
+            else:
+                stem = "some" if predicate in program.restrictions else "part"
+            self._names[predicate] = f"{stem}{len(self._names) + 1}"
+        return self._names[predicate]
+
+    def _term(self, term: Argument | None) -> str:
+        if term is None or isinstance(term, BlankNode):
+            return "UNDEF" if term is None else "[]"
+        return term if isinstance(term, str) else self._prefixes.shorten(term)
+
+    def _atom(self, atom: Atom, letters: Mapping[str, str] | None = None) -> str:
+        arguments = ", ".join(map(self._term, atom.substitute(letters or {}).arguments))
+        return self._name(atom.predicate) + (f"({arguments})" if arguments else "")
+
+    def legend(self) -> list[str]:
+        """What the made-up names that have been shown stand for."""
+        meanings = {
+            "part": "a part of the query or of an axiom, as its rules define it",
+            "some": "has a value for a property, as in owl:someValuesFrom",
+            "hasSuccessor": "the ontology says that it has a certain successor, named or not",
+            "successor": "the edge to such a successor",
+            "unnamedClass": "a class expression that a fact uses as a type",
+        }
+        stems = {name.rstrip("0123456789") for name in self._names.values()}
+        return [f"{stem}N: {meaning}" for stem, meaning in meanings.items() if stem in stems]
+
+    # Rules and scans
+
+    def rules(self, rules: Iterable[Rule]) -> list[str]:
+        lines = []
+        for rule in sorted(rules, key=self._rule_shape):
+            head, body = rule.head, self._body(rule)
+            letters = _letters([head, *body])
+            text = f"{self._atom(head, letters)} <- {', '.join(self._atom(atom, letters) for atom in body) or 'true'}"
+            marks = ["rigid"] * (head.predicate in self._program.rigid)
+            marks += ["recursive"] * (head.predicate in self._recursive)
+            marks += ["required of the data"] * head.predicate.is_test
+            lines.append(text + (f"  [{', '.join(marks)}]" if marks else ""))
+        return list(dict.fromkeys(lines))
+
+    def exclusions(self, exclusions: Iterable[Exclusion]) -> list[str]:
+        lines = []
+        ordered = [(sorted(exclusion.sides, key=self._shape), exclusion.choice) for exclusion in exclusions]
+        for sides, choice in sorted(ordered, key=lambda item: [(self._shape(s), str(s.variables)) for s in item[0]]):
+            letters = _letters(sides)
+            listed = ", ".join(self._atom(side, letters) for side in sides)
+            lines.append(f"at most one {'of' if choice is None else f'{letters[choice]} with'} {listed}")
+        return list(dict.fromkeys(lines))
+
+    def scans(self, predicates: Iterable[Predicate]) -> list[str]:
+        lines = []
+        for predicate in sorted(predicates, key=lambda one: self._shape(one.of())):
+            pattern = triple_pattern(predicate)
+            text = scan_query(pattern)
+            for name in (predicate.name,) if predicate.kind is Kind.NAMED else ():
+                text = text.replace(str(name), write_expression(name, self._prefixes)) if str(name)[0] == "<" else text
+            text = text.replace("<http://www.w3.org/1999/02/22-rdf-syntax-ns#type>", "a")
+            lines.append(f"# {self._name(predicate)}{'  [rigid]' * (predicate in self._program.rigid)}\n{text}")
+        return lines
+
+    # The plan
+
+    def tree(self, plan: p.Plan) -> Iterator[str]:
+        pending = [(plan, 0)]
+        while pending:
+            node, depth = pending.pop()
+            yield "  " * depth + self._label(node)
+            pending += [(inner, depth + 1) for inner in reversed(p.inputs(node))]
+
+    def _label(self, plan: p.Plan) -> str:
+        match plan:
+            case p.Match(atom):
+                return f"match {self._atom(atom)}{'  [rigid]' * (atom.predicate in self._program.rigid)}"
+            case p.AnyTriple(arguments):
+                return f"match any stated or entailed triple {' '.join(map(self._term, arguments))}"
+            case p.Rows(columns, rows):
+                shown = [f"({' '.join(map(self._term, row))})" for row in rows[:_MOST_ROWS]]
+                more = f" and {len(rows) - _MOST_ROWS:,} more" * (len(rows) > _MOST_ROWS)
+                return f"values ({' '.join(columns)}) {' '.join(shown)}{more}" if plan != p.UNIT else "one empty row"
+            case p.Stated(pattern):
+                return f"ask the store {' '.join(line.strip() for line in pattern.split(chr(10)))}"
+            case p.Nodes(column):
+                return f"every subject and object as {column}"
+            case p.Times(column, is_present):
+                return f"{'the present' if is_present else 'every'} time as {column}"
+            case p.Seed(_, columns):
+                return f"the outer values of {' '.join(columns)}"
+            case p.Join() | p.Union() | p.Minus():
+                return type(plan).__name__.lower()
+            case p.LateralJoin(seed=seed):
+                return f"join, handing {' '.join(seed.columns) or 'nothing'} to the second part"
+            case p.Optional(condition=condition):
+                return "optional" if condition is None else f"optional if {self._formula(condition)}"
+            case p.Filter(condition=condition):
+                return f"filter {self._formula(condition)}"
+            case p.Extend(_, column, value):
+                return f"bind {column} to {self._formula(value)}"
+            case p.Project(_, columns, tally):
+                return f"keep {'distinct ' * (tally is None)}{' '.join(columns) or 'no variable'}"
+            case p.Tally():
+                return "keep duplicates apart"
+            case p.Group(_, keys, aggregates):
+                results = "".join(f", {name} = {write_expression(one, self._prefixes)}" for name, one in aggregates)
+                return f"group by {' '.join(keys) or 'nothing'}{results}"
+            case p.Arrange(_, columns, order, offset, limit, tally):
+                parts = [f"select {'distinct ' * (tally is None)}{' '.join(columns) or 'no variable'}"]
+                parts += [f"order by {name}{' descending' * is_descending}" for name, is_descending in order]
+                return ", ".join(parts + [f"offset {offset}"] * bool(offset) + [f"limit {limit}"] * (limit is not None))
+            case p.AtEach(_, time) | p.AtPoint(_, time):
+                return f"AT {self._term(time)}"
+            case p.During(_, start, end):
+                return f"DURING {start} {end}"
+        return _operator(plan)
+
+    def _formula(self, formula: p.Formula) -> str:
+        text = write_expression(formula.expression, self._prefixes)
+        if not formula.probes:
+            return text
+        names = " and ".join(probe.column for probe in formula.probes)
+        return (
+            f"{text}, with {names} for whether the last {'part has' if len(formula.probes) == 1 else 'parts have'} rows"
+        )
+
+
+def _operator(plan: p.Sometime | p.Always | p.Until) -> str:
+    window, is_past = plan.range.window, plan.range.direction is a.Direction.PAST
+    if window == a.Window(1, 1) and type(plan) in _STEPS:
+        text = _STEPS[type(plan)][is_past]
+    else:
+        text = _KEYWORDS[type(plan)][is_past]
+        if window != a.Window():
+            text += f" [{window.low}, {'*' if window.high is None else window.high}]"
+    return text + " UNBOUNDED" * plan.range.unbounded
+
+
+def _letters(atoms: Sequence[Atom]) -> dict[str, str]:
+    names = dict.fromkeys(name for atom in atoms for name in atom.variables)
+    return {name: f"?{'xyzuvw'[number] if number < 6 else f'x{number}'}" for number, name in enumerate(names)}

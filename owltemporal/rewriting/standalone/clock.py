@@ -1,0 +1,214 @@
+"""The time points as tables, and the ranges that temporal operators see from them."""
+
+from dataclasses import dataclass
+from functools import cached_property
+from typing import NamedTuple
+
+from pyoxigraph import Literal
+
+from owltemporal.durations import Duration
+from owltemporal.errors import InputError, LimitError, UnsupportedError
+from owltemporal.positions import FOREVER, Offsets, OffsetTable
+from owltemporal.rewriting.standalone.calendar import DAY
+from owltemporal.rewriting.standalone.dating import FIRST, LABEL, LAST, Dating, SpelledDating, StoredDating
+from owltemporal.rewriting.standalone.tables import TIME, Table, grouped, join, rename, select, sure
+from owltemporal.rewriting.standalone.text import bind, bind_key, braces, either, plus, require, values
+from owltemporal.sparql.algebra import Direction, Range
+
+THEN, STEPS, RANK = "$then", "$steps", "$rank"
+_BASE, _DIGITS = 32, 5
+MOST_GRID_POINTS = _BASE**_DIGITS
+_MOST_LISTED = 10_000
+_NARROW = 64  # a window of up to this many points is listed, instead of found by comparing all pairs
+
+
+@dataclass(frozen=True)
+class Span:
+    """Where a table is asked: on the timeline and so many points past its ends, or at one `point`.
+
+    A table that is asked at one point has no time column.
+    """
+
+    before: int = 0
+    after: int = 0
+    point: Literal | str | None = None  # or "FIRST" or "LAST"
+
+    def margin(self, direction: Direction) -> int:
+        return self.after if direction is Direction.FUTURE else self.before
+
+
+class Elapsed(NamedTuple):
+    """A window of microseconds, where there is no step."""
+
+    low: int
+    high: int | None
+
+
+Window = Offsets | OffsetTable | Elapsed
+
+
+class Clock:
+    def __init__(self, dating: Dating) -> None:
+        self.dating = dating
+        self.counts_out_grid = False  # whether some table lists the points of a grid
+
+    @cached_property
+    def graphs(self) -> Table:
+        return self.dating.graphs()
+
+    @cached_property
+    def _bounds(self) -> Table:
+        return self.dating.bounds()
+
+    # Points
+
+    def points(self, span: Span) -> Table:
+        if span.point is not None:
+            return self._point(span.point)
+        if isinstance(self.dating, SpelledDating) and self.dating.size + span.before + span.after <= _NARROW:
+            return select(sure(TIME), values([TIME], zip(range(-span.before, self.dating.size + span.after))))
+        if isinstance(self.dating, SpelledDating) or self.dating.is_grid:
+            return self._grid(span)
+        if span == Span():
+            return self.dating.keys()
+        if span.before + span.after > _MOST_LISTED:
+            raise LimitError(f"With no step, a standalone query can look {_MOST_LISTED:,} points past the data.")
+        distances = values(["$past"], zip([*range(-span.before, 0), *range(1, span.after + 1)]))
+        outside = braces(str(self._bounds), distances, bind_key(f"IF($past < 0, {FIRST}, {LAST}) + $past", TIME))
+        return select(sure(TIME), either([str(self.dating.keys()), outside]))
+
+    def _grid(self, span: Span) -> Table:
+        """SPARQL cannot count up, so this adds digit after digit, and drops what has gone past the end."""
+        if span.before + span.after > MOST_GRID_POINTS // 2:
+            raise LimitError(f"A standalone query can look {MOST_GRID_POINTS // 2:,} points past the data.")
+        self.counts_out_grid = True
+        text, reached = str(self._bounds), plus(FIRST, -span.before)
+        for power in reversed(range(_DIGITS)):
+            digit, key = f"$digit{power}", f"$sum{power}" if power else TIME
+            added = bind_key(f"{reached} + {digit} * {_BASE**power}", key)
+            within = require(f"{key} <= {plus(LAST, span.after)}")
+            text, reached = braces(text, values([digit], zip(range(_BASE))), added, within), key
+        return select(sure(TIME), text)
+
+    def _point(self, time: Literal | str) -> Table:
+        dating = self.dating
+        if isinstance(time, str):
+            return select(sure(TIME), self._bounds, bind_key(FIRST if time == "FIRST" else LAST, TIME))
+        if isinstance(dating, SpelledDating):
+            position = dating.position(time)
+            return select(sure(TIME), values([TIME], [] if position is None else [[position]]))
+        key = dating.key_of(dating.value_of(time))
+        if dating.is_grid:
+            latest = bind_key(f"IF({key} < {LAST}, {key}, {LAST})", TIME)
+            return select(sure(TIME), self._bounds, latest, require(f"{FIRST} <= {key}"))
+        earlier = rename(dating.keys(), {TIME: THEN})
+        last = grouped([], {TIME: f"MAX({THEN})", "$count": "COUNT(*)"}, earlier, require(f"{THEN} <= {key}"))
+        return join(last, where="$count > 0", drop=["$count"])
+
+    def labels(self, column: str) -> Table:
+        """Each point of the timeline, with its time as results spell it."""
+        return rename(self.dating.labelled(self.points(Span())), {LABEL: column})
+
+    def label(self, table: Table, key: str, column: str) -> Table:
+        """The table with the time of the point `key` in `column`, and without the key."""
+        return join(table, rename(self.labels(column), {TIME: key}), drop=[key])
+
+    def ranked(self, table: Table, span: Span) -> Table:
+        """The table, with a number for each point that is one more than that of the point before."""
+        if self.dating.is_grid:
+            return select({**table.columns, RANK: True}, table, bind(TIME, RANK))
+        return join(table, self._ranks(span))
+
+    def _ranks(self, span: Span) -> Table:
+        points = self.points(span)
+        earlier = rename(points, {TIME: "$earlier"})
+        return grouped([TIME], {RANK: "COUNT(*)"}, points, earlier, require(f"$earlier <= {TIME}"))
+
+    # Ranges
+
+    def window(self, range_: Range) -> Window:
+        low, high = range_.window.low, range_.window.high
+        if isinstance(low, int):
+            assert not isinstance(high, Duration)
+            return Offsets(low, FOREVER if high is None else high)
+        assert not isinstance(high, int)
+        if isinstance(self.dating, SpelledDating):
+            return self.dating.window(low, high, range_.direction.value)
+        near, far = _microseconds(low), None if high is None else _microseconds(high)
+        if (step := self.dating.step) is None:
+            return Elapsed(near, far)
+        return Offsets(-(-near // step), FOREVER if far is None else far // step)
+
+    def seen(self, range_: Range, span: Span, settled: int) -> Span:
+        """Where the operands are asked, given that from `settled` points past the data on they do not change."""
+        window, margin = self.window(range_), 0
+        if not isinstance(window, Offsets):
+            if range_.unbounded or span.before or span.after:
+                raise _no_times_outside(self.dating)
+        elif range_.unbounded:
+            own = span.margin(range_.direction)
+            margin = min(own + window.high, max(own + window.low, settled) + 1)
+        return Span(span.before, margin) if range_.direction is Direction.FUTURE else Span(margin, span.after)
+
+    def may_be_empty(self, range_: Range, span: Span) -> bool:
+        window = self.window(range_)
+        if isinstance(window, OffsetTable) or (window.high is not None and window.low > window.high):
+            return True
+        return not range_.unbounded and bool(window.low or span.margin(range_.direction))
+
+    def ranges(self, range_: Range, span: Span, seen: Span, *, with_steps: bool = False) -> Table:
+        """Each point of `span`, with each point THEN of its range and, if wanted, the STEPS between them."""
+        window, is_future = self.window(range_), range_.direction is Direction.FUTURE
+        columns = sure(TIME, THEN, *[STEPS] * with_steps)
+        now = self.points(span)
+
+        def distance(near: str, far: str) -> str:
+            return f"({far} - {near})" if is_future else f"({near} - {far})"
+
+        if self.dating.is_grid and isinstance(window, Offsets) and window.high - window.low < _NARROW:
+            steps = braces(values([STEPS], zip(range(window.low, window.high + 1))))
+            moved = bind_key(f"{TIME} {'+' if is_future else '-'} {STEPS}", THEN)
+            within = f"{THEN} <= {plus(LAST, seen.after)}" if is_future else f"{THEN} >= {plus(FIRST, -seen.before)}"
+            return select(columns, self._bounds, steps, now, moved, require(within))
+        then, apart = rename(self.points(seen), {TIME: THEN}), distance(TIME, THEN)
+        if isinstance(window, OffsetTable):
+            rows = zip(range(window.first, FOREVER), window.nearest, window.farthest, strict=False)
+            ends = values([TIME, "$near", "$far"], rows)
+            return select(columns, now, ends, then, bind(apart, STEPS), require(f"$near <= {STEPS} && {STEPS} <= $far"))
+        if self.dating.is_grid:
+            return select(columns, now, then, bind(apart, STEPS), _between(STEPS, window))
+        if not with_steps:
+            if isinstance(window, Elapsed) or window == Offsets(0, FOREVER):
+                return select(columns, now, then, _between(apart, window))
+            if window == Offsets(1, 1):
+                nearest = {"$nearest": f"{'MIN' if is_future else 'MAX'}({THEN})"}
+                return rename(grouped([TIME], nearest, now, then, require(f"{apart} > 0")), {"$nearest": THEN})
+        ranks = self._ranks(Span(max(span.before, seen.before), max(span.after, seen.after)))
+        there = rename(ranks, {TIME: THEN, RANK: "$rankThen"})
+        if span.margin(range_.direction) > seen.margin(range_.direction):
+            there = join(then, there)
+        counted = bind(distance(RANK, "$rankThen"), STEPS)
+        measure = apart if isinstance(window, Elapsed) else STEPS
+        return select(columns, now, ranks, there, counted, _between(measure, window))
+
+
+def _between(distance: str, window: Offsets | Elapsed) -> str:
+    is_open = window.high is None or window.high >= FOREVER
+    return require(f"{distance} >= {window.low}", "" if is_open else f"{distance} <= {window.high}")
+
+
+def _microseconds(duration: Duration) -> int:
+    assert not duration.months, "months have no length, so they need a SpelledDating"
+    return duration.days * DAY + duration.microseconds
+
+
+def _no_times_outside(dating: Dating) -> Exception:
+    if isinstance(dating, StoredDating):
+        return InputError(
+            "A window of durations in or under an UNBOUNDED operator needs a step, since the points past the "
+            "data have no times without one. Give a step such as PT1M, or count points, as in [0, 3]."
+        )
+    return UnsupportedError(
+        "There is no standalone query for a window in or under an UNBOUNDED operator that covers a different "
+        "number of points from one time to the next. Write the window in the unit of the step, or count points."
+    )
