@@ -6,9 +6,10 @@ import dataclasses
 import os
 import threading
 import warnings
-from collections.abc import Callable, Iterable, Iterator, Mapping
-from contextlib import contextmanager
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from contextlib import contextmanager, suppress
 from datetime import date, datetime, timedelta, tzinfo
+from functools import cache
 from typing import IO, Any
 
 import rdflib
@@ -18,18 +19,25 @@ from owltemporal.errors import InputError, LimitError, Notice, UnsupportedError
 from owltemporal.evaluation.facts import Facts
 from owltemporal.evaluation.terms import Terms
 from owltemporal.namespaces import STANDARD_PREFIXES
+from owltemporal.ontology.axioms import Ontology
 from owltemporal.ontology.reader import read_ontology
 from owltemporal.ontology.reasoner import Reasoner
+from owltemporal.output.explanation import Explanation
+from owltemporal.output.export_files import ExportFiles
+from owltemporal.output.files import Destination
 from owltemporal.output.findings import ConflictTable
 from owltemporal.output.report import Report
 from owltemporal.output.result import Result
 from owltemporal.pipeline.answering import Question, answer
 from owltemporal.pipeline.arguments import read_bindings, read_term, read_timeout
 from owltemporal.pipeline.checking import check, describe_omissions
+from owltemporal.pipeline.explaining import explain
+from owltemporal.pipeline.exporting import Export, export, read_keep
 from owltemporal.pipeline.rewrite import rewrite
 from owltemporal.pipeline.semantics import read_semantics
 from owltemporal.pipeline.world import World
 from owltemporal.positions import FOREVER
+from owltemporal.repairs.preferences import Preference, read_preference
 from owltemporal.sources.dataset import Dataset
 from owltemporal.sources.loading import load_dataset
 from owltemporal.sparql.parser import parse_query
@@ -43,18 +51,20 @@ def load(
     time_property: str | None = None,
     timezone: str | tzinfo | None = None,
     strict: bool = False,
+    prefer: str | None = None,
     progress: Callable[[str], None] | None = None,
 ) -> KnowledgeBase:
     """Read axioms and facts from files, folders, open files and standard input ("-").
 
     `step` makes the timeline a regular grid, such as "PT5M", "P1D" or 1. `time_property` names the property
     that dates the graphs, and `timezone` the zone of times that have none. With `strict`, an axiom that
-    cannot be used in full, or an import that is missing, is an error. `progress` is told what is being done,
-    now and during later calls.
+    cannot be used in full, or an import that is missing, is an error. With `prefer="newer"`, the later of two
+    facts of equal priority wins. `progress` is told what is being done, now and during later calls.
     """
     progress = progress or (lambda _: None)
+    preference = read_preference(prefer, Preference.NONE)
     dataset = load_dataset(sources, step=step, time_property=time_property, timezone=timezone, progress=progress)
-    knowledge_base = KnowledgeBase(dataset, strict, progress)
+    knowledge_base = KnowledgeBase(dataset, strict, progress, preference)
     _warn(dataset.notices)
     return knowledge_base
 
@@ -62,14 +72,12 @@ def load(
 class KnowledgeBase:
     """An ontology with its facts over time. Get one from `load`. Calls from several threads take turns."""
 
-    def __init__(self, dataset: Dataset, strict: bool, progress: Callable[[str], None]) -> None:
+    def __init__(self, dataset: Dataset, strict: bool, progress: Callable[[str], None], preference: Preference) -> None:
         progress("Reading the ontology")
-        graphs = dataset.graphs
-        dated = graphs.filter(graphs["end"] - graphs["start"] < 2 * FOREVER)["graph"]
-        reasoner = Reasoner(read_ontology(dataset.store, lambda graph: str(graph) in dated))
-        self._world = World(Facts(dataset, Terms()), reasoner, progress)
+        self._world = World(Facts(dataset, Terms()), Reasoner(_ontology_of(dataset)), progress)
         self._narrowed: tuple[object, World] | None = None  # the world of the last query that had FROM
         self._strict = strict
+        self._preference = preference
         self._lock = threading.RLock()
         self._enforce_strictness()
 
@@ -80,20 +88,52 @@ class KnowledgeBase:
         semantics: str = "classical",
         at: Time | None = None,
         bindings: Mapping[str, object] | None = None,
+        prefer: str | None = None,
         timeout: float | timedelta | None = None,
     ) -> Result:
         """Answer a temporal SPARQL query. The prefixes of the sources need not be declared again.
 
         `semantics` is "classical", "iar" or "sure", "ar" or "likely", "brave" or "possible", or "all". The
         query is asked `at` the last time point unless another time is given. `bindings` gives variables their
-        values. Past `timeout` seconds it raises LimitError.
+        values. `prefer` is "newer" or "none", in place of what `load` was given. Past `timeout` seconds it raises
+        LimitError.
         """
         with self._turn(timeout):
-            world, question = self._question(text, semantics, at, bindings)
+            world, question = self._question(text, semantics, at, bindings, prefer)
             answers = answer(world, question)
             self._enforce_strictness()
         _warn(answers.notices)
+        if answers.conflicts is not None:
+            answers = dataclasses.replace(answers, conflicts=cache(self._turn(timeout)(answers.conflicts)))
         return Result(dataclasses.replace(answers, notices=(*world.dataset.notices, *answers.notices)))
+
+    def explain(
+        self,
+        text: str,
+        row: Mapping[Any, object] | Sequence[object] | None = None,
+        *,
+        semantics: str = "classical",
+        at: Time | None = None,
+        bindings: Mapping[str, object] | None = None,
+        prefer: str | None = None,
+        timeout: float | timedelta | None = None,
+    ) -> Explanation:
+        """Show why a row is an answer to the query, why it is only likely or possible, or why it is none.
+
+        `row` is a row of a result, a tuple, or a dict from variable names to values, in which None is unbound. If it
+        leaves variables out, it stands for the first answer that agrees with it. A plain string may spell an IRI or
+        a prefixed name. The options are those of `query`.
+        """
+        with self._turn(timeout):
+            world, question = self._question(text, semantics, at, bindings, prefer)
+            reasons = explain(world, question, row)
+            self._enforce_strictness()
+        _warn(reasons.notices)
+        table = reasons.conflicts and dataclasses.replace(
+            reasons.conflicts, axioms=self._in_turn(reasons.conflicts.axioms)
+        )
+        notices = (*world.dataset.notices, *reasons.notices)
+        return Explanation(dataclasses.replace(reasons, conflicts=table, notices=notices))
 
     def check(self, *, timeout: float | timedelta | None = None) -> Report:
         """Find the conflicts, the unsatisfiable classes and the axioms that are left out."""
@@ -102,9 +142,14 @@ class KnowledgeBase:
             self._enforce_strictness()
 
         def conflicts() -> ConflictTable:
-            with self._turn(timeout):
-                return findings.conflicts()
+            with self._turn(timeout, refresh=False):
+                table = findings.conflicts()
+            return dataclasses.replace(table, axioms=self._in_turn(table.axioms))
 
+        if self._world.dataset.reread is not None:
+            # The store may change before the report is read. A limit that is hit here is hit again then.
+            with suppress(LimitError):
+                conflicts()
         _warn(findings.notices)
         notices = (*self._world.dataset.notices, *findings.notices)
         return Report(dataclasses.replace(findings, conflicts=conflicts, notices=notices))
@@ -119,18 +164,59 @@ class KnowledgeBase:
         """
         with self._turn(None):
             world, question = self._question(text, semantics, at, None)
-            rewriting = rewrite(world, question, at, standalone=standalone)
+            prefers_newer = self._preference is Preference.NEWER
+            rewriting = rewrite(world, question, at, standalone=standalone, prefers_newer=prefers_newer)
         _warn(rewriting.notices)
         return rewriting.text
+
+    def export(
+        self,
+        destination: Destination = None,
+        *,
+        keep: str = "all",
+        entailed: bool = False,
+        dropped: Destination = None,
+        format: str | None = None,
+        prefer: str | None = None,
+    ) -> str | None:
+        """Write the axioms and the facts as dated graphs, to a path or an open file; with neither, return the text.
+
+        `keep` is "all", "uncontested" (the facts that every repair keeps) or "repair" (one repair, the same on every
+        run). The other facts go to `dropped`. `entailed` adds what follows from the kept ones. The `format` is that
+        of the file's extension, or else TriG.
+        """
+        text, _ = self._export(destination, keep, entailed, dropped, format, prefer)
+        return None if text is None else text.decode()
+
+    def _export(
+        self,
+        destination: Destination,
+        keep: str,
+        entailed: bool,
+        dropped: Destination,
+        format: str | None,
+        prefer: str | None,
+    ) -> tuple[bytes | None, Export]:
+        """As `export`, with the counts that the command tells."""
+        files = ExportFiles(destination, dropped, format, self._world.dataset.inputs)
+        with self._turn(None):
+            world = self._preferring(self._world, prefer)
+            exported = export(world, read_keep(keep), entailed, files.formats)
+            self._enforce_strictness()
+        _warn(exported.notices, depth=4)
+        world.progress("Writing the graphs")
+        return files.write(exported.kept, exported.dropped, world.prefixes), exported
 
     def __repr__(self) -> str:
         axioms = len(self._world.reasoner.ontology.axioms)
         return f"<owltemporal.KnowledgeBase: {axioms:,} axioms, {self._world.dataset.timeline.describe()}>"
 
     @contextmanager
-    def _turn(self, timeout: float | timedelta | None) -> Iterator[None]:
+    def _turn(self, timeout: float | timedelta | None, *, refresh: bool = True) -> Iterator[None]:
         with time_limit(read_timeout(timeout)), self._lock:
             try:
+                if refresh:
+                    self._refresh()
                 yield
             except (KeyboardInterrupt, LimitError):
                 # Work that was cut short may have left rules or tables half made, so begin afresh.
@@ -139,8 +225,34 @@ class KnowledgeBase:
                 self._narrowed = None
                 raise
 
+    def _refresh(self) -> None:
+        """A foreign store may have changed since the last call, so nothing that was read from it is kept."""
+        world = self._world
+        if world.dataset.reread is None:
+            return
+        dataset = world.dataset.reread()
+        ontology = _ontology_of(dataset)
+        reasoner = world.reasoner if ontology == world.reasoner.ontology else Reasoner(ontology)
+        self._world, self._narrowed = World(Facts(dataset, Terms()), reasoner, world.progress), None
+        _warn((notice for notice in dataset.notices if notice not in world.dataset.notices), depth=6)
+
+    def _in_turn(self, work: Callable[[int], list[str]]) -> Callable[[int], list[str]]:
+        def locked(number: int) -> list[str]:
+            with self._lock:
+                return work(number)
+
+        return locked
+
+    def _preferring(self, world: World, prefer: str | None) -> World:
+        return world.preferring(read_preference(prefer, self._preference))
+
     def _question(
-        self, text: str, semantics: str, at: Time | None, bindings: Mapping[str, object] | None
+        self,
+        text: str,
+        semantics: str,
+        at: Time | None,
+        bindings: Mapping[str, object] | None,
+        prefer: str | None = None,
     ) -> tuple[World, Question]:
         if not isinstance(text, str):
             raise InputError(f"Give the query as text, not as {type(text).__name__}.")
@@ -158,6 +270,7 @@ class KnowledgeBase:
                     World(Facts(world.dataset, world.terms, *graphs), world.reasoner, world.progress),
                 )
             world = self._narrowed[1]
+        world = self._preferring(world, prefer)
         return world, Question(query, read_semantics(semantics), position, read_bindings(bindings))
 
     def _enforce_strictness(self) -> None:
@@ -174,6 +287,12 @@ class KnowledgeBase:
             )
 
 
-def _warn(notices: Iterable[str]) -> None:
+def _ontology_of(dataset: Dataset) -> Ontology:
+    graphs = dataset.graphs
+    dated = graphs.filter(graphs["end"] - graphs["start"] < 2 * FOREVER)["graph"]
+    return read_ontology(dataset.store, lambda graph: str(graph) in dated)
+
+
+def _warn(notices: Iterable[str], depth: int = 3) -> None:
     for notice in notices:
-        warnings.warn(notice, Notice, stacklevel=3)
+        warnings.warn(notice, Notice, stacklevel=depth)

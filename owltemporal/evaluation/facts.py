@@ -9,6 +9,7 @@ import polars as pl
 from pyoxigraph import BlankNode, NamedNode
 
 from owltemporal.deadline import check_time
+from owltemporal.errors import UnsupportedError
 from owltemporal.evaluation.axis import END, START, is_among
 from owltemporal.evaluation.intervals import rows_where
 from owltemporal.evaluation.terms import CODE, Terms
@@ -24,6 +25,7 @@ from owltemporal.rewriting.scans import (
     triple_pattern,
 )
 from owltemporal.sources.dataset import Dataset
+from owltemporal.sources.stores import Stores
 from owltemporal.sources.term_tables import in_any_graph
 
 # What makes a fact the one it is.
@@ -115,6 +117,11 @@ class Facts:
         """The coded solutions of a plain pattern that matches inside named graphs only."""
         if self._named_graphs is not None and not self._named_graphs:
             return pl.DataFrame(schema=dict.fromkeys(columns, CODE))
+        if isinstance(self.dataset.store, Stores) and len(shared := self.dataset.store.shared_graphs):
+            raise UnsupportedError(
+                f"GRAPH cannot match the graph {shared[0]}: some of its triples are in a store that is read in place, "
+                "and some in another source. Keep each named graph in one source."
+            )
         sources = "".join(f"FROM NAMED {graph} " for graph in self._named_graphs or ())
         texts = self.dataset.select(f"SELECT * {sources}WHERE {pattern}")
         coded = [self.terms.encode(texts[name[1:]]).alias(name) for name in columns]

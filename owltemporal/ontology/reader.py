@@ -8,7 +8,7 @@ from collections.abc import Callable, Iterable, Iterator
 from contextlib import suppress
 from typing import get_args
 
-from pyoxigraph import BlankNode, Literal, NamedNode, Store
+from pyoxigraph import BlankNode, Literal, NamedNode
 
 from owltemporal.errors import InputError
 from owltemporal.namespaces import OT, OWL, RDF, RDFS, XSD
@@ -24,7 +24,7 @@ from owltemporal.ontology.expression_reader import (
     individual,
 )
 from owltemporal.ontology.manchester import render
-from owltemporal.ontology.schema_triples import LABEL_FREE, SchemaTriples, Term, UnreadableError, spell
+from owltemporal.ontology.schema_triples import LABEL_FREE, Quads, SchemaTriples, Term, UnreadableError, spell
 from owltemporal.ontology.unread_triples import SWRL, Statement, UnreadWriter
 
 _CLASS_PREDICATES = (RDFS.subClassOf, OWL.equivalentClass, OWL.disjointWith, OWL.disjointUnionOf, OWL.hasKey)
@@ -36,7 +36,7 @@ _DENIAL_PREDICATES = (OWL.sourceIndividual, OWL.assertionProperty, OWL.targetInd
 _RANK = {kind: rank for rank, kind in enumerate(get_args(ax.Axiom))}
 
 
-def read_ontology(store: Store, dated_graphs: Callable[[object], bool] = lambda graph: False) -> ax.Ontology:
+def read_ontology(store: Quads, dated_graphs: Callable[[object], bool] = lambda graph: False) -> ax.Ontology:
     """The axioms in all graphs of the store. `dated_graphs` tells whether a graph name has a time."""
     triples = SchemaTriples(store)
     declarations = Declarations(triples)

@@ -1,14 +1,23 @@
 """The schema triples of a store, over all its graphs, fetched through the indexes when first needed."""
 
 from collections.abc import Iterator
+from typing import Protocol
 
-from pyoxigraph import BlankNode, Literal, NamedNode, Store, Triple
+from pyoxigraph import BlankNode, Literal, NamedNode, Quad, Triple
 
 from owltemporal.namespaces import RDF
 from owltemporal.prefixes import Prefixes
 
 Resource = NamedNode | BlankNode
 Term = NamedNode | BlankNode | Literal | Triple
+
+
+class Quads(Protocol):
+    """A store, or several."""
+
+    def quads_for_pattern(
+        self, subject: Resource | None, predicate: NamedNode | None, object: Term | None, /
+    ) -> Iterator[Quad]: ...
 
 
 class UnreadableError(Exception):
@@ -28,7 +37,7 @@ spell = LABEL_FREE.shorten
 
 
 class SchemaTriples:
-    def __init__(self, store: Store) -> None:
+    def __init__(self, store: Quads) -> None:
         self.store = store
         self._by_predicate: dict[NamedNode, dict[Term, set[Term]]] = {}
         self._by_type: dict[NamedNode, set[Term]] = {}

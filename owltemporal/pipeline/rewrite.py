@@ -159,7 +159,11 @@ def _doubts(world: World, planned: p.Plan, semantics: str) -> Iterator[str]:
 def _allows_union(dataset: Dataset) -> bool:
     """A default graph that repeats every triple of the named ones looks just like their union."""
     missing = "GRAPH ?g { ?s ?p ?o } FILTER NOT EXISTS { ?s ?p ?o }"
-    return bool(dataset.store.query(f"ASK {{ {missing} }}")) or not dataset.store.query("ASK { GRAPH ?g { ?s ?p ?o } }")
+
+    def matches(pattern: str) -> bool:
+        return not dataset.select(f"SELECT ?g {{ {pattern} }} LIMIT 1").is_empty()
+
+    return matches(missing) or not matches("GRAPH ?g { ?s ?p ?o }")
 
 
 def _dating(dataset: Dataset, planned: p.Plan) -> tuple[Dating, str]:

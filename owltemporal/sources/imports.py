@@ -14,6 +14,7 @@ from owltemporal.errors import Error, InputError
 from owltemporal.namespaces import OWL, RDF, STANDARD_PREFIXES
 from owltemporal.sources.documents import Document, is_rdf
 from owltemporal.sources.parsing import parse_into
+from owltemporal.sources.stores import Stores
 from owltemporal.sources.xml_documents import XML_BASE
 
 CATALOG = "catalog-v001.xml"
@@ -21,7 +22,7 @@ _MENTIONS_AN_ONTOLOGY = re.compile(rb"Ontology\b")
 
 
 def resolve_imports(
-    store: Store, documents: Sequence[Document], read: Callable[[Document], None], notices: list[str]
+    store: Store | Stores, documents: Sequence[Document], read: Callable[[Document], None], notices: list[str]
 ) -> tuple[str, ...]:
     """Has `read` add each imported file to the store, and returns the imports that no file provides."""
     if not _wanted(store):
@@ -45,17 +46,22 @@ def resolve_imports(
     return tuple(wanted)
 
 
+def import_state(store: Stores) -> object:
+    """A value that changes when the store comes to want or to provide other imports."""
+    return _wanted(store), _provided(store)
+
+
 def _key(iri: str) -> str:
     return iri.rstrip("/#")
 
 
-def _provided(store: Store) -> set[str]:
+def _provided(store: Store | Stores) -> set[str]:
     names = [quad.subject for quad in store.quads_for_pattern(None, RDF.type, OWL.Ontology)]
     versions = [quad.object for quad in store.quads_for_pattern(None, OWL.versionIRI, None)]
     return {_key(name.value) for name in (*names, *versions) if isinstance(name, NamedNode)}
 
 
-def _wanted(store: Store) -> list[str]:
+def _wanted(store: Store | Stores) -> list[str]:
     targets = (quad.object for quad in store.quads_for_pattern(None, OWL.imports, None))
     imported = {str(getattr(target, "value", target)) for target in targets}
     if not imported:

@@ -13,11 +13,13 @@ from pyoxigraph import NamedNode, Store
 from owltemporal.errors import InputError
 from owltemporal.namespaces import OT
 from owltemporal.prefixes import Prefixes
+from owltemporal.sources.stores import Stores
 from owltemporal.sources.term_tables import in_any_graph, is_literal, select
 from owltemporal.sources.times import Kind, read_times
 from owltemporal.sources.vocabulary import OWN_PROPERTIES, TIME
 from owltemporal.sources.zones import Zone
 
+_GRAPH_NAMES = "SELECT ?graph { GRAPH ?graph {} }"
 _ROLES = {str(OT["from"]): "from", str(OT.to): "to"}
 _ENDS = {str(TIME.hasBeginning): "from", str(TIME.hasEnd): "to"}
 # An instant may be given in several ways at once. The most precise comes first.
@@ -34,10 +36,10 @@ _LENGTHS = (TIME.hasXSDDuration, TIME.hasDuration, TIME.hasDurationDescription, 
 class GraphStatements:
     """The triples about graphs. Each look-up goes through an index, so its cost ignores the facts."""
 
-    def __init__(self, store: Store, prefixes: Prefixes) -> None:
+    def __init__(self, store: Store | Stores, prefixes: Prefixes) -> None:
         self.store = store
         self.prefixes = prefixes
-        self.graphs = select(store, "SELECT ?graph { GRAPH ?graph {} }").to_series()
+        self.graphs = select(store, _GRAPH_NAMES).to_series() if isinstance(store, Store) else store.graph_names()
         stated = pl.concat(self._with_property(name) for name in OWN_PROPERTIES)
         in_place = pl.col("home").is_null() | (pl.col("home") == pl.col("graph"))
         self.own = stated.filter(in_place).drop("home")
@@ -55,7 +57,12 @@ class GraphStatements:
         about = "?graph ?property ?term"
         query = f"""SELECT DISTINCT {about} {{
             GRAPH ?graph {{}} LATERAL {{ {{ {about} }} UNION {{ GRAPH ?graph {{ {about} }} }} }} }}"""
-        return select(self.store, query)
+        found = select(self.store, query)
+        if isinstance(self.store, Stores):
+            pattern = "{ ?subject ?property ?term } UNION { GRAPH ?subject { ?subject ?property ?term } }"
+            across = self.store.about(self.graphs, pattern, "?subject ?property ?term").rename({"subject": "graph"})
+            found = pl.concat([found.filter(pl.col("graph").is_in(self.graphs.implode())), across])
+        return found.unique(maintain_order=True)
 
     def using(self, name: NamedNode) -> pl.DataFrame:
         return self.about_graphs.filter(pl.col("property") == str(name))
@@ -84,6 +91,8 @@ class GraphStatements:
             return stamps
         names = [NamedNode(text[1:-1]) for text in nodes["property"].unique()]
         described = self._descriptions(names)
+        if isinstance(self.store, Stores):
+            described = _with_descriptions_across(self.store, nodes["term"], described)
         instants = self._to_literals(self._split_intervals(nodes, described), described)
         return pl.concat([stamps.filter(literal), instants.select(stamps.columns)])
 
@@ -143,6 +152,14 @@ class GraphStatements:
             if select(self.store, query).to_series().is_in(expected.implode()).all():
                 only.add(NamedNode(name[1:-1]))
         return frozenset(only)
+
+
+def _with_descriptions_across(stores: Stores, nodes: pl.Series, described: pl.DataFrame) -> pl.DataFrame:
+    """Adds what one store says of the instants and intervals that another points to."""
+    triple = "?subject ?link ?object"
+    described = pl.concat([described, stores.about(nodes, in_any_graph(triple), triple)])
+    ends = described.filter(pl.col("link").is_in(list(_ENDS)))["object"]
+    return pl.concat([described, stores.about(ends, in_any_graph(triple), triple)]).unique(maintain_order=True)
 
 
 def stamps_from_names(graphs: pl.Series, dates: pl.Series) -> pl.DataFrame:

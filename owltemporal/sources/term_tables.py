@@ -1,13 +1,21 @@
 """SPARQL results as tables of term text, the way Oxigraph's TSV spells it."""
 
+from typing import Protocol
+
 import polars as pl
 from pyoxigraph import QueryResultsFormat, QuerySolutions, Store
 
 from owltemporal.errors import Error
 
 
-def select(store: Store, query: str) -> pl.DataFrame:
+class _Selecting(Protocol):
+    def select(self, query: str) -> pl.DataFrame: ...
+
+
+def select(store: Store | _Selecting, query: str) -> pl.DataFrame:
     """One String column per variable, named without `?`, and null where it is unbound."""
+    if not isinstance(store, Store):
+        return store.select(query)
     try:
         solutions = store.query(query)
         if not isinstance(solutions, QuerySolutions):
