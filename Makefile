@@ -1,0 +1,43 @@
+# The environment is made on first use. Set PYTHON to choose its interpreter.
+VENV ?= .venv
+BIN := $(VENV)/bin
+PYTHON ?= $(shell for python in python3 python3.14 python3.13 python3.12 python3.11 python; do \
+	$$python -c 'import sys, ensurepip; sys.exit(sys.version_info < (3, 11))' 2>/dev/null && echo $$python && break; done)
+INSTALL := $(BIN)/python -m pip install --quiet --disable-pip-version-check --editable
+# The tests' tables are small, so Polars' threads would only compete with the other worker.
+PYTEST := POLARS_MAX_THREADS=1 $(BIN)/python -m pytest --numprocesses=2
+EXAMPLE := examples/datacentre
+
+.PHONY: demo test lint fuzz bench
+
+# `check` exits with 1 because the example contradicts itself on purpose.
+demo: $(VENV)/.installed
+	$(BIN)/owltemporal check $(EXAMPLE) || test $$? -eq 1
+	@echo && cat $(EXAMPLE)/queries/overheating-since-alarm.rq && echo
+	$(BIN)/owltemporal query $(EXAMPLE) --semantics all --format table -q $(EXAMPLE)/queries/overheating-since-alarm.rq
+
+test: $(VENV)/.installed-dev
+	$(PYTEST) $(ARGS)
+
+lint: $(VENV)/.installed-dev
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy
+	$(BIN)/lint-imports
+
+fuzz: $(VENV)/.installed-dev
+	$(PYTEST) -m hypothesis --hypothesis-profile=long $(ARGS)
+
+bench: $(VENV)/.installed-bench
+	$(BIN)/python -m benchmarks $(ARGS)
+
+$(BIN)/python:
+	$(or $(PYTHON),$(error Found no Python 3.11 or later with venv support. Install one, or set PYTHON)) -m venv $(VENV)
+
+$(VENV)/.installed: pyproject.toml | $(BIN)/python
+	$(INSTALL) .
+	@touch $@
+
+$(VENV)/.installed-%: pyproject.toml | $(BIN)/python
+	$(INSTALL) '.[$*]'
+	@touch $@
