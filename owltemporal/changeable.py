@@ -1,0 +1,147 @@
+"""The methods of a knowledge base that change it, or close it."""
+
+import warnings
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Iterator
+from contextlib import AbstractContextManager, contextmanager
+from datetime import date, datetime
+from typing import Self
+from weakref import WeakSet
+
+import rdflib
+from pyoxigraph import NamedNode
+
+from owltemporal.errors import InputError, Notice
+from owltemporal.evaluation.facts import Facts
+from owltemporal.evaluation.terms import Terms
+from owltemporal.pipeline.changing import cut_off, found_consistent, read_ahead, world_after
+from owltemporal.pipeline.world import World
+from owltemporal.sources.owned.additions import add_sources, add_to_graph, as_sources
+from owltemporal.sources.owned.arguments import read_graph_name
+from owltemporal.sources.owned.changes import Change, GraphName
+from owltemporal.sources.owned.keeper import Keeper
+from owltemporal.sources.owned.removals import has_graph, keep_dating, remove_before, remove_graphs
+
+Time = str | int | date | datetime
+Period = tuple[Time | None, Time | None]
+
+
+class Changeable(ABC):
+    _world: World
+    _narrowed: tuple[object, World] | None
+    _lock: AbstractContextManager[object]
+
+    def __init__(self, keeper: Keeper | None) -> None:
+        self._keeper = keeper or Keeper()
+        self._asked: WeakSet[World] = WeakSet()  # the worlds that a result or a report may still read
+        self._listeners: list[Callable[[Change], None]] = []  # told of each change once it is made, in turn
+
+    def add(
+        self, data: object, time: Time | Period | None = None, *, graph: str | None = None
+    ) -> rdflib.URIRef | rdflib.BNode | None:
+        """Add axioms and facts, all or nothing. `data` is RDF text, a source that `load` takes, or a list of those.
+
+        With a `time`, or a period (start, end) in which None is an open end, the data's undated triples become a
+        snapshot. They go into the `graph` of that name, or else a new one. Returns that graph's name, if there is one.
+        """
+        name = None
+        with self._changing() as change:
+            store, world = self._keeper.store, self._world
+            if time is None and graph is None:
+                add_sources(change, store, as_sources(data), world.progress)
+            else:
+                name = add_to_graph(change, store, world.dataset, as_sources(data), time, graph, world.progress)
+        return None if name is None else _as_rdflib(name)
+
+    def remove(self, *graphs: str, before: Time | None = None) -> None:
+        """Remove named graphs with the triples that date them, or the facts from `before` a time. All or nothing.
+
+        A period that reaches past that time then starts at it. Timeless facts and axioms stay.
+        """
+        if not graphs and before is None:
+            raise InputError("Say what to remove: the names of graphs, or a time as before=.")
+        with self._changing() as change:
+            store, dataset = self._keeper.store, self._world.dataset
+            remove_graphs(change, store, dataset, [read_graph_name(name, dataset.prefixes) for name in graphs])
+            if before is not None:
+                remove_before(change, store, dataset, before)
+
+    def close(self) -> None:
+        """Let go of the store. Results and reports stay readable. A `with` block does this at its end."""
+        with self._lock:
+            if self._keeper.is_closed:
+                return
+            try:
+                for world in self._asked:
+                    read_ahead(world)
+                if found_consistent(self._world):
+                    self._keeper.note_consistency()
+            finally:
+                self._keeper.close()
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *error: object) -> None:
+        self.close()
+
+    def _replace_graph(self, graph: str, data: object, time: Time | Period | None = None) -> bool:
+        """The graph then holds just the data's undated triples. Returns whether it was there before.
+
+        It keeps its time and priority, unless `time` or the data gives it new ones.
+        """
+        with self._changing() as change:
+            store, world = self._keeper.store, self._world
+            name = read_graph_name(graph, world.dataset.prefixes)
+            existed = has_graph(world.dataset, name)
+            if existed:
+                remove_graphs(change, store, world.dataset, [name])
+            add_to_graph(change, store, world.dataset, as_sources(data), time, name, world.progress)
+            if existed:
+                keep_dating(change, store, world.dataset, self._keeper.header, name)
+        return existed
+
+    @contextmanager
+    def _changing(self) -> Iterator[Change]:
+        """The block says what is to change, and then it is done."""
+        with self._lock:
+            self._require_open()
+            change = Change(self._keeper.header)
+            yield change
+            told = self._world.dataset.notices
+            self._make(change)
+            notices = [*change.notices, *(notice for notice in self._world.dataset.notices if notice not in told)]
+            for listener in list(self._listeners):
+                listener(change)
+        for notice in notices:
+            warnings.warn(notice, Notice, stacklevel=4)
+
+    def _make(self, change: Change) -> None:
+        before, earlier = self._world, [self._world, *self._asked]
+        for world in earlier:
+            read_ahead(world)
+        before.progress("Changing the store")
+        try:
+            with self._keeper.changing(change) as dataset:
+                self._world = world_after(before, dataset, change)
+                self._enforce_strictness()
+        except BaseException:
+            self._world = before
+            raise
+        self._narrowed = None
+        self._asked.clear()
+        for world in earlier:
+            cut_off(world.facts)
+        if (compacted := self._keeper.compacted()) is not None:
+            self._world = World(Facts(compacted, Terms()), self._world.reasoner, before.progress)
+
+    @abstractmethod
+    def _enforce_strictness(self) -> None: ...
+
+    def _require_open(self) -> None:
+        if self._keeper.is_closed:
+            raise InputError("This knowledge base is closed. Open or load it again.")
+
+
+def _as_rdflib(name: GraphName) -> rdflib.URIRef | rdflib.BNode:
+    return rdflib.URIRef(name.value) if isinstance(name, NamedNode) else rdflib.BNode(name.value)

@@ -1,0 +1,185 @@
+"""Works out what to add. The data is read into a store of its own, so that broken input touches nothing."""
+
+import io
+import os
+import re
+import uuid
+from collections.abc import Callable, Iterable, Sequence
+from dataclasses import replace
+
+import polars as pl
+from pyoxigraph import NamedNode, Quad, RdfFormat, Store, serialize
+
+from owltemporal.errors import InputError
+from owltemporal.namespaces import OT
+from owltemporal.sources.dataset import Dataset
+from owltemporal.sources.imports import missing_import_notice, wanted_imports
+from owltemporal.sources.loading import Apart, graph_statements, read_apart
+from owltemporal.sources.owned.arguments import read_graph_name, stating_time
+from owltemporal.sources.owned.changes import Change, GraphName
+from owltemporal.sources.owned.describing import date, dates_by_name
+from owltemporal.sources.owned.header import BY_FILE_NAMES, BY_KNOWN_PROPERTIES, Header
+from owltemporal.sources.owned.roles import dating_quads
+from owltemporal.sources.remote.store import RemoteStore
+from owltemporal.sources.stores import ForeignStore, OxigraphStore, split_foreign
+from owltemporal.sources.term_tables import in_any_graph
+from owltemporal.sources.vocabulary import BORROWED_PROPERTIES, OWN_PROPERTIES
+from owltemporal.spelling import parse_terms
+
+Progress = Callable[[str], None]
+
+# No usual path has a line break, angle brackets or braces, or ends as a statement does.
+_RDF_TEXT = re.compile(r"[\n<{]|^\s*[@#\[]|\s\.\s*$|^\s*$")
+
+
+def as_sources(data: object) -> list[object]:
+    """One source or a list of them, with RDF text as an open file."""
+
+    def as_source(item: object) -> object:
+        if isinstance(item, str) and _RDF_TEXT.search(item) and not os.path.lexists(item):
+            item = item.encode(errors="surrogatepass")
+        if not isinstance(item, bytes):
+            return item
+        stream = io.BytesIO(item)
+        stream.name = "the text"
+        return stream
+
+    return [as_source(item) for item in (data if isinstance(data, list | tuple) else [data])]
+
+
+def add_sources(change: Change, store: Store, sources: Sequence[object], progress: Progress) -> None:
+    """The data dates itself, as in a load. Where files have been dated by their names, a single one is too."""
+    copied, foreign = split_foreign(sources)
+    apart = read_beside(change.header, copied, [OxigraphStore(store)], progress)
+    _take(change, store, apart)
+    for member in foreign:
+        _copy(member, change.added, None)
+
+
+def read_beside(header: Header, sources: Sequence[object], others: Sequence[ForeignStore], progress: Progress) -> Apart:
+    fewest = 1 if header.way == BY_FILE_NAMES or header.name_dates else 2
+    return read_apart(sources, others, progress, fewest_dated_files=None if header.options.time_property else fewest)
+
+
+def with_reading(header: Header, apart: Apart, wanted_before: Iterable[str]) -> Header:
+    # A file can provide an import without bearing its name, so one that was found once is not missing.
+    found_before = set(wanted_before) - set(header.missing_imports)
+    return replace(
+        header,
+        prefixes=apart.prefixes | dict(header.prefixes),
+        missing_imports=tuple(iri for iri in apart.missing_imports if iri not in found_before),
+        name_dates={**header.name_dates, **dates_by_name(apart.file_stamps)},
+        inputs=tuple(dict.fromkeys((*header.inputs, *apart.inputs))),
+    )
+
+
+def own_notices(apart: Apart) -> tuple[str, ...]:
+    """Those of the reading. Missing imports are told with the whole."""
+    of_imports = set(map(missing_import_notice, apart.missing_imports))
+    return tuple(notice for notice in apart.notices if notice not in of_imports)
+
+
+def add_to_graph(
+    change: Change,
+    store: Store,
+    dataset: Dataset,
+    sources: Sequence[object],
+    time: object,
+    name: object,
+    progress: Progress,
+) -> GraphName:
+    """The undated triples of the data go into one graph, which is new if it has no `name`, and is dated by `time`."""
+    draft = NamedNode(uuid.uuid4().urn)
+    copied, foreign = split_foreign(sources)
+    apart = read_apart(copied, [OxigraphStore(store)], progress, into=draft)
+    _take(change, store, apart)
+    added = change.added
+    for member in foreign:
+        _copy(member, added, draft)
+    graph = draft if name is None else read_graph_name(name, change.header.prefixes)
+    _lift_dating(added, draft, change.header)
+
+    dated = dataset.stated_times.filter(pl.any_horizontal(pl.col("stated_start", "stated_end").is_not_null()))
+    for undated in (draft, *_undated_graphs(added, draft, graph, change.header, dated["graph"])):
+        if undated != graph:
+            added.extend(
+                [
+                    Quad(quad.subject, quad.predicate, quad.object, graph)
+                    for quad in added.quads_for_pattern(None, None, None, undated)
+                ]
+            )
+            added.remove_graph(undated)
+    if time is not None:
+        stated = list(stating_time(graph, time, dataset.timeline, change.header.options))
+        if graph in change.dropped or _needs_time(dataset, graph, stated):
+            added.extend(stated)
+    return graph
+
+
+def _take(change: Change, store: Store, apart: Apart) -> None:
+    apart.store.extend(change.added)
+    change.added = apart.store
+    change.header = with_reading(change.header, apart, wanted_imports(store))
+    change.notices += own_notices(apart)
+
+
+def _copy(source: ForeignStore, target: Store, graph: NamedNode | None) -> None:
+    """By way of text, which gives the blank nodes new labels, as those of any document get."""
+    if isinstance(source, RemoteStore):
+        source.refresh(describe_every_graph=False)
+        rows = source.scan((None, None, None))
+    else:
+        rows = source.select(f"SELECT ?s ?p ?o (?home AS ?g) {{ {in_any_graph('?s ?p ?o')} }}")
+    columns = (parse_terms(rows[name].to_list()) for name in "spog")
+    text = serialize((Quad(*terms) for terms in zip(*columns, strict=True)), format=RdfFormat.N_QUADS)
+    target.bulk_load(text, RdfFormat.N_QUADS, to_graph=graph)
+
+
+def _lift_dating(added: Store, draft: NamedNode, header: Header) -> None:
+    """The data's default graph was read into `draft`. The triples there that date graphs belong in the default one."""
+    others = [name for name in added.named_graphs() if name != draft]
+    ranked = {quad.subject for name in OWN_PROPERTIES for quad in added.quads_for_pattern(None, name, None, draft)}
+    if not others and not ranked:
+        return
+    stated = Store()
+    stated.extend(Quad(*quad.triple) for quad in added.quads_for_pattern(None, None, None, draft))
+    names = {*OWN_PROPERTIES, *BORROWED_PROPERTIES}
+    spelled = (header.options.time_property, header.way if header.way and header.way.startswith("<") else None)
+    names.update(
+        name for text in spelled if text and isinstance(name := read_graph_name(text, header.prefixes), NamedNode)
+    )
+    for quad in dating_quads(stated, [name for name in (*others, *ranked) if isinstance(name, GraphName)], names):
+        added.remove(Quad(quad.subject, quad.predicate, quad.object, draft))
+        added.add(quad)
+
+
+def _undated_graphs(
+    added: Store, draft: NamedNode, graph: GraphName, header: Header, dated: pl.Series
+) -> list[GraphName]:
+    others = [name for name in added.named_graphs() if name not in (draft, graph) and str(name) not in dated]
+    if not others:
+        return []
+    statements = graph_statements(added, header.prefixes)
+    dating = date(statements, replace(header, way=header.way or BY_KNOWN_PROPERTIES))
+    undated = [name for name in others if dating is None or str(name) not in dating.stamps["graph"]]
+    if ranked := [name for name in undated if str(name) in statements.own["graph"]]:
+        raise InputError(
+            f"Graph {statements.show(str(ranked[0]))} has an ot:priority but no time, and would lose its priority in "
+            "another graph. Date it in the data with ot:time, or give its name as the graph to add to."
+        )
+    return undated
+
+
+def _needs_time(dataset: Dataset, graph: GraphName, stated: Sequence[Quad]) -> bool:
+    """A further time for a graph would also date the facts that it has, so that is refused."""
+    spans = dataset.stated_times.filter(pl.col("graph") == str(graph)).select("stated_start", "stated_end").rows()
+    if not spans:
+        return True
+    if dataset.timeline.dated:
+        ends = {quad.predicate: dataset.timeline.value_of(quad.object) for quad in stated}
+        if spans == [(ends.get(OT.time, ends.get(OT["from"])), ends.get(OT.time, ends.get(OT.to)))]:
+            return False
+    raise InputError(
+        f"The graph {graph} exists, and does not hold at just this time. Choose another name, remove that graph "
+        "first, or give no time to add to it as it is."
+    )
