@@ -1,0 +1,98 @@
+"""For owlready2 projects: the `ot:` annotations, snapshots of individuals, and result rows as entities."""
+
+import types
+from collections import namedtuple
+from dataclasses import dataclass
+from decimal import Decimal
+from functools import cache
+from typing import Any
+
+import rdflib
+
+from owltemporal.errors import InputError, UnsupportedError
+from owltemporal.namespaces import OT
+from owltemporal.sources.owlready_triples import blank_prefix
+from owltemporal.sources.owlready_worlds import Snapshots, world_of
+
+try:
+    import owlready2
+except ImportError as error:
+    raise UnsupportedError("owltemporal.owlready needs owlready2. Install it with: pip install owlready2") from error
+
+__all__ = ["Snapshots", "entities", "vocabulary"]
+
+_PROPERTIES = (
+    "rigid", "next", "previous", "sometimeFuture", "sometimePast", "alwaysFuture", "alwaysPast", "until", "since",
+    "meanwhile", "allOf", "anyOf", "timeFlow",
+)  # fmt: skip
+
+
+@dataclass(frozen=True)
+class _Name:
+    """An IRI as an annotation's value. An entity would have to be an individual, which queries would then find."""
+
+    storid: int
+
+
+def vocabulary(ontology: Any) -> types.SimpleNamespace:
+    """Declare the `ot:` annotation properties in an ontology, and give them by name: `ot.rigid[Server] = [True]`.
+
+    They are declared rather than imported, so the saved file loads with nothing to fetch.
+    """
+    if not isinstance(ontology, owlready2.Ontology):
+        raise InputError(f"The vocabulary is declared in an owlready2 Ontology, not in {type(ontology).__name__}.")
+    world = ontology.world
+    properties = {}
+    for name in _PROPERTIES:
+        before = world._props.get(name)
+        with ontology.get_namespace(OT.base):
+            declared = properties[name] = types.new_class(name, (owlready2.AnnotationProperty,))
+        # owlready2 makes each property an attribute of every entity, and `next` or `since` may be the project's own.
+        # The entry under another key keeps the property loaded, since loading it again would take the name back.
+        world._props[f"ot:{name}"] = declared
+        world._props.pop(name, None)
+        own = world._reasoning_props.get(name) if before is None or before.iri == OT[name].value else before
+        if own is not None:
+            world._props[name] = own
+    return types.SimpleNamespace(**properties, Naturals=_Name(world._abbreviate(OT.Naturals.value)))
+
+
+def entities(result: rdflib.query.Result, source: Any) -> list[Any]:
+    """The rows of a SELECT as named tuples of the entities of a World, Ontology or Snapshots, and Python values.
+
+    A name that the world does not know stays a string, and an unbound variable is None.
+    """
+    world = world_of(source)
+    if world is None:
+        raise InputError(f"Entities come from an owlready2 World or Ontology, not from {type(source).__name__}.")
+    if not isinstance(result, rdflib.query.Result) or result.vars is None:
+        raise InputError("Only the result of a SELECT query has rows. For ASK use bool(result), else result.graph.")
+
+    @cache
+    def convert(term: object) -> object:
+        if isinstance(term, rdflib.Literal):
+            return _value(term)
+        return None if term is None else _entity(term, world)
+
+    row = namedtuple("row", map(str, result.vars), rename=True)  # type: ignore[misc]
+    return [row(*(convert(solution.get(name)) for name in result.vars)) for solution in result.bindings]
+
+
+def _entity(term: object, world: Any) -> object:
+    name, found = str(term), None
+    if isinstance(term, rdflib.URIRef):
+        found = world[name]
+    elif name.startswith(prefix := blank_prefix(world)) and name[len(prefix) :].isdigit():
+        number = -int(name[len(prefix) :])
+        found = world._get_by_storid(number) if world._has_obj_triple_spo(number) else None
+    return name if found is None else found
+
+
+def _value(literal: rdflib.Literal) -> object:
+    """As owlready2 gives it: decimals are floats, and text with a language is a locstr."""
+    if literal.language:
+        return owlready2.locstr(str(literal), literal.language)
+    value = literal.toPython()
+    if isinstance(value, Decimal):
+        return float(value)
+    return str(value) if isinstance(value, rdflib.Literal) else value

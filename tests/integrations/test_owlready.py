@@ -1,0 +1,180 @@
+"""owlready2's worlds as sources, and the module for owlready2 projects."""
+
+import io
+import shutil
+import types
+from datetime import date, datetime
+
+import owlready2
+import pytest
+from pyoxigraph import RdfFormat, parse
+
+import owltemporal
+from owltemporal import owlready
+from tests.api.support import rows
+
+OT = "https://w3id.org/owltemporal#"
+TEMPORAL = ["next", "previous", "sometimeFuture", "sometimePast", "alwaysFuture", "alwaysPast", "until", "since"]
+
+
+def declare(ontology, names, *bases):
+    with ontology:
+        return [types.new_class(name, bases) for name in names.split()]
+
+
+@pytest.fixture
+def plant():
+    plant = owlready2.World().get_ontology("http://example.org/plant#")
+    declare(plant, "Pump Leaking HasLeaked", owlready2.Thing)
+    declare(plant, "feeds fedBy near", owlready2.ObjectProperty)
+    declare(plant, "pressure", owlready2.DataProperty, owlready2.FunctionalProperty)
+    declare(plant, "note", owlready2.DataProperty)
+    plant.fedBy.inverse_property = plant.feeds
+    return plant
+
+
+def saved(ontology):
+    file = io.BytesIO()
+    ontology.save(file)
+    return file.getvalue()
+
+
+def reloaded(ontology):
+    return owlready2.World().get_ontology(ontology.base_iri).load(fileobj=io.BytesIO(saved(ontology)))
+
+
+def annotate(plant):
+    """Uses every annotation."""
+    ot = owlready.vocabulary(plant)
+    ot.rigid[plant.Pump] = ot.rigid[plant.near] = [True]
+    for name in TEMPORAL:
+        (defined,) = declare(plant, f"By_{name}", owlready2.Thing)
+        getattr(ot, name)[defined] = [plant.Leaking]
+    ot.meanwhile[plant.By_until] = ot.meanwhile[plant.By_since] = [plant.Pump]
+    both, either = declare(plant, "both either", owlready2.ObjectProperty)
+    ot.allOf[both] = ot.anyOf[either] = [plant.feeds, plant.near]
+    ot.timeFlow[plant.metadata] = [ot.Naturals]
+
+
+def test_an_ontology_comes_with_its_imports_and_nothing_else(plant):
+    site, other = (plant.world.get_ontology(f"http://example.org/{name}#") for name in ("site", "other"))
+    site.imported_ontologies.append(plant)
+    site.python_module = "no_such_module"
+    plant.Leaking.is_a.append(plant.HasLeaked)
+    plant.Leaking("a", namespace=site), plant.Leaking("b", namespace=other)
+    before = set(plant.world.graph.execute("SELECT * FROM quads"))
+    query = "SELECT ?x { ?x a plant:HasLeaked }"
+    assert rows(owltemporal.load(site, strict=True), query) == ["a"]
+    assert rows(owltemporal.load(plant.world), query) == ["a", "b"]
+    assert set(plant.world.graph.execute("SELECT * FROM quads")) == before
+
+
+def test_an_import_that_was_never_loaded_is_missing(plant):
+    plant.imported_ontologies.append(plant.world.get_ontology("http://example.org/absent"))
+    with pytest.raises(owltemporal.InputError, match="absent"):
+        owltemporal.load(plant, strict=True)
+
+
+def test_values_and_entities_come_back(plant):
+    values = ["a\r\nb", owlready2.locstr("Pumpe", "de"), 1e-07, 1e20, float("inf"), 7, True, date(2024, 2, 29)]
+    values.append(datetime(2024, 1, 1, 12, 30))
+    pump = plant.Pump("a", note=values, feeds=[plant.Pump(0)])
+    result = owltemporal.load(plant).query("SELECT * { ?x :note ?v ; :feeds ?y OPTIONAL { ?x :near ?z } }")
+    found = owlready.entities(result, plant)
+    assert sorted((type(row.v).__name__, str(row.v)) for row in found) == sorted(
+        (type(value).__name__, str(value)) for value in values
+    )
+    assert {(row.x, row.y, row.z) for row in found} == {(pump, pump.feeds[0], None)}
+
+
+def test_current_values_give_way_to_snapshots(plant):
+    pump, snapshots = plant.Pump("a", pressure=1, label=["main"]), owlready.Snapshots(plant)
+    snapshots.record(date(2024, 1, 1))
+    pump.pressure = 2
+    snapshots.record("2024-01-02")
+    pump.pressure = 3
+    plant.Pump("unrecorded")
+    for sources in ([snapshots], [plant.world, snapshots], [snapshots, plant]):
+        kb = owltemporal.load(*sources)
+        assert rows(kb, "SELECT ?t ?v { AT ?t { ?x :pressure ?v } }") == ["2024-01-01 1", "2024-01-02 2"]
+        assert rows(kb, "SELECT ?x ?name { ?x a :Pump OPTIONAL { ?x rdfs:label ?name } }") == ["a main"]
+
+
+def test_individuals_that_are_never_listed_stay_timeless(plant):
+    a, b, snapshots = plant.Pump("a"), plant.Pump("b", pressure=9), owlready.Snapshots(plant)
+    snapshots.record(1, [a])
+    b.feeds = [a]
+    snapshots.record(2, [a])
+    kb = owltemporal.load(snapshots)
+    assert rows(kb, "SELECT ?t { AT ?t { :a :fedBy :b } }") == ["2"]
+    assert rows(kb, "SELECT ?t { AT ?t { :b :pressure 9 } }") == ["1", "2"]
+
+
+def test_a_snapshot_keeps_a_class_expression_that_is_later_removed(plant):
+    pump, snapshots = plant.Pump("a"), owlready.Snapshots(plant)
+    pump.is_a.append(plant.feeds.some(plant.Leaking))
+    snapshots.record(1)
+    pump.is_a.pop(-1)
+    snapshots.record(2)
+    assert rows(owltemporal.load(snapshots), "SELECT ?t { AT ?t { :a :feeds [ a :Leaking ] } }") == ["1"]
+
+
+def test_a_rigid_name_holds_at_all_times(plant):
+    owlready.vocabulary(plant).rigid[plant.Pump] = [True]
+    snapshots = owlready.Snapshots(plant)
+    snapshots.record(1)
+    plant.Pump("a")
+    snapshots.record(2)
+    assert rows(owltemporal.load(snapshots), "SELECT ?x { HISTORICALLY { ?x a :Pump } }") == ["a"]
+
+
+@pytest.mark.filterwarnings("ignore::owltemporal.Notice")
+@pytest.mark.parametrize("route", [lambda ontology: ontology, reloaded], ids=["live", "reloaded"])
+def test_the_annotations_arrive(plant, route):
+    annotate(plant)
+    quads = parse(owltemporal.load(route(plant)).export(), RdfFormat.TRIG)
+    stated = [quad for quad in quads if quad.predicate.value.startswith(OT)]
+    found = {" ".join(term.value.rpartition("#")[2] for term in quad.triple) for quad in stated}
+    assert found == {
+        *(f"By_{name} {name} Leaking" for name in TEMPORAL),
+        *("Pump rigid true", "near rigid true", "By_until meanwhile Pump", "By_since meanwhile Pump"),
+        *("both allOf feeds", "both allOf near", "either anyOf feeds", "either anyOf near"),
+        "http://example.org/plant timeFlow Naturals",
+    }
+
+
+def test_a_property_of_the_project_keeps_its_name(plant):
+    declare(plant, "next", owlready2.ObjectProperty)
+    plant.Pump("a"), plant.Pump("b")
+    annotate(plant)
+    for ontology in (plant, reloaded(plant)):
+        ot = owlready.vocabulary(ontology)
+        ontology.a.next = [ontology.b]
+        assert list(ontology.next.get_relations()) == [(ontology.a, ontology.b)]
+        assert ot.next[ontology.By_next] == [ontology.Leaking]
+
+
+@pytest.mark.skipif(shutil.which("java") is None, reason="HermiT needs Java")
+def test_hermit_accepts_the_annotations(plant):
+    annotate(plant)
+    plant.feeds.domain = [plant.Leaking]
+    plant.Pump("a", feeds=[plant.Pump("b")])
+    again = reloaded(plant)
+    owlready2.sync_reasoner_hermit(again.world, debug=0)
+    assert again.Leaking in again.a.is_a
+
+
+def test_bad_input_gets_a_clear_error(plant):
+    pump, snapshots = plant.Pump("a"), owlready.Snapshots(plant)
+    stranger = owlready2.Thing("x", namespace=owlready2.World().get_ontology("http://example.org/x#"))
+    for call, message in [
+        (lambda: owlready.Snapshots("plant.owl"), "World or Ontology"),
+        (lambda: owlready.vocabulary(plant.world), "Ontology"),
+        (lambda: snapshots.record(1.5), "Give an integer"),
+        (lambda: snapshots.record(1, pump), "as a list"),
+        (lambda: snapshots.record(1, [stranger]), "no individual of this world"),
+        (lambda: owlready.entities(owltemporal.load(plant).query("ASK {}"), plant), "SELECT"),
+        (lambda: owltemporal.load(plant.Pump("two words").namespace), "Rename it"),
+    ]:
+        with pytest.raises(owltemporal.InputError, match=message):
+            call()
