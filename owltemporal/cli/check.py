@@ -10,11 +10,11 @@ from owltemporal.cli.options import RDF_FORMATS, Output, add_output, add_timeout
 def _add_options(parser: argparse.ArgumentParser) -> None:
     amount = parser.add_mutually_exclusive_group()
     amount.add_argument(
-        "--limit", type=_count, metavar="N", help="show N conflicts (default: 10 in text, and all in other formats)"
+        "--limit", type=_count, metavar="N", help="show N conflicts (default: 10 in text and html, else all)"
     )
     amount.add_argument("--all", action="store_true", help="show every conflict")
     add_timeout(parser)
-    add_output(parser, f"text (default), json, csv, tsv, {RDF_FORMATS}")
+    add_output(parser, f"text (default), json, csv, tsv, svg, html, {RDF_FORMATS}")
 
 
 def _count(text: str) -> int:

@@ -1,5 +1,6 @@
 """What a query gave, before it takes any particular form."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Literal
 
@@ -29,3 +30,6 @@ class Answers:
     position: int | None  # the time point that the query was asked at
     # The projected variables that hold times: (t, t) for each AT, (from, to) for each DURING.
     periods: tuple[tuple[str, str], ...] = ()
+    # Finds the `individual`, `start` and `end` of each conflict in the data; None if there are none. It can take
+    # long, and can raise LimitError.
+    conflicts: Callable[[], pl.DataFrame] | None = None

@@ -1,7 +1,8 @@
 """Conflicts in words: their facts, with times and graphs, and the axioms that they break."""
 
+import os
 import textwrap
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from functools import cache
 from itertools import groupby
 from operator import itemgetter
@@ -14,8 +15,10 @@ from owltemporal.output.controls import harmless
 from owltemporal.output.findings import ConflictTable
 from owltemporal.positions import FOREVER
 from owltemporal.prefixes import Prefixes
+from owltemporal.sources.mappings.dating import MAPPED_GRAPHS
+from owltemporal.sources.mappings.origins import origins_of
 from owltemporal.sources.timeline import Timeline
-from owltemporal.sources.wording import counted, listing
+from owltemporal.sources.wording import counted, listing, row_listing
 from owltemporal.spelling import parse_terms
 
 _FACTS_OF_A_SIDE = 3
@@ -59,16 +62,23 @@ class Wording:
             return f"from {self.label(start)} {f'to {self.label(end)}' if has_end else 'on'}"
         return f"until {self.label(end)}" if has_end else "at all times"
 
-    def fact(self, fact: _Row) -> tuple[str, str, str]:
+    def fact(self, fact: _Row, most_graphs: int = _GRAPHS_OF_A_FACT) -> tuple[str, str, str]:
         """The triple, when it holds, and where it is stated."""
         predicate = "a" if fact["predicate"] == str(RDF.type) else self.term(fact["predicate"])
-        graphs = [self.term(graph) for graph in fact["graphs"][:_GRAPHS_OF_A_FACT]]
-        source = f"in {listing(graphs, most=_GRAPHS_OF_A_FACT, total=len(fact['graphs']))}" if graphs else ""
+        rows = _rows_by_file(origins_of(fact))
+        named = [graph for graph in fact["graphs"] if not rows or (graph and MAPPED_GRAPHS not in graph)]
+        places = [*rows, *map(self.term, named[:most_graphs])]
+        source = f"in {listing(places, most=most_graphs, total=len(rows) + len(named))}" if places else ""
         return (
             f"{self.term(fact['subject'])} {predicate} {self.term(fact['object'])}",
             self.period(fact["start"], fact["end"]),
             f"{source} (priority {fact['priority']})" if fact["priority"] else source,
         )
+
+
+def _rows_by_file(origins: Iterable[tuple[str, int]]) -> list[str]:
+    files = groupby(origins, itemgetter(0))
+    return [f"{os.path.basename(file)}, {row_listing([row for _, row in rows])}" for file, rows in files]
 
 
 def describe_conflict(table: ConflictTable, number: int, prefixes: Prefixes, timeline: Timeline) -> str:
@@ -84,8 +94,8 @@ def describe_conflicts(table: ConflictTable, first: int, stop: int, wording: Wor
         lines = [
             f"{who} {wording.period(head['start'], head['end'])}".rstrip(),
             *_fact_lines(list(own), head["is_group"], wording),
-            wrapped(_margin("breaks"), broken),
-            *(wrapped(_margin("and" if place else "given"), axiom) for place, axiom in enumerate(others)),
+            wrapped(margin("breaks"), broken),
+            *(wrapped(margin("and" if place else "given"), axiom) for place, axiom in enumerate(others)),
         ]
         yield harmless("\n".join(lines))
 
@@ -119,20 +129,20 @@ def _fact_lines(facts: list[_Row], is_group: bool, wording: Wording) -> Iterator
 
 
 def _line(label: str, text: str) -> str:
-    return f"{_margin(label)}{text}".rstrip()
+    return f"{margin(label)}{text}".rstrip()
 
 
-def _margin(label: str) -> str:
+def margin(label: str) -> str:
     return f"  {label:>7}  "
 
 
-def wrapped(margin: str, axiom: str) -> str:
+def wrapped(opening: str, axiom: str) -> str:
     """An axiom can name thousands of classes, and it is repeated for each conflict."""
     lines = textwrap.wrap(
         axiom,
         _PAGE_WIDTH,
-        initial_indent=margin,
-        subsequent_indent=" " * (len(margin) + 2),
+        initial_indent=opening,
+        subsequent_indent=" " * (len(opening) + 2),
         break_long_words=False,
         break_on_hyphens=False,
         max_lines=_LINES_OF_AN_AXIOM,

@@ -39,12 +39,7 @@ class Conflict:
 
     @cached_property
     def facts(self) -> tuple[Fact, ...]:
-        rows = with_times(self._rows, self._findings.timeline)
-        terms = (to_rdflib(rows[name].to_list()) for name in ("subject", "predicate", "object", "start", "end"))
-        graphs = (
-            tuple(graph or DATASET_DEFAULT_GRAPH_ID for graph in to_rdflib(names)) for names in rows["graphs"].to_list()
-        )
-        return tuple(Fact(*fields) for fields in zip(*terms, graphs, rows["priority"], strict=True))
+        return as_facts(self._rows, self._findings.timeline)
 
     @cached_property
     def sides(self) -> tuple[tuple[Fact, ...], ...] | None:
@@ -113,6 +108,15 @@ class Conflicts(Sequence[Conflict]):
 
     def __repr__(self) -> str:
         return f"<{counted(len(self), 'conflict')}>"
+
+
+def as_facts(rows: pl.DataFrame, timeline: Timeline) -> tuple[Fact, ...]:
+    rows = with_times(rows, timeline)
+    terms = (to_rdflib(rows[name].to_list()) for name in ("subject", "predicate", "object", "start", "end"))
+    graphs = (
+        tuple(graph or DATASET_DEFAULT_GRAPH_ID for graph in to_rdflib(names)) for names in rows["graphs"].to_list()
+    )
+    return tuple(Fact(*fields) for fields in zip(*terms, graphs, rows["priority"], strict=True))
 
 
 def with_times(rows: pl.DataFrame, timeline: Timeline) -> pl.DataFrame:

@@ -18,11 +18,14 @@ class Format(StrEnum):
     NTRIPLES = "ntriples"
     JSONLD = "jsonld"
     RDFXML = "rdfxml"
+    SVG = "svg"
+    HTML = "html"
 
 
 _BY_EXTENSION = {
     **{format.value: format for format in Format},
     "txt": Format.TEXT,
+    "htm": Format.HTML,
     "srj": Format.JSON,
     "srx": Format.XML,
     "ttl": Format.TURTLE,
@@ -51,6 +54,8 @@ _BY_NAME = {
     "application/n-triples": Format.NTRIPLES,
     "application/ld+json": Format.JSONLD,
     "application/rdf+xml": Format.RDFXML,
+    "image/svg+xml": Format.SVG,
+    "text/html": Format.HTML,
 }
 
 

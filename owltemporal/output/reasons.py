@@ -1,10 +1,20 @@
 """Why a row is an answer or is none, before that takes any particular form. Times are positions."""
 
-from dataclasses import dataclass
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, replace
+from typing import Any
+
+import polars as pl
 
 from owltemporal.output.findings import ConflictTable
 from owltemporal.prefixes import Prefixes
+from owltemporal.sources.mappings.origins import ORIGINS, origins_of
 from owltemporal.sources.timeline import Timeline
+
+_FACT_COLUMNS = {
+    **dict.fromkeys(("subject", "predicate", "object"), pl.String()),
+    **{"start": pl.Int64(), "end": pl.Int64(), "graphs": pl.List(pl.String), "priority": pl.Int64()},
+}
 
 
 @dataclass(frozen=True)
@@ -18,6 +28,18 @@ class StatedFact:
     end: int
     graphs: tuple[str, ...]
     priority: int
+    origins: tuple[tuple[str, int], ...] = ()  # the files and rows that it was mapped from
+
+    @classmethod
+    def of(cls, row: Mapping[str, Any]) -> "StatedFact":
+        fields: dict[str, Any] = {name: row[name] for name in _FACT_COLUMNS}
+        return replace(cls(**fields), graphs=tuple(row["graphs"]), origins=origins_of(row))
+
+
+def fact_table(facts: Sequence[StatedFact]) -> pl.DataFrame:
+    table = pl.DataFrame({name: [getattr(fact, name) for fact in facts] for name in _FACT_COLUMNS}, _FACT_COLUMNS)
+    origins = [[{"file": file, "row": row} for file, row in fact.origins] for fact in facts]
+    return table.with_columns(pl.Series("origins", origins, ORIGINS))
 
 
 @dataclass(frozen=True)
@@ -62,9 +84,18 @@ class Reasons:
     # For a possible row, one repair that does not give it: what that drops, and (with negation) what it keeps.
     rebuttals: tuple[Rebuttal, ...]
     obstacles: tuple[StatedFact, ...]
-    conflicts: ConflictTable | None  # those that the facts above are in, unless the row is sure
+    conflicts: ConflictTable | None  # those that the facts above are in, for a likely row or one that is no answer
     breakdown: Breakdown | None  # for a row that is no answer
     complete: bool
     notices: tuple[str, ...]
     prefixes: Prefixes
     timeline: Timeline
+
+    @property
+    def axioms(self) -> tuple[str, ...]:
+        supports = [self.grounds, *(option for choice in self.choices for option in choice)]
+        return tuple(dict.fromkeys(axiom for support in supports for axiom in support.axioms))
+
+    @property
+    def defeating(self) -> tuple[StatedFact, ...]:
+        return tuple(dict.fromkeys([*(fact for rebuttal in self.rebuttals for fact in rebuttal.by), *self.obstacles]))

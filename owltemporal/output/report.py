@@ -9,9 +9,11 @@ from typing import NamedTuple
 from rdflib import URIRef
 
 from owltemporal.errors import InputError, LimitError, Notice
-from owltemporal.output import report_data
+from owltemporal.output import markup, report_data
+from owltemporal.output.charts import chart_of_findings
 from owltemporal.output.conflict_text import describe_conflict
 from owltemporal.output.conflicts import Conflict, Conflicts
+from owltemporal.output.drawing import draw
 from owltemporal.output.files import Destination, deliver
 from owltemporal.output.findings import Findings
 from owltemporal.output.formats import Format, format_named, format_of_file
@@ -70,12 +72,13 @@ class Report:
     ) -> bytes | None:
         """Write to a path (atomically) or an open file, or return the bytes, in UTF-8.
 
-        `format` is "text", "json", "csv", "tsv" or an RDF format. Without it the path's extension decides; else it
-        is "text". `limit` is how many conflicts to write, or None for all. "auto" is 10 in text, and else all.
+        `format` is "text", "json", "csv", "tsv", "svg", "html" or an RDF format. Without it the path's extension
+        decides; else it is "text". `limit` is how many conflicts to list, or None for all. "auto" is 10 in text and
+        HTML, and else all. A picture always takes in all of them.
         """
         chosen = (format_of_file(destination) or Format.TEXT) if format is None else format_named(format)
         if limit == "auto":
-            limit = _CONFLICTS_IN_TEXT if chosen is Format.TEXT else None
+            limit = _CONFLICTS_IN_TEXT if chosen in (Format.TEXT, Format.HTML) else None
         elif limit is not None and (not isinstance(limit, int) or limit < 0):
             raise InputError(f"The limit must be a whole number from 0 up, or None for no limit, not {limit!r}.")
         return deliver(self._write(chosen, limit), destination)
@@ -86,6 +89,14 @@ class Report:
     def __repr__(self) -> str:
         verdict = "consistent" if self.consistent else "inconsistent"
         return f"<owltemporal.Report: {verdict}{'' if self.complete else ', may be incomplete'}>"
+
+    def _repr_html_(self) -> str:
+        return self._html(_CONFLICTS_IN_TEXT, with_picture=self._findings.timeline.dated and self._found.total > 0)
+
+    def _html(self, limit: int | None, *, with_picture: bool) -> str:
+        picture = self._write(Format.SVG, None).decode() if with_picture else ""
+        text = self._write(Format.TEXT, limit).decode()
+        return markup.fragment(picture, markup.notices(self.notices), markup.preformatted(text))
 
     @cached_property
     def _found(self) -> Listing:
@@ -98,6 +109,11 @@ class Report:
         findings, listing = self._findings, Listing(self._found.table, limit, self._found.failure)
         if format is Format.TEXT:
             return write_text(findings, listing).encode(errors="replace")
+        if format is Format.SVG:
+            return draw(chart_of_findings(findings, listing)).encode()
+        if format is Format.HTML:
+            verdict = "Consistent" if self.consistent else "Inconsistent"
+            return markup.page(verdict, self._html(limit, with_picture=True))
         if format is Format.JSON:
             return report_data.as_json(findings, listing)
         if format in (Format.CSV, Format.TSV):

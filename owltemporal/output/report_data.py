@@ -16,6 +16,10 @@ from owltemporal.output.sparql_results import write_rows
 from owltemporal.output.term_columns import plain_text, string_term
 
 _REPORT = "_:report"
+FACT_PROPERTIES = {
+    **{name: RDF[name] for name in TRIPLE},
+    **{"start": OT.factStart, "end": OT.factEnd, "priority": OT.factPriority},
+}
 
 
 def _facts(findings: Findings, listing: Listing) -> pl.DataFrame:
@@ -59,15 +63,28 @@ def _conflicts_as_json(findings: Findings, listing: Listing) -> list[dict[str, A
         for number, individual in heads.rows()
     ]
     facts = _facts(findings, listing)
-    # An object can be any kind of term, so it is spelled as in SPARQL's JSON results.
-    objects = json.loads(write_rows(facts.select("object"), Format.JSON))["results"]["bindings"]
+    for (number, side), fact in zip(facts.select("conflict", "side").rows(), facts_as_json(facts), strict=True):
+        conflicts[number - 1]["facts"].append(fact | {"side": side})
+    return conflicts
+
+
+def facts_as_json(facts: pl.DataFrame) -> list[dict[str, Any]]:
     plain = facts.with_columns(
         *(plain_text(pl.col(name)).alias(name) for name in ("subject", "predicate", "start", "end")),
         pl.col("graphs").list.eval(plain_text(pl.element()).replace("", None)),
-    ).select("conflict", *TRIPLE, "start", "end", "graphs", "priority", "side")
-    for fact, object_ in zip(plain.iter_rows(named=True), objects, strict=True):
-        conflicts[fact.pop("conflict") - 1]["facts"].append(fact | object_)
-    return conflicts
+    ).select(*TRIPLE, "start", "end", "graphs", "priority")
+    objects = terms_as_json(facts["object"])
+    origins = facts["origins"].to_list() if "origins" in facts.columns else [[]] * facts.height
+    return [
+        fact | {"object": object_} | ({"origins": rows} if rows else {})
+        for fact, object_, rows in zip(plain.iter_rows(named=True), objects, origins, strict=True)
+    ]
+
+
+def terms_as_json(terms: pl.Series) -> list[dict[str, Any] | None]:
+    """Terms that can be of any kind are spelled as in SPARQL's JSON results."""
+    solutions = json.loads(write_rows(terms.to_frame("term"), Format.JSON))["results"]["bindings"]
+    return [solution.get("term") for solution in solutions]
 
 
 def as_rdf(findings: Findings, listing: Listing) -> pl.DataFrame:
@@ -97,12 +114,12 @@ def as_rdf(findings: Findings, listing: Listing) -> pl.DataFrame:
         node = f"_:conflict{number + 1}"
         links += [(_REPORT, str(OT.conflict), node), (node, str(RDF.type), str(OT.Conflict))]
         triples += [(node, OT.axiom, axiom) for axiom in listing.table.axioms(number)]
-    spelled = [(subject, str(predicate), _term_text(value)) for subject, predicate, value in triples]
+    spelled = [(subject, str(predicate), term_text(value)) for subject, predicate, value in triples]
     table = pl.DataFrame(spelled + links, schema=list(TRIPLE), orient="row")
     return pl.concat([statements(table, *map(pl.col, TRIPLE)), *_facts_as_rdf(findings, listing)])
 
 
-def _term_text(value: NamedNode | str | int) -> str:
+def term_text(value: NamedNode | str | int) -> str:
     if isinstance(value, str):
         return str(Literal(value.encode(errors="replace").decode()))
     return str(value).lower() if isinstance(value, int) else str(value)
@@ -111,10 +128,7 @@ def _term_text(value: NamedNode | str | int) -> str:
 def _facts_as_rdf(findings: Findings, listing: Listing) -> list[pl.DataFrame]:
     facts = _facts(findings, listing).with_row_index("number", offset=1)
     conflict, fact = pl.format("_:conflict{}", "conflict"), pl.format("_:fact{}", "number")
-    properties = {
-        **{name: RDF[name] for name in TRIPLE},
-        **{"start": OT.factStart, "end": OT.factEnd, "priority": OT.factPriority, "side": OT.side},
-    }
+    properties = FACT_PROPERTIES | {"side": OT.side}
     return [
         statements(facts.unique("conflict", maintain_order=True), conflict, OT.individual, pl.col("individual")),
         statements(facts, conflict, OT.fact, fact),

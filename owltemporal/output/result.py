@@ -10,7 +10,7 @@ from rdflib import Graph, Variable
 from rdflib.term import Identifier
 
 from owltemporal.errors import InputError
-from owltemporal.output import frames
+from owltemporal.output import answer_pictures, frames
 from owltemporal.output.answer_formats import as_rows, is_boolean, is_dated, is_graph, write_answers, write_text
 from owltemporal.output.answers import Answers
 from owltemporal.output.dated_graphs import dated_quads
@@ -51,7 +51,7 @@ class Result(rdflib.query.Result):
 
     @bindings.setter
     def bindings(self, rows: Any) -> None:
-        self._bindings = list(rows)
+        self._bindings = None if rows is None else list(rows)
 
     @property
     def graph(self) -> Graph | None:
@@ -70,12 +70,17 @@ class Result(rdflib.query.Result):
         """Write to a path (atomically) or an open file, or return the bytes.
 
         `format` is "csv", "tsv", "json", "xml", "table", "turtle", "trig", "nquads", "ntriples", "jsonld" or
-        "rdfxml". Without it the path's extension decides; else it is "xml", or "trig" for dated graphs.
+        "rdfxml"; or "svg" or "html" for a timeline. Without it the path's extension decides; else it is "xml", or
+        "trig" for dated graphs.
         """
         if str(encoding or "utf-8").lower() not in ("utf-8", "utf8", "utf_8"):
             raise InputError(f"Results are written in UTF-8, not {encoding!r}. To choose a format, write format=…")
         usual = Format.TRIG if is_dated(self._answers) else Format.XML
         chosen = (format_of_file(destination) or usual) if format is None else format_named(format)
+        if chosen is Format.SVG:
+            return deliver(answer_pictures.as_svg(self._answers), destination)
+        if chosen is Format.HTML:
+            return deliver(answer_pictures.as_page(self._answers), destination)
         return deliver(write_answers(self._answers, chosen), destination)
 
     def to_polars(self) -> pl.DataFrame:
@@ -109,6 +114,9 @@ class Result(rdflib.query.Result):
         size = counted(len(self), "triple" if is_graph(self._answers) else "row")
         summary = write_text(self._answers).strip() if self._answers.form == "ASK" else size
         return f"<owltemporal.Result: {summary}{'' if self.complete else ', may be incomplete'}>"
+
+    def _repr_html_(self) -> str:
+        return answer_pictures.for_notebook(self._answers)
 
     @cached_property
     def _quads(self) -> pl.DataFrame:

@@ -30,10 +30,7 @@ class Screen:
 def write_table(rows: pl.DataFrame, prefixes: Prefixes, *, has_confidence: bool, screen: Screen | None = None) -> str:
     """With a `screen`, what does not fit is cut, and the last line says so."""
     shown = rows if screen is None else rows.head(screen.rows)
-    footer = counted(rows.height, "row")
-    if has_confidence and rows.height:
-        counts = dict(rows[CONFIDENCE].str.strip_chars('"').value_counts().rows())
-        footer += ": " + ", ".join(f"{counts.get(name, 0):,} {name}" for name in CONFIDENCES)
+    footer = tally(rows, has_confidence=has_confidence)
     if not rows.width:
         return f"{footer}, with no variables\n"
 
@@ -43,7 +40,7 @@ def write_table(rows: pl.DataFrame, prefixes: Prefixes, *, has_confidence: bool,
     laid_out = []
     for terms, cells, width, need in zip(shown, columns, widths, needed, strict=True):
         if width < need:
-            cells = pl.Series([_cut(cell, width) for cell in cells])
+            cells = pl.Series([cut(cell, width) for cell in cells])
         laid_out.append(_padded(cells, width, to_right=_is_numeric(terms)))
     table = pl.DataFrame({str(place): cells for place, cells in enumerate(laid_out)})
     lines = table.select(pl.concat_str(pl.all(), separator=_GAP).str.strip_chars_end(" ")).to_series()
@@ -56,16 +53,26 @@ def write_table(rows: pl.DataFrame, prefixes: Prefixes, *, has_confidence: bool,
     return f"{lines[0]}\n{rule}\n{as_lines(lines[1:].to_frame()).decode()}\n{footer}\n"
 
 
+def tally(rows: pl.DataFrame, *, has_confidence: bool) -> str:
+    if not has_confidence or not rows.height:
+        return counted(rows.height, "row")
+    counts = dict(rows[CONFIDENCE].str.strip_chars('"').value_counts().rows())
+    return f"{counted(rows.height, 'row')}: " + ", ".join(f"{counts.get(name, 0):,} {name}" for name in CONFIDENCES)
+
+
 def _cells(terms: pl.Series, prefixes: Prefixes, *, bare: bool) -> pl.Series:
-    """The heading, then each term as in Turtle, but with numbers and times free of quotes and datatype."""
+    return pl.concat([pl.Series("term", [terms.name]), shown_terms(terms, prefixes, bare=bare)])
+
+
+def shown_terms(terms: pl.Series, prefixes: Prefixes, *, bare: bool = False) -> pl.Series:
+    """Each term as in Turtle, but with numbers and times free of quotes and datatype. Unbound is empty."""
     term = pl.col("term")
     is_evident = xsd_type(term).is_in(_EVIDENT_TYPES) & term.str.contains(r'^"(-?[0-9P][0-9A-Z:.+-]*|-?INF|NaN)"')
     cells = terms.to_frame("term").select(term=pl.when(is_evident | bare).then(plain_text(term)).otherwise(term))
     for prefix, base in used_prefixes(prefixes, cells).items():
         iri = rf'(^|"\^\^)<{pl.escape_regex(base)}({_LOCAL_NAME})>$'
         cells = cells.select(term.str.replace(iri, f"${{1}}{prefix.replace('$', '$$')}:${{2}}"))
-    safe = cells.to_series().fill_null("").str.replace_many(list(ESCAPES), list(ESCAPES.values()))
-    return pl.concat([pl.Series("term", [terms.name]), safe])
+    return cells.to_series().fill_null("").str.replace_many(list(ESCAPES), list(ESCAPES.values()))
 
 
 def _is_numeric(terms: pl.Series) -> bool:
@@ -81,10 +88,10 @@ def _widths(cells: pl.Series) -> pl.Series:
     uneven = cells.filter(cells.str.contains(r"[^\x00-\u02FF]")).unique().to_list()
     if not uneven:
         return widths
-    return cells.replace_strict(uneven, list(map(_width, uneven)), default=widths, return_dtype=pl.Int64)
+    return cells.replace_strict(uneven, list(map(text_width, uneven)), default=widths, return_dtype=pl.Int64)
 
 
-def _width(text: str) -> int:
+def text_width(text: str) -> int:
     visible = (character for character in text if unicodedata.category(character) not in ("Mn", "Me", "Cf"))
     return sum(2 if unicodedata.east_asian_width(character) in "WF" else 1 for character in visible)
 
@@ -101,13 +108,13 @@ def _fitted(widths: list[int], room: int) -> list[int]:
     return [min(width, cap) for width in widths]
 
 
-def _cut(cell: str, width: int) -> str:
-    if len(cell) <= 2 * width and _width(cell) <= width:
+def cut(cell: str, width: int) -> str:
+    if len(cell) <= 2 * width and text_width(cell) <= width:
         return cell
     # IRIs differ at their end, and sentences at their start.
     keeps_end = cell.startswith("<")
     kept = cell[-width:] if keeps_end else cell[:width]
-    while _width(kept) >= width:
+    while text_width(kept) >= width:
         kept = kept[1:] if keeps_end else kept[:-1]
     return f"…{kept}" if keeps_end else f"{kept}…"
 

@@ -57,6 +57,8 @@ class Diagnosis:
         match pattern:
             case a.Basic(triples) if len(triples) > 1:
                 return self._conjunction(pattern, [a.Basic((triple,)) for triple in triples], span)
+            case a.Basic((triple,)) if not isinstance(self._fill_in(triple).subject, Variable | BlankNode):
+                return self._at(pattern, span, self._other_times(pattern, span))
             case a.Join(parts):
                 return self._conjunction(pattern, parts, span)
             case a.Union(parts):
@@ -75,6 +77,16 @@ class Diagnosis:
             case a.Step() | a.Sometime() | a.Always() | a.Until():
                 return self._temporal(pattern, span)
         return self._at(pattern, span, "")
+
+    def _other_times(self, pattern: a.Pattern, span: Span) -> str:
+        if span.first <= self._whole.first and self._whole.last <= span.last:
+            return ""
+        times = self._times(pattern, self._whole)
+        if times.is_empty():
+            return "nor at any other time"
+        ends = pl.concat([times[START], times[END].alias(START)]).clip(*self._whole).to_frame()
+        distance = pl.max_horizontal(span.first - pl.col(START), pl.col(START) - span.last)
+        return f"though it does at {self._timeline.label(ends.sort(distance, START)[START][0])}"
 
     def _conjunction(self, whole: a.Pattern, parts: Sequence[a.Pattern], span: Span) -> Breakdown:
         def first(count: int) -> a.Pattern:
@@ -109,12 +121,20 @@ class Diagnosis:
         if positions[0] is None or positions[1] is None:
             return self._at(whole, span, "as it names a time before the first time point")
         asked = Span(positions[0], positions[1])
+        if asked.first > asked.last:
+            return self._at(whole, span, "as the run would end before it starts")
         if causes := self._cause(inner, asked):
             return causes[0]
         gaps = subtract(unbound_row([], asked), self._times(inner, asked))
         if isinstance(whole, a.During) and all(end in self._row for end in ends) and not gaps.is_empty():
             gap: Any = gaps[START].min()
             return self._explain(inner, Span(gap, gap))
+        if isinstance(whole, a.During):
+            for end, beyond in zip(ends, (asked.first - 1, asked.last + 1), strict=True):
+                is_on_timeline = self._whole.first <= beyond <= self._whole.last
+                if end in self._row and is_on_timeline and not self._times(inner, Span(beyond, beyond)).is_empty():
+                    remark = f"as the run is longer: it takes in {self._timeline.label(beyond)}"
+                    return self._at(whole, span, remark)
         return self._at(whole, span, "with these times")
 
     def _position(self, time: object, default: int) -> int | None:

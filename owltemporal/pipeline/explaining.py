@@ -1,22 +1,21 @@
 """Explaining one row of a query."""
 
-from collections.abc import Mapping
 from dataclasses import replace
 
 import polars as pl
 from pyoxigraph import Literal, Variable
 
-from owltemporal.errors import InputError
 from owltemporal.evaluation.arranging import arrange, project, with_sort_keys
 from owltemporal.evaluation.bodies import Hints
 from owltemporal.evaluation.conditions import COND
 from owltemporal.evaluation.evaluator import Evaluator
 from owltemporal.evaluation.expressions import Expressions
 from owltemporal.evaluation.intervals import Table, disjoint
-from owltemporal.evaluation.terms import CODE, Term
-from owltemporal.output.reasons import Grounds, Reasons
+from owltemporal.evaluation.terms import CODE
+from owltemporal.output.reasons import Reasons
 from owltemporal.pipeline.answering import Question, notices_for, periods, plan
 from owltemporal.pipeline.breakdown import Diagnosis
+from owltemporal.pipeline.given_rows import GivenRow, read_row
 from owltemporal.pipeline.grounds import Account, Accountant
 from owltemporal.pipeline.semantics import CONFIDENCE_COLUMN, evaluator, require_answerable
 from owltemporal.pipeline.world import World
@@ -25,11 +24,11 @@ from owltemporal.repairs.provenance import ProvenanceEvaluator
 from owltemporal.repairs.tracing import Tracing
 from owltemporal.rewriting import plan as p
 
-Row = Mapping[Variable, Term | None]  # None is unbound; a variable that is left out may have any value
-_Codes = dict[p.Column, int | None]
+_Codes = dict[p.Column, int | None]  # None is unbound; a column that is left out may have any value
+_SEMANTICS_OF = {"sure": "iar", "likely": "ar", "possible": "brave", None: "brave"}
 
 
-def explain(world: World, question: Question, row: Row | list[Term | None]) -> Reasons:
+def explain(world: World, question: Question, row: object) -> Reasons:
     """If the row is given only in part, it is the first answer that agrees with it."""
     query, semantics = question.query, question.semantics
     planned = plan(world, replace(question, semantics="ar"))
@@ -38,10 +37,8 @@ def explain(world: World, question: Question, row: Row | list[Term | None]) -> R
         order = tuple(key for key in planned.order if key[0] != CONFIDENCE_COLUMN)
         planned = replace(planned, columns=tuple(c for c in planned.columns if c != CONFIDENCE_COLUMN), order=order)
     asked = _Asked(world, question, planned)
-    given = asked.codes(row)
     own = "brave" if semantics == "all" else semantics
-    found = asked.first(own, given)
-    found = asked.first("brave", given) if found is None else found
+    given, found = asked.find(read_row(row, planned.columns, query.prefixes), own)
     holding = {name: found is not None and asked.first(name, found) is not None for name in (own, "iar", "ar", "brave")}
     is_sure = holding["iar"] and (holding["ar"] or own == "iar")
     confidence = "sure" if is_sure else "likely" if holding["ar"] else "possible" if holding["brave"] else None
@@ -49,8 +46,7 @@ def explain(world: World, question: Question, row: Row | list[Term | None]) -> R
     values = given if found is None else found
     world.progress("Tracing the row to its facts")
     tracing = Tracing(world.dependencies, world.conflicts.facts)
-    judged_by = own if holding[own] else "brave"
-    tracer = ProvenanceEvaluator(tracing, asked.evaluator(judged_by))
+    tracer = ProvenanceEvaluator(tracing, asked.evaluator(_SEMANTICS_OF[confidence]))
     accountant = Accountant(world, tracing, tracer)
     conditions = disjoint(asked.rows(tracer, values)[1], tracing.circuit)[COND]
     account = accountant.account(conditions[0], confidence) if len(conditions) else Account()
@@ -60,19 +56,24 @@ def explain(world: World, question: Question, row: Row | list[Term | None]) -> R
     doubts, advice = notices_for(world, question, planned)
     if planned.limit is not None or planned.offset:
         advice.append("LIMIT and OFFSET play no part in an explanation.")
+    # A run or an aggregate differs from one semantics to the next, so only the one asked for can say why it fails.
+    failing_under = own if any(isinstance(node, p.Group | p.During) for node in p.nodes(planned)) else "brave"
+    if confidence is None and world.violations and failing_under != "brave":
+        advice.append(f"Runs and aggregates are made of judged rows, so a part holds here only if it does under {own}.")
+    grounds, choices = accountant.supports(account)
     texts = world.terms.decode(pl.Series(list(values.values()), dtype=CODE))
     return Reasons(
         row={name[1:]: text for name, text in zip(values, texts, strict=True)},
         semantics=semantics,
         holds=holding[own],
         confidence=confidence,
-        grounds=accountant.grounds(account.common) if account.common else Grounds(),
-        choices=tuple(tuple(accountant.grounds([reason]) for reason in choice) for choice in account.choices),
+        grounds=grounds,
+        choices=choices,
         rebuttals=accountant.rebuttals(*refutation) if refutation else (),
         obstacles=accountant.facts(v for v, kept in refutation[0].variables.items() if kept) if refutation else (),
-        conflicts=None if is_sure else accountant.conflicts(reasons, among_them=confidence is None),
-        breakdown=None if confidence else asked.diagnosis(given).of(query.body.pattern, question.span),
-        complete=not doubts,
+        conflicts=accountant.conflicts(reasons, among_them=not confidence) if confidence in ("likely", None) else None,
+        breakdown=None if confidence else asked.diagnosis(given, failing_under).of(query.body.pattern, question.span),
+        complete=not doubts and not account.notices,
         notices=tuple(dict.fromkeys([*doubts, *advice, *account.notices])),
         prefixes=Prefixes(query.prefixes),
         timeline=world.dataset.timeline,
@@ -91,28 +92,33 @@ class _Asked:
     def evaluator(self, semantics: str) -> Evaluator:
         return evaluator(self._world, semantics, self._expressions)
 
-    def codes(self, row: Row | list[Term | None]) -> _Codes:
-        columns = self._plan.columns
-        if isinstance(row, list):
-            if len(row) - (self._question.semantics == "all" and len(row) > len(columns)) != len(columns):
-                raise InputError(f"The row has {len(row)} values, but the query gives {' '.join(columns) or 'none'}.")
-            row = {Variable(column[1:]): value for column, value in zip(columns, row, strict=False)}
+    def find(self, row: GivenRow, semantics: str) -> tuple[_Codes, _Codes | None]:
+        """The row's values, and the first answer that agrees with them: under the semantics, or else in any repair."""
+
+        def answer(values: _Codes) -> _Codes | None:
+            found = self.first(semantics, values)
+            return self.first("brave", values) if found is None else found
+
+        given = self._codes(row)
+        definite = {name: code for name, code in given.items() if name not in row.names}
+        for name, term in row.names.items():
+            if answer(definite | {name: given[name]}) is None:
+                given[name] = self._world.terms.code(term)
+        found = answer(dict.fromkeys(self._plan.columns) | given) if row.may_omit_unbound else None
+        return given, answer(given) if found is None else found
+
+    def _codes(self, row: GivenRow) -> _Codes:
         timeline, terms = self._world.dataset.timeline, self._world.terms
-        times = {name for period in periods(self._question.query, [c[1:] for c in columns]) for name in period}
+        names = [column[1:] for column in self._plan.columns]
+        times = {f"?{name}" for period in periods(self._question.query, names) for name in period}
         codes: _Codes = {}
-        for name, value in row.items():
-            if str(name) in columns:
-                codes[str(name)] = None if value is None else terms.code(value)
-            elif str(name) != CONFIDENCE_COLUMN:
-                raise InputError(f"The query does not select {name}. Its rows have {' '.join(columns) or 'no values'}.")
+        for name, value in row.values.items():
             # A time can be given in any spelling, as for `at`.
-            if (
-                name.value in times
-                and isinstance(value, Literal)
-                and (position := timeline.position(value)) is not None
-            ):
-                codes[str(name)] = terms.encode(timeline.terms(pl.Series([position])))[0]
-        return {column: codes[column] for column in columns if column in codes}
+            if name in times and isinstance(value, Literal) and (position := timeline.position(value)) is not None:
+                codes[name] = terms.encode(timeline.terms(pl.Series([position])))[0]
+            else:
+                codes[name] = None if value is None else terms.code(value)
+        return codes
 
     def rows(self, chosen: Evaluator, values: _Codes) -> tuple[Table, Table]:
         """The solutions that agree with the values, whole and projected."""
@@ -132,9 +138,9 @@ class _Asked:
             self._firsts[key] = {name: rows[name][0] for name in self._plan.columns} if rows.height else None
         return self._firsts[key]
 
-    def diagnosis(self, values: _Codes) -> Diagnosis:
+    def diagnosis(self, values: _Codes, semantics: str) -> Diagnosis:
         bound = {name: code for name, code in values.items() if code is not None}
         terms = self._world.terms.terms(pl.Series(list(bound.values()), dtype=CODE))
         row = {Variable(name[1:]): term for name, term in zip(bound, terms, strict=True)}
         prefixes = Prefixes(self._question.query.prefixes)
-        return Diagnosis(self._world, self.evaluator("brave"), {**self._question.bindings, **row}, prefixes)
+        return Diagnosis(self._world, self.evaluator(semantics), {**self._question.bindings, **row}, prefixes)

@@ -1,5 +1,6 @@
 """The facts and axioms that an answer rests on, and the repairs in which they hold or fail."""
 
+from collections import defaultdict
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field, replace
 
@@ -7,6 +8,8 @@ import polars as pl
 
 from owltemporal.evaluation.axis import END, START
 from owltemporal.evaluation.conditions import COND, TRUE
+from owltemporal.evaluation.intervals import Span
+from owltemporal.ontology.rules import Atom
 from owltemporal.output.findings import ConflictTable
 from owltemporal.output.reasons import Grounds, Rebuttal, StatedFact
 from owltemporal.pipeline.checking import conflict_table
@@ -22,9 +25,10 @@ from owltemporal.repairs.violations import SIDE
 from owltemporal.repairs.witnesses import MAX_ALTERNATIVES, Witnesses
 from owltemporal.spelling import parse_terms
 
-# Past these, further rows of an aggregate and further entailed atoms only repeat what the first ones show.
+# Past these, further rows of an aggregate and further facts mostly repeat what the first ones show.
 _MAX_PARTS = 2_000
-_MAX_ATOMS_TO_DERIVE = 64
+_MAX_FACTS_TO_DERIVE_FROM = 1_000
+_FEW_FACTS = 64
 
 
 @dataclass
@@ -34,7 +38,7 @@ class Account:
     common: list[Justification] = field(default_factory=list)
     choices: list[list[Justification]] = field(default_factory=list)
     refutation: tuple[Justification, set[int]] | None = None
-    notices: list[str] = field(default_factory=list)
+    notices: list[str] = field(default_factory=list)  # what is left out of it
 
 
 class Accountant:
@@ -101,26 +105,44 @@ class Accountant:
         facts = facts.group_by(COND, *"spo", START, END, "priority").agg(pl.col("graphs").sort())
         # Among equally many facts, the uncontested and then the latest make the better reason.
         facts = facts.sort(END, START, *"spo", descending=[True, True, False, False, False])
-        for place, (variable, *fact, priority, graphs) in enumerate(facts.rows()):
-            self._facts[variable] = StatedFact(*fact, tuple(graphs), priority)  # type: ignore[call-arg]
+        facts = self._world.dataset.origins.attached(facts.rename({"s": "subject", "p": "predicate", "o": "object"}))
+        for place, fact in enumerate(facts.iter_rows(named=True)):
+            variable = fact[COND]
+            self._facts[variable] = StatedFact.of(fact)
             self._costs[variable] = 1 + (variable in self._contested) * 1e-3 + place / facts.height * 1e-5
 
     # The account in words
 
     def facts(self, variables: Iterable[int]) -> tuple[StatedFact, ...]:
-        found = {self._facts[variable] for variable in variables if variable in self._facts}
-        return tuple(sorted(found, key=lambda f: (f.start, f.end, f.subject, f.predicate, f.object)))
+        return _in_order({self._facts[variable] for variable in variables if variable in self._facts})
 
-    def grounds(self, reasons: Sequence[Justification]) -> Grounds:
+    def supports(self, account: Account) -> tuple[Grounds, tuple[tuple[Grounds, ...], ...]]:
+        """What the row rests on in any case, and its choices. A fact that a choice cannot avoid is of the first."""
+        common = self._grounds(account.common) if account.common else Grounds()
+        choices = [[self._grounds([reason]) for reason in choice] for choice in account.choices]
+        certain = set(common.facts)
+        for choice in () if account.notices else choices:
+            certain |= set.intersection(*(set(option.facts) for option in choice))
+
+        def rest(option: Grounds) -> Grounds:
+            return replace(option, facts=tuple(fact for fact in option.facts if fact not in certain))
+
+        return replace(common, facts=_in_order(certain)), tuple(tuple(map(rest, choice)) for choice in choices)
+
+    def _grounds(self, reasons: Sequence[Justification]) -> Grounds:
         values = {variable: value for reason in reasons for variable, value in reason.variables.items()}
         present, absent = (self.facts(v for v, value in values.items() if value is side) for side in (True, False))
         axioms: dict[str, None] = {}
-        atoms = dict(reversed(list(self._evaluator.atoms(gate for reason in reasons for gate in reason.gates))))
-        # One triple stated at a thousand times needs the same axioms at each.
-        sample = _spread_out(present, _MAX_ATOMS_TO_DERIVE)
-        points = [end for span in atoms.values() for end in span if abs(end) < FOREVER]
-        goals = [atom.predicate for atom in atoms]
-        derivations = Derivations(self._world.dependencies, goals, _parsed(sample), points[: 2 * _MAX_ATOMS_TO_DERIVE])
+        atoms: dict[Atom, Span] = {}
+        for atom, span in self._evaluator.atoms(gate for reason in reasons for gate in reason.gates):
+            known = atoms.get(atom, span)
+            atoms[atom] = Span(min(known.first, span.first), max(known.last, span.last))
+        sample = _distinct_snapshots(present)
+        # Where a fact begins or ends, another derivation can take over.
+        edges = [point for fact in sample for point in (fact.start - 1, fact.end + 1)]
+        ends = list(dict.fromkeys(end for span in atoms.values() for end in span))[:_MAX_FACTS_TO_DERIVE_FROM]
+        points = [point for point in (*edges, *ends) if abs(point) < FOREVER // 2]
+        derivations = Derivations(self._world.dependencies, [atom.predicate for atom in atoms], _parsed(sample), points)
         for atom in sorted(atoms, key=str):
             axioms.update(dict.fromkeys(map(self._world.render, derivations.axioms_for(atom, atoms[atom]))))
         return Grounds(present, tuple(axioms), absent)
@@ -161,13 +183,23 @@ class Accountant:
         return conflict_table(self._world, replace(conflicts, facts=facts, groups=groups, sets=sets))
 
 
+def _in_order(facts: Iterable[StatedFact]) -> tuple[StatedFact, ...]:
+    return tuple(sorted(facts, key=lambda f: (f.start, f.end, f.subject, f.predicate, f.object)))
+
+
 def _parsed(facts: Sequence[StatedFact]) -> list[Fact]:
     return [(*parse_terms([f.subject, f.predicate, f.object]), f.start, f.end) for f in facts]  # type: ignore[misc]
 
 
-def _spread_out(facts: Sequence[StatedFact], most: int) -> Sequence[StatedFact]:
-    """The facts of the times at which a triple is first stated, if there are too many to take all."""
-    if len(facts) <= most:
-        return facts
-    first_times = {fact.start for fact in {(f.predicate, f.object): f for f in reversed(facts)}.values()}
-    return [fact for fact in facts if fact.start in first_times or fact.end > fact.start][: 16 * most]
+def _distinct_snapshots(facts: Sequence[StatedFact]) -> list[StatedFact]:
+    """The same triples stated at a thousand times need the same axioms at each, so a few of the times will do."""
+    if len(facts) <= _FEW_FACTS:
+        return list(facts)
+    snapshots = defaultdict(list)
+    for fact in facts:
+        snapshots[fact.start, fact.end].append(fact)
+    distinct = {
+        (tuple((f.subject, f.predicate, f.object) for f in snapshot), start < end and (start, end)): snapshot
+        for (start, end), snapshot in snapshots.items()
+    }
+    return [fact for snapshot in distinct.values() for fact in snapshot][:_MAX_FACTS_TO_DERIVE_FROM]

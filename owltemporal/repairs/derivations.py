@@ -14,6 +14,7 @@ from owltemporal.ontology.rules import (
     Argument,
     Atom,
     Constant,
+    Edge,
     Exclusion,
     Kind,
     Origin,
@@ -69,13 +70,13 @@ class Derivations:
         for atom, point in self._agenda:
             for rule in readers.get(atom.predicate, ()):
                 for binding, origin in list(self._matches(rule.body, point, {})):
-                    self._learn(rule.head.substitute(binding), point, (origin, rule.origin))
+                    self._learn(rule.head.substitute(binding), point, (origin, self._origin(rule)))
 
     def axioms_for(self, atom: Atom, span: tuple[int, int]) -> list[Axiom]:
-        """Those by which the atom holds at the first and the last point of the span where it does."""
+        """Those by which the atom holds at each point of the span where it does."""
         points = (point for point in self._points if span[0] <= point <= span[1])
         origins = [origin for point in points for _, origin in self._matches([atom], point, {})]
-        return axioms_of((*origins[:1], *origins[-1:]))
+        return axioms_of(tuple(origins))
 
     def axioms_broken(self, constraint: Exclusion | Rule) -> list[Axiom]:
         """The constraint's own axioms first, then those that lead the facts to it."""
@@ -92,6 +93,20 @@ class Derivations:
                 if all(first[key] == second[key] or isinstance(first[key], Literal) for key in constraint.key):
                     origins += [one, other]
         return axioms_of((constraint.origin, *origins))
+
+    def _origin(self, rule: Rule) -> Origin:
+        """A rule that takes a functional value for a successor also needs the inclusions that make it one."""
+        program, link = self._program, Edge(rule.head.predicate, False)
+        if link.predicate not in program.existentials:
+            return rule.origin
+        merging = (edge for edge, origin in program.functional.items() if origin is rule.origin)
+        between = dict.fromkeys(
+            s.predicate for edge in merging for s in program.below(edge) if link in program.below(s)
+        )
+        steps = (step for name in between for step in program.rules.get(name, ()) if len(step.body) == 1)
+        inclusions = [step.origin for step in steps if step.body[0].predicate in between]
+        is_across_time = not any(atom.predicate in between for atom in rule.body)
+        return (rule.origin, *inclusions, *(program.rigid.get(name, ()) for name in between if is_across_time))
 
     def _learn(self, atom: Atom, point: int, origin: Origin) -> None:
         if atom.arguments in self._known[atom.predicate, point]:

@@ -8,6 +8,7 @@ from pyoxigraph import Literal
 
 from owltemporal.durations import Duration
 from owltemporal.errors import InputError, LimitError
+from owltemporal.namespaces import XSD
 from owltemporal.positions import FOREVER, Offsets, OffsetTable
 from owltemporal.sources.grids import Grid, grid_for
 from owltemporal.sources.times import HOW_TO_WRITE_A_TIME, Kind, read_times, spell, term_text
@@ -94,6 +95,14 @@ class Timeline:
             found = self._grid.cell(time) - self._first_cell
         return times.to_frame("time").select(pl.when(time.is_not_null()).then(found)).to_series()
 
+    def positions_of(self, terms: pl.Series) -> pl.Series:
+        """The inverse of `terms`, with null for a term that is no time."""
+        distinct = terms.unique().drop_nulls()
+        if distinct.is_empty():
+            return terms.cast(pl.Int64)
+        times = read_times(distinct, self._zone, integers_expected=self._kind is Kind.INTEGER)["value"]
+        return terms.replace_strict(distinct, self.positions(times), default=None, return_dtype=pl.Int64)
+
     def instants(self, positions: pl.Series) -> pl.Series:
         """Microseconds since 1970, or the integers. Null where a position has no time."""
         position = pl.col("position")
@@ -113,6 +122,19 @@ class Timeline:
         if distinct.is_empty():
             return positions.cast(pl.String)
         return positions.replace_strict(distinct, texts, default=None, return_dtype=pl.String)
+
+    def zoned_terms(self, times: pl.Series) -> pl.Series:
+        """A term for each time that stands for the same instant in whichever zone it is read."""
+        time, kind = pl.col("time"), self._kind
+        table = times.to_frame("time")
+        if kind in (Kind.INTEGER, Kind.INSTANT) or self._zone == Zone():
+            return table.select(term_text(time, kind, self._zone)).to_series()
+        table = table.with_columns(offset=self._zone.wall_clock(time) - time)
+        # XSD cannot spell the offsets of local mean time, which have seconds.
+        spelled = {o: f'{_offset_text(o)}"^^' for o in table["offset"].drop_nulls().unique() if o % MINUTE == 0}
+        ending = pl.col("offset").replace_strict(spelled, default=None, return_dtype=pl.String)
+        local = '"' + spell(self._zone.wall_clock(time), kind) + ending + str(XSD[kind.value])
+        return table.select(pl.coalesce(local, term_text(time, Kind.INSTANT, self._zone))).to_series()
 
     def label(self, position: int) -> str:
         """The point as people write it: in the timeline's zone, and no longer than it need be."""

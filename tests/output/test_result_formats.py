@@ -211,6 +211,6 @@ def test_writing_builds_no_terms(kb, monkeypatch):
     for query in ("SELECT * { ?s :p ?o }", "CONSTRUCT WHERE { ?s :p ?o }"):
         result = kb.query(query)
         assert len(result) == result.to_polars().height == 16
-        assert not hasattr(result, "_repr_html_")
+        assert not hasattr(result, "_repr_latex_") and result._repr_html_()
         for format in ("csv", "json", "table", "turtle"):
             assert result.serialize(format=format)
