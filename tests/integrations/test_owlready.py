@@ -178,3 +178,14 @@ def test_bad_input_gets_a_clear_error(plant):
     ]:
         with pytest.raises(owltemporal.InputError, match=message):
             call()
+
+
+def test_a_temporal_axiom_is_reasoned_with(plant):
+    owlready.vocabulary(plant).sometimePast[plant.HasLeaked] = [plant.Leaking]
+    pump, snapshots = plant.Pump("a"), owlready.Snapshots(plant)
+    pump.is_a.append(plant.Leaking)
+    snapshots.record(1)
+    pump.is_a.remove(plant.Leaking)
+    snapshots.record(2)
+    result = owltemporal.load(snapshots).query("SELECT ?t ?x { AT ?t { ?x a :HasLeaked } }")
+    assert result.complete and owlready.entities(result, plant) == [(2, pump)]
