@@ -18,6 +18,7 @@ from owltemporal.errors import (
 
 __all__ = [
     "Conflict",
+    "Endpoint",
     "Error",
     "Fact",
     "InconsistentError",
@@ -37,10 +38,12 @@ if typing.TYPE_CHECKING:
     from owltemporal.output.conflicts import Conflict, Fact
     from owltemporal.output.report import Report
     from owltemporal.output.result import Result
+    from owltemporal.sources.remote.endpoint import Endpoint
 else:
     # The engine is imported on first use, so that the command can show help, and handle Ctrl-C, without it.
     _MODULES = {
         "Conflict": "output.conflicts",
+        "Endpoint": "sources.remote.endpoint",
         "Fact": "output.conflicts",
         "KnowledgeBase": "knowledge_base",
         "Report": "output.report",

@@ -1,5 +1,6 @@
 """The time that one call may take. Long loops ask it whether to go on."""
 
+import math
 import time
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -17,6 +18,12 @@ def time_limit(seconds: float | None) -> Iterator[None]:
         yield
     finally:
         _LIMIT.reset(token)
+
+
+def time_left() -> float:
+    """In seconds, for work that waits on something else and so cannot ask as it goes."""
+    limit = _LIMIT.get()
+    return math.inf if limit is None else max(limit[0] - time.monotonic(), 0)
 
 
 def check_time() -> None:

@@ -40,13 +40,14 @@ from owltemporal.positions import FOREVER
 from owltemporal.repairs.preferences import Preference, read_preference
 from owltemporal.sources.dataset import Dataset
 from owltemporal.sources.loading import load_dataset
+from owltemporal.sources.remote.endpoint import Endpoint
 from owltemporal.sparql.parser import parse_query
 
 Time = str | int | date | datetime
 
 
 def load(
-    *sources: str | os.PathLike[str] | IO[Any],
+    *sources: str | os.PathLike[str] | IO[Any] | Endpoint,
     step: str | int | timedelta | None = None,
     time_property: str | None = None,
     timezone: str | tzinfo | None = None,

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Iterator
 
-from benchmarks.groups import baselines, growth, loading, ontologies, querying, reasoning, shell
+from benchmarks.groups import baselines, endpoint, growth, loading, ontologies, querying, reasoning, shell
 from benchmarks.rows import Row
 from benchmarks.settings import Settings
 
@@ -11,6 +11,7 @@ GROUPS: dict[str, Callable[[Settings], Iterator[Row]]] = {
     "memory": loading.memory,
     "queries": querying.wide_queries,
     "long": querying.long_queries,
+    "endpoint": endpoint.through_oxigraph,
     "meteor": baselines.against_meteor,
     "sparql": baselines.against_sparql,
     "repairs": reasoning.repairs,

@@ -61,6 +61,18 @@ def query_after(loaded: Loaded, earlier: str, text: str) -> Sample:
     return next_query(loaded, text)
 
 
+def connect(url: str) -> owltemporal.KnowledgeBase:
+    warnings.simplefilter("ignore", owltemporal.Notice)
+    knowledge_base = owltemporal.load(owltemporal.Endpoint(url))
+    knowledge_base.query("ASK {}")  # loads the grammar's tables
+    return knowledge_base
+
+
+def remote_query(knowledge_base: owltemporal.KnowledgeBase, text: str) -> Sample:
+    """Nothing is kept between the queries to an endpoint, so each is a first one."""
+    return timed(lambda: _ask(knowledge_base, text), _summarise)
+
+
 def load(files: list[Path], step: int | None = None) -> Sample:
     return timed(lambda: _load(files, step), lambda loaded: Answers(len(loaded._world.dataset.store)))
 

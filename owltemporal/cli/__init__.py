@@ -88,7 +88,10 @@ def _parse(argv: list[str]) -> argparse.Namespace:
         own.set_defaults(run=command.run)
         if argv[:1] == [command.name]:
             # argparse lets options stand between sources only in a parser that has no commands under it.
-            return own.parse_intermixed_args(argv[1:])
+            arguments = own.parse_intermixed_args(argv[1:])
+            if not arguments.sources and not arguments.endpoint:
+                own.error("the following arguments are required: SOURCE, or --endpoint")
+            return arguments
     if parser.parse_args(argv).version:
         from importlib.metadata import version
 

@@ -20,7 +20,14 @@ def add_sources(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("--quiet", action="store_true", help="show no notices and no progress")
     group = parser.add_argument_group("data")
     group.add_argument(
-        "sources", nargs="+", metavar="SOURCE", help="a file or folder of axioms and facts, or - for standard input"
+        "sources", nargs="*", metavar="SOURCE", help="a file or folder of axioms and facts, or - for standard input"
+    )
+    group.add_argument(
+        "--endpoint",
+        action="append",
+        default=[],
+        metavar="URL",
+        help="a SPARQL endpoint to read as well as, or instead of, SOURCE",
     )
     group.add_argument("--step", help="make the timeline a regular grid, such as PT5M, P1D, P1M or 1")
     group.add_argument("--time-property", metavar="IRI", help="the property that dates the graphs, if it is unusual")
@@ -38,6 +45,7 @@ def add_sources(parser: argparse.ArgumentParser) -> None:
 def load(arguments: argparse.Namespace, console: Console) -> owltemporal.KnowledgeBase:
     return owltemporal.load(
         *arguments.sources,
+        *map(owltemporal.Endpoint, arguments.endpoint),
         step=arguments.step,
         time_property=arguments.time_property,
         timezone=arguments.timezone,

@@ -2,8 +2,11 @@
 
 from collections.abc import Collection, Iterable, Mapping, Sequence
 from concurrent.futures import ThreadPoolExecutor
+from contextvars import copy_context
+from copy import copy
 from functools import cached_property
 from math import prod
+from operator import methodcaller
 
 import polars as pl
 from pyoxigraph import BlankNode, NamedNode
@@ -15,6 +18,7 @@ from owltemporal.evaluation.intervals import rows_where
 from owltemporal.evaluation.terms import CODE, Terms
 from owltemporal.namespaces import OT, OWL, RDF, RDFS
 from owltemporal.ontology.rules import Kind, Predicate
+from owltemporal.rewriting.graph_scans import graph_scans
 from owltemporal.rewriting.scans import (
     GRAPH,
     PLACES,
@@ -22,9 +26,11 @@ from owltemporal.rewriting.scans import (
     is_blank,
     presence_query,
     scan_query,
+    scanned_places,
     triple_pattern,
 )
 from owltemporal.sources.dataset import Dataset
+from owltemporal.sources.remote.client import require_joinable
 from owltemporal.sources.stores import Stores
 from owltemporal.sources.term_tables import in_any_graph
 
@@ -34,6 +40,12 @@ FACT = (*PLACES, START, END)
 FEW = 32
 _PRESENCE_BATCH = 64
 _RESERVED = "|".join(f"^<{namespace.base}" for namespace in (OWL, RDF, RDFS, OT))
+
+_REMOTE_USES = {
+    "s": ((None, None, None), {"s": "t", "p": "p"}),
+    "o": ((None, None, None), {"o": "t", "p": "p"}),
+    "member": ((None, [str(RDF.type)], None), {"s": "t", "o": "p"}),
+}
 
 
 class Facts:
@@ -53,6 +65,14 @@ class Facts:
         self.graphs = graphs.with_columns(terms.encode(graphs["graph"]).alias(GRAPH)).drop("graph")
         self._scans: dict[Predicate | None, pl.DataFrame] = {}
         self._is_stated: dict[Predicate, bool] = {}
+        self._scanned_graphs = self.graphs
+        self._in_all_graphs: Collection[Predicate] = ()
+
+    def only(self, is_wanted: pl.Expr, but_for: Collection[Predicate] = ()) -> "Facts":
+        """Facts whose `rows` come only from some rows of `graphs`, except for those of the predicates `but_for`."""
+        facts = copy(self)
+        facts._scans, facts._scanned_graphs, facts._in_all_graphs = {}, self.graphs.filter(is_wanted), set(but_for)
+        return facts
 
     def stated(self, predicates: Iterable[Predicate]) -> set[Predicate]:
         """Those that some fact may state."""
@@ -60,7 +80,8 @@ class Facts:
         unknown = [p for p in named if p not in self._is_stated and isinstance(p.name, NamedNode)]
         for first in range(0, len(unknown), _PRESENCE_BATCH):
             batch = unknown[first : first + _PRESENCE_BATCH]
-            found = set(self.dataset.select(presence_query(batch))["n"].cast(pl.Int64))
+            remotely = methodcaller("present", [triple_pattern(predicate) for predicate in batch])
+            found = set(self.dataset.select(presence_query(batch), remotely)["n"].cast(pl.Int64))
             self._is_stated.update((predicate, number in found) for number, predicate in enumerate(batch))
         return {predicate for predicate in named if self._is_stated.get(predicate, True)}
 
@@ -72,7 +93,8 @@ class Facts:
         missing = [predicate for predicate in dict.fromkeys(predicates) if predicate not in self._scans]
         if len(missing) > 1:
             with ThreadPoolExecutor(min(len(missing), pl.thread_pool_size())) as pool:
-                scanned = pool.map(self._scan, map(triple_pattern, missing))
+                context = copy_context()  # holds the time limit
+                scanned = pool.map(lambda name: context.copy().run(self._scan, name, triple_pattern(name)), missing)
                 self._scans.update(zip(missing, scanned, strict=True))
 
     def rows(self, predicate: Predicate | None, known: Mapping[str, pl.Series]) -> pl.DataFrame:
@@ -83,15 +105,15 @@ class Facts:
         check_time()
         pattern = (None, None, None) if predicate is None else triple_pattern(predicate)
         if any(codes.is_empty() for codes in known.values()):
-            return self._coded(pl.DataFrame(schema=dict.fromkeys((*PLACES, GRAPH), pl.String)), pattern)
+            return self._coded(pl.DataFrame(schema=dict.fromkeys((*PLACES, GRAPH), pl.String)), pattern, self.graphs)
         texts = {place: self.terms.decode(codes).to_list() for place, codes in known.items() if len(codes) <= FEW}
         texts = {place: found for place, found in texts.items() if _can_look_up(place, found)}
         if predicate not in self._scans and texts and prod(map(len, texts.values())) <= 4 * FEW:
             s, p, o = (texts.get(place, fixed) for place, fixed in zip(PLACES, pattern, strict=True))
-            rows = self._scan((s, p, o))
+            rows = self._scan(predicate, (s, p, o))
         else:
             if predicate not in self._scans:
-                self._scans[predicate] = self._scan(pattern)
+                self._scans[predicate] = self._scan(predicate, pattern)
             rows = self._scans[predicate]
         for place, codes in known.items():
             rows = rows_where(rows, is_among(rows[place], codes))
@@ -99,10 +121,19 @@ class Facts:
             rows = rows.filter(~pl.col("p").is_in(self.terms.codes(predicate.name)))
         return rows
 
-    def _scan(self, pattern: TriplePattern) -> pl.DataFrame:
-        return self._coded(self.dataset.select(scan_query(pattern)), pattern)
+    def _scan(self, predicate: Predicate | None, pattern: TriplePattern) -> pl.DataFrame:
+        graphs = self.graphs if predicate in self._in_all_graphs else self._scanned_graphs
+        texts = self.dataset.select(
+            scan_query(pattern),
+            lambda remote: remote.scan(pattern, self._names(graphs)).select(*scanned_places(pattern), GRAPH),
+        )
+        return self._coded(texts, pattern, graphs)
 
-    def _coded(self, texts: pl.DataFrame, pattern: TriplePattern) -> pl.DataFrame:
+    def _names(self, graphs: pl.DataFrame) -> list[str] | None:
+        is_all = graphs.height == self.dataset.graphs.height
+        return None if is_all else self.terms.decode(graphs[GRAPH]).to_list()
+
+    def _coded(self, texts: pl.DataFrame, pattern: TriplePattern, graphs: pl.DataFrame) -> pl.DataFrame:
         coded = pl.DataFrame([self.terms.encode(column.fill_null("")) for column in texts])
         for place, wanted in zip(PLACES, pattern, strict=True):
             if wanted is not None:
@@ -111,7 +142,7 @@ class Facts:
                     coded = coded.with_columns(pl.lit(codes[0], CODE).alias(place))
                 elif any(map(is_blank, wanted)):
                     coded = coded.filter(pl.col(place).is_in(codes.implode()))
-        return coded.join(self.graphs.select(GRAPH, START, END), on=GRAPH).select(*FACT, GRAPH)
+        return coded.join(graphs.select(GRAPH, START, END), on=GRAPH).select(*FACT, GRAPH)
 
     def solutions(self, pattern: str, columns: Sequence[str]) -> pl.DataFrame:
         """The coded solutions of a plain pattern that matches inside named graphs only."""
@@ -123,7 +154,8 @@ class Facts:
                 "and some in another source. Keep each named graph in one source."
             )
         sources = "".join(f"FROM NAMED {graph} " for graph in self._named_graphs or ())
-        texts = self.dataset.select(f"SELECT * {sources}WHERE {pattern}")
+        query = f"SELECT * {sources}WHERE {pattern}"
+        texts = self.dataset.select(query, lambda remote: remote.solutions(query, *graph_scans(pattern)))
         coded = [self.terms.encode(texts[name[1:]]).alias(name) for name in columns]
         return pl.DataFrame(coded) if coded else pl.DataFrame(height=texts.height)
 
@@ -137,13 +169,14 @@ class Facts:
             else:
                 graphs = " ".join(map(str, self._default_graphs))
                 where = f"VALUES ?g {{ {graphs} }} GRAPH ?g {{ {triple} }}"
-            texts = self.dataset.select(f"SELECT DISTINCT ?t ?p WHERE {{ {where} }}")
+            remotely = methodcaller("distinct", *_REMOTE_USES[end], self._names(self.graphs))
+            texts = self.dataset.select(f"SELECT DISTINCT ?t ?p WHERE {{ {where} }}", remotely)
             found.append(texts.select("t", "p", end=pl.lit(end)))
         dating = [str(name) for name in self.dataset.dating_properties]
         return pl.concat(found).filter(~pl.col("p").is_in(dating))
 
     def nodes(self) -> pl.Series:
-        return self.terms.encode(self._uses["t"].unique())
+        return self.terms.encode(require_joinable(self._uses["t"].unique()))
 
     def individuals(self, annotations: Collection[NamedNode | BlankNode]) -> pl.Series:
         """The terms that facts speak of as things, rather than as classes, properties or parts of axioms."""
@@ -151,7 +184,7 @@ class Facts:
         of_things = [str(term) for term in (OWL.Thing, OWL.NamedIndividual, OWL.sameAs, OWL.differentFrom)]
         is_plain = ~name.str.contains(_RESERVED) & ~name.is_in([str(term) for term in annotations])
         things = self._uses.filter(is_plain | name.is_in(of_things), pl.col("t").str.contains("^[<_]"))
-        return self.terms.encode(things["t"].unique())
+        return self.terms.encode(require_joinable(things["t"].unique()))
 
 
 def _can_look_up(place: str, texts: Sequence[str]) -> bool:

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 from difflib import get_close_matches
+from operator import methodcaller
 
 from pyoxigraph import NamedNode
 
@@ -57,7 +58,9 @@ def unknown_names(world: World, query: a.Query, prefixes: Prefixes) -> Iterator[
         is_class = predicate.arity == 1
         if predicate.arity not in known:
             where = in_any_graph("?s a ?name" if is_class else "?s ?name ?o")
-            texts = world.dataset.select(f"SELECT DISTINCT ?name WHERE {{ {where} }}")["name"]
+            pattern = (None, [str(RDF.type)] if is_class else None, None)
+            remotely = methodcaller("distinct", pattern, {"o" if is_class else "p": "name"})
+            texts = world.dataset.select(f"SELECT DISTINCT ?name WHERE {{ {where} }}", remotely)["name"]
             in_data = {NamedNode(text[1:-1]) for text in texts if text.startswith("<") and text[1] != "<"}
             known[predicate.arity] = sorted(in_data | (ontology.classes if is_class else properties), key=str)
         nearest = _nearest(predicate.name, known[predicate.arity])

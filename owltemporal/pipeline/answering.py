@@ -13,6 +13,7 @@ from owltemporal.output.answers import Answers
 from owltemporal.pipeline.advice import future_at_the_end, unknown_names
 from owltemporal.pipeline.checking import omission_notices
 from owltemporal.pipeline.constructing import TRIPLE, construct, describing, with_blank_nodes
+from owltemporal.pipeline.narrowing import narrowed
 from owltemporal.pipeline.semantics import CONFIDENCE_COLUMN, require_answerable, solutions
 from owltemporal.pipeline.world import World
 from owltemporal.prefixes import Prefixes
@@ -49,6 +50,8 @@ def plan(world: World, question: Question) -> p.Arrange:
 def answer(world: World, question: Question) -> Answers:
     query, timeline = question.query, world.dataset.timeline
     planned = plan(world, question)
+    if query.form != "DESCRIBE":  # which reads more than its plan does
+        world = narrowed(world, planned, question.span, question.semantics)
     require_answerable(world, question.semantics)
     rows = solutions(world, planned, question.semantics, question.span, Expressions(world.terms, query.base))
     if query.form == "CONSTRUCT":

@@ -30,6 +30,7 @@ from owltemporal.rewriting.standalone.facts import ANY_TRIPLE
 from owltemporal.rewriting.standalone.query import Setting, require_rewritable, standalone_query
 from owltemporal.rewriting.standalone.text import finish
 from owltemporal.sources.dataset import Dataset
+from owltemporal.sources.term_tables import select
 from owltemporal.sources.timeline import time_literal
 
 _HOW_JUDGED = {
@@ -161,7 +162,7 @@ def _allows_union(dataset: Dataset) -> bool:
     missing = "GRAPH ?g { ?s ?p ?o } FILTER NOT EXISTS { ?s ?p ?o }"
 
     def matches(pattern: str) -> bool:
-        return not dataset.select(f"SELECT ?g {{ {pattern} }} LIMIT 1").is_empty()
+        return not select(dataset.store, f"SELECT ?g {{ {pattern} }} LIMIT 1").is_empty()
 
     return matches(missing) or not matches("GRAPH ?g { ?s ?p ?o }")
 
@@ -216,7 +217,7 @@ def _reads_the_same(dataset: Dataset, stored: StoredDating, dated: pl.DataFrame)
         return [open_end if time is None else stored.key_of(time) for time in dataset.timeline.instants(positions)]
 
     expected = set(zip(dated["graph"], keys(dated["start"], -NO_END), keys(dated["end"], NO_END), strict=True))
-    found = dataset.select(finish(f"SELECT * {stored.graphs()}", {})).select("ot_graph", "ot_start", "ot_end")
+    found = select(dataset.store, finish(f"SELECT * {stored.graphs()}", {})).select("ot_graph", "ot_start", "ot_end")
     rows = {(graph, int(start), int(end)) for graph, start, end in found.rows()}
     return {row for row in rows if row[1:] != (-NO_END, NO_END)} == expected
 

@@ -26,6 +26,11 @@ def is_blank(text: str) -> bool:
     return text.startswith("_:")
 
 
+def scanned_places(pattern: TriplePattern) -> list[str]:
+    """The places that a scan selects: all but those that are fixed to one term which a query can name."""
+    return [place for place, t in zip(PLACES, pattern, strict=True) if t is None or len(t) > 1 or is_blank(t[0])]
+
+
 def scan_query(pattern: TriplePattern) -> str:
     """It selects the graph, which is unbound for the default graph, and each place that is not fixed.
 
@@ -35,9 +40,7 @@ def scan_query(pattern: TriplePattern) -> str:
         [f"?{place}"] if terms is None or any(map(is_blank, terms)) else terms
         for place, terms in zip(PLACES, pattern, strict=True)
     ]
-    selected = [
-        f"?{place}" for place, terms in zip(PLACES, choices, strict=True) if len(terms) > 1 or terms[0][0] == "?"
-    ]
+    selected = [f"?{place}" for place in scanned_places(pattern)]
     blanks = [place for place, terms in zip(PLACES, pattern, strict=True) if terms and all(map(is_blank, terms))]
     branches = []
     # A branch for each term lets any store use its indexes, which a join with VALUES does not.

@@ -6,6 +6,8 @@ from dataclasses import dataclass, field
 import polars as pl
 from pyoxigraph import NamedNode, Store
 
+from owltemporal.errors import UnsupportedError
+from owltemporal.sources.remote.store import RemoteStore
 from owltemporal.sources.stores import Stores
 from owltemporal.sources.term_tables import select
 from owltemporal.sources.timeline import Timeline
@@ -55,6 +57,16 @@ class Dataset:
     reread: Callable[[], "Dataset"] | None = field(default=None, repr=False)
     """Gives the dataset as it is now, if some store is foreign and so may have changed."""
 
-    def select(self, query: str) -> pl.DataFrame:
-        """A SPARQL SELECT as String columns of term text, null where unbound. Safe across threads."""
-        return select(self.store, query)
+    @property
+    def has_endpoint(self) -> bool:
+        """If so, `store` shows only the endpoint's axioms and dating triples, and `select` reaches its facts."""
+        return isinstance(self.store, Stores) and any(isinstance(m, RemoteStore) for m in self.store.members)
+
+    def select(self, query: str, remotely: Callable[[RemoteStore], pl.DataFrame] | None = None) -> pl.DataFrame:
+        """A SPARQL SELECT as String columns of term text, null where unbound. Safe across threads.
+
+        Servers differ in what a query means, so `remotely` must get the same rows from an endpoint.
+        """
+        if remotely is None and self.has_endpoint:
+            raise UnsupportedError("This cannot be done on an endpoint. Export its data, and load the file.")
+        return self.store.select(query, remotely) if isinstance(self.store, Stores) else select(self.store, query)

@@ -161,7 +161,10 @@ class OpenFile(Document):
 
 def _from_path(name: str, notices: list[str]) -> list[Document]:
     if _URL.match(name):
-        raise InputError(f"{name} is a URL, and nothing is fetched. Download it, and give the file's path.")
+        raise InputError(
+            f"{name} is a URL, and nothing is fetched. Download it, and give the file's path. "
+            "For a SPARQL endpoint, use --endpoint (owltemporal.Endpoint in Python)."
+        )
     if not name or not os.path.lexists(name):
         if "\n" in name or name.lstrip().startswith(("@prefix", "<", "{")):
             raise InputError("A string source must be a path. To load RDF text, wrap it in io.StringIO.")

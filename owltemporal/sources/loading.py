@@ -18,6 +18,7 @@ from owltemporal.sources.imports import CATALOG, import_state, resolve_imports
 from owltemporal.sources.name_dates import dates_in_names
 from owltemporal.sources.parsing import parse_into
 from owltemporal.sources.placement import place_graphs
+from owltemporal.sources.remote.store import RemoteStore
 from owltemporal.sources.stamps import GraphStatements
 from owltemporal.sources.stores import ForeignStore, Stores, split_foreign
 from owltemporal.sources.vocabulary import KNOWN_PREFIXES, read_time_property
@@ -53,6 +54,8 @@ def _dataset(
     grid_step: int | Duration | None,
     zone: Zone,
 ) -> Dataset:
+    remotes = [store for store in readings.foreign if isinstance(store, RemoteStore)]
+    of_servers = [told for store in remotes for told in store.refresh(describe_every_graph=time_property is not None)]
     reading, statements, dating = _read_and_date(readings, time_property)
     reread = partial(_dataset, readings, sources, notices, time_property, grid_step, zone)
     placement = place_graphs(statements, dating.stamps if dating else None, grid_step, zone)
@@ -64,7 +67,7 @@ def _dataset(
         stated_times=placement.stated_times,
         inputs=_inputs(sources, reading.files),
         prefixes=reading.prefixes,
-        notices=(*notices, *reading.notices, *(dating.notices if dating else ()), *placement.notices),
+        notices=(*notices, *of_servers, *reading.notices, *(dating.notices if dating else ()), *placement.notices),
         missing_imports=reading.missing_imports,
         dating_properties=statements.only_for_dating(used),
         dated_by=dating.dated_by if dating else "nothing",

@@ -1,6 +1,6 @@
 """Stores that are read where they are, together with the local one that holds the documents."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from functools import cached_property
 from itertools import chain
 from typing import Protocol, runtime_checkable
@@ -9,6 +9,8 @@ import polars as pl
 from pyoxigraph import BlankNode, Literal, NamedNode, Quad, Store, Triple
 
 from owltemporal.errors import InputError
+from owltemporal.sources.remote.endpoint import Endpoint
+from owltemporal.sources.remote.store import RemoteStore
 from owltemporal.sources.term_tables import select
 
 _Subject = NamedNode | BlankNode | Triple | None
@@ -61,9 +63,12 @@ class Stores:
         self.local = local
         self.members: tuple[ForeignStore, ...] = (*foreign, OxigraphStore(local))
 
-    def select(self, query: str) -> pl.DataFrame:
-        """A row that an earlier store gave is left out."""
-        rows, *others = (member.select(query) for member in self.members)
+    def select(self, query: str, remotely: Callable[[RemoteStore], pl.DataFrame] | None = None) -> pl.DataFrame:
+        """A row that an earlier store gave is left out. An endpoint gives its rows through `remotely`."""
+        rows, *others = (
+            remotely(member) if remotely and isinstance(member, RemoteStore) else member.select(query)
+            for member in self.members
+        )
         for more in others:
             if rows.is_empty():
                 rows = more
@@ -96,10 +101,12 @@ class Stores:
 def split_foreign(sources: Sequence[object]) -> tuple[list[object], list[ForeignStore]]:
     """The sources that are copied into the local store, and those that are read where they are, each once."""
     copied: list[object] = []
-    foreign: dict[int, ForeignStore] = {}
+    foreign: dict[object, ForeignStore] = {}
     for source in sources:
         if isinstance(source, Store):
             foreign[id(source)] = OxigraphStore(source)
+        elif isinstance(source, Endpoint):
+            foreign[source] = foreign.get(source) or RemoteStore(source)
         elif isinstance(source, ForeignStore):
             foreign[id(source)] = source
         else:

@@ -98,6 +98,16 @@ def owlready2_snapshots(request, folder):
     return owltemporal.load(snapshots)
 
 
+@kind
+def oxigraph_endpoint(request, folder):
+    return owltemporal.load(owltemporal.Endpoint(request.getfixturevalue("oxigraph_server").fill(TRIG)))
+
+
+@kind
+def virtuoso_endpoint(request, folder):
+    return owltemporal.load(owltemporal.Endpoint(request.getfixturevalue("virtuoso_server").fill(TRIG)))
+
+
 @pytest.fixture(scope="module", params=KINDS, ids=lambda make: make.__name__)
 def kb(request, tmp_path_factory):
     return request.param(request, tmp_path_factory.mktemp("source"))

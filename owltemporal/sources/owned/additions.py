@@ -126,8 +126,7 @@ def _take(change: Change, store: Store, apart: Apart) -> None:
 def _copy(source: ForeignStore, target: Store, graph: NamedNode | None) -> None:
     """By way of text, which gives the blank nodes new labels, as those of any document get."""
     if isinstance(source, RemoteStore):
-        source.refresh(describe_every_graph=False)
-        rows = source.scan((None, None, None))
+        rows = source.everything()
     else:
         rows = source.select(f"SELECT ?s ?p ?o (?home AS ?g) {{ {in_any_graph('?s ?p ?o')} }}")
     columns = (parse_terms(rows[name].to_list()) for name in "spog")
