@@ -14,7 +14,7 @@ def _add_options(parser: argparse.ArgumentParser) -> None:
     )
     amount.add_argument("--all", action="store_true", help="show every conflict")
     add_timeout(parser)
-    add_output(parser, f"text (default), json, csv, tsv, svg, html, {RDF_FORMATS}")
+    add_output(parser, f"text (default), json, csv, spreadsheet, tsv, svg, html, {RDF_FORMATS}")
 
 
 def _count(text: str) -> int:

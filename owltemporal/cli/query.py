@@ -20,7 +20,7 @@ def _add_options(parser: argparse.ArgumentParser) -> None:
     add_timeout(parser)
     add_output(
         parser,
-        f"table, csv, tsv, json, xml, svg, html, {RDF_FORMATS} (default: table on a terminal, else csv; "
+        f"table, csv, spreadsheet, tsv, json, xml, svg, html, {RDF_FORMATS} (default: table on a terminal, else csv; "
         "turtle or trig for a graph)",
     )
 

@@ -37,7 +37,7 @@ def write_answers(answers: Answers, format: Format) -> bytes:
     if format is Format.TEXT:
         return write_text(answers).encode()
     if is_graph(answers):
-        if format in (Format.CSV, Format.TSV):
+        if format in (Format.CSV, Format.SPREADSHEET, Format.TSV):
             return write_rows(as_rows(answers), format)
         return write_rdf(dated_quads(answers.rows), _FOR_GRAPHS.get(format, format), answers.prefixes)
     holds = answers.rows.height > 0

@@ -15,8 +15,7 @@ from owltemporal.output.controls import harmless
 from owltemporal.output.findings import ConflictTable
 from owltemporal.positions import FOREVER
 from owltemporal.prefixes import Prefixes
-from owltemporal.sources.mappings.dating import MAPPED_GRAPHS
-from owltemporal.sources.mappings.origins import origins_of
+from owltemporal.sources.mappings.origins import MAPPED_GRAPHS, origins_of
 from owltemporal.sources.timeline import Timeline
 from owltemporal.sources.wording import counted, listing, row_listing
 from owltemporal.spelling import parse_terms

@@ -64,7 +64,7 @@ def _path(destination: Destination) -> str | None:
 
 
 def _rdf_format(format: Format) -> Format:
-    if format in (Format.TEXT, Format.CSV, Format.TSV, Format.SVG, Format.HTML):
+    if format in (Format.TEXT, Format.CSV, Format.SPREADSHEET, Format.TSV, Format.SVG, Format.HTML):
         raise InputError(f"An export is RDF, so it cannot be {format}. {CHOOSE_GRAPHS}")
     return _AS_RDF.get(format, format)
 

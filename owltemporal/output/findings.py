@@ -17,7 +17,7 @@ class ConflictTable:
     # `end`, and `is_group`. In a group any two facts of different sides clash; otherwise all clash together.
     conflicts: pl.DataFrame
     # A row for each fact of each: `conflict`, `side`, `subject`, `predicate`, `object`, `start`, `end`,
-    # `priority` and `graphs`, a list in which the default graph is "".
+    # `priority` and `graphs`, a list in which the default graph is "". It may have `origins` (see `Origins`).
     facts: pl.DataFrame
     # All the axioms that a conflict involves, as text, the broken one first. It takes about a millisecond.
     axioms: Callable[[int], list[str]]

@@ -9,6 +9,7 @@ from owltemporal.errors import InputError
 class Format(StrEnum):
     TEXT = "text"  # for a query result, a table
     CSV = "csv"
+    SPREADSHEET = "spreadsheet"  # CSV in which no text runs as a formula
     TSV = "tsv"
     JSON = "json"
     XML = "xml"

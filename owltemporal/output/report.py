@@ -116,7 +116,7 @@ class Report:
             return markup.page(verdict, self._html(limit, with_picture=True))
         if format is Format.JSON:
             return report_data.as_json(findings, listing)
-        if format in (Format.CSV, Format.TSV):
+        if format in (Format.CSV, Format.SPREADSHEET, Format.TSV):
             if not self.consistent and not listing.total:
                 # A table with no rows would pass for consistent.
                 reason = listing.failure or "The ontology contradicts itself; the text format shows how."

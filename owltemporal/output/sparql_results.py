@@ -6,12 +6,14 @@ from pyoxigraph import QueryResultsFormat, parse_query_results
 from owltemporal.namespaces import RDF, Namespace
 from owltemporal.output.formats import Format
 from owltemporal.output.rdf import statements
+from owltemporal.output.spreadsheets import write_spreadsheet
 from owltemporal.output.term_columns import as_lines
 from owltemporal.output.xml_text import well_formed
 
 RS = Namespace("http://www.w3.org/2001/sw/DataAccess/tests/result-set#")
 RESULT_FORMATS = {
     Format.CSV: QueryResultsFormat.CSV,
+    Format.SPREADSHEET: QueryResultsFormat.CSV,
     Format.TSV: QueryResultsFormat.TSV,
     Format.JSON: QueryResultsFormat.JSON,
     Format.XML: QueryResultsFormat.XML,
@@ -21,6 +23,8 @@ _RESULT_SET = "_:results"
 
 def write_rows(rows: pl.DataFrame, format: Format) -> bytes:
     """Term text is TSV already, and Oxigraph turns that into the others without a Python object for each term."""
+    if format is Format.SPREADSHEET:
+        return write_spreadsheet(rows)
     header = "\t".join(f"?{name}" for name in rows.columns)
     tsv = f"{header}\n".encode() + as_lines(rows, "\t")
     return tsv if format is Format.TSV else _convert(tsv, format)

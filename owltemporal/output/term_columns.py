@@ -7,8 +7,8 @@ import polars as pl
 
 from owltemporal.namespaces import XSD
 from owltemporal.prefixes import Prefixes
-
-_ESCAPES = {"\\": "\\\\", '"': '\\"', "\t": "\\t", "\n": "\\n", "\r": "\\r"}
+from owltemporal.sources.term_tables import ESCAPES
+from owltemporal.sources.term_tables import string_term as string_term
 
 
 def is_iri(term: pl.Expr) -> pl.Expr:
@@ -25,7 +25,7 @@ def plain_text(term: pl.Expr) -> pl.Expr:
     lexical = term.str.strip_prefix('"').str.replace(r'"[^"]*$', "")
     return (
         pl.when(term.str.starts_with('"'))
-        .then(lexical.str.replace_many(list(_ESCAPES.values()), list(_ESCAPES)))
+        .then(lexical.str.replace_many(list(ESCAPES.values()), list(ESCAPES)))
         .when(is_iri(term))
         .then(term.str.strip_prefix("<").str.strip_suffix(">"))
         .otherwise(term)
@@ -47,10 +47,6 @@ def xsd_type(term: pl.Expr) -> pl.Expr:
         .then(pl.lit("integer"))
         .str.extract(r"^([A-Za-z0-9]+)$")
     )
-
-
-def string_term(text: pl.Expr) -> pl.Expr:
-    return '"' + text.str.replace_many(list(_ESCAPES), list(_ESCAPES.values())) + '"'
 
 
 def used_prefixes(prefixes: Prefixes, columns: Iterable[pl.Series]) -> dict[str, str]:

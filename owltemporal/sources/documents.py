@@ -9,29 +9,30 @@ import sys
 import zlib
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property
 from pathlib import Path
 from typing import IO
 
+from owltemporal.decoding import decode, wide_encoding
 from owltemporal.errors import InputError, LimitError
+from owltemporal.sources.copies import Copy
+from owltemporal.sources.objects import with_copies
+from owltemporal.sources.store_folders import is_store_folder
 from owltemporal.sources.syntaxes import RDF_SUFFIXES, looks_like_rdf
 from owltemporal.sources.wording import counted, listing
 
 HEAD_BYTES = 1 << 16
 MOST_UNPACKED_BYTES = 4 << 30
+MOST_UNPACKED_RATIO = 300  # past _ANY_RATIO_BYTES; RDF and tables shrink by less than 100
+PARQUET = b"PAR1"
+TABLE_SUFFIXES = (".csv", ".tsv", ".tab", ".parquet")
 
+_ANY_RATIO_BYTES = 128 << 20
 _GZIP = b"\x1f\x8b"
 _OTHER_ARCHIVES = re.compile(rb"PK\x03\x04|BZh[1-9]1AY|\xfd7zXZ|\x28\xb5\x2f\xfd")
 _URL = re.compile(r"[A-Za-z][A-Za-z0-9+.-]+://")
 _XML_ENCODING = re.compile(rb"""(<\?xml[^>]*?)\s+encoding\s*=\s*["']([\w.-]+)["']""")
-# UTF-32 comes first, because its little-endian mark starts like that of UTF-16.
-_WIDE_ENCODINGS = (
-    (rb"\xff\xfe\0\0|\0\0\xfe\xff", "utf-32"),
-    (rb"\xff\xfe|\xfe\xff", "utf-16"),
-    (rb"[^\0]\0[^\0]\0", "utf-16-le"),
-    (rb"\0[^\0]\0[^\0]", "utf-16-be"),
-)
 _NOT_RDF = re.compile(
     r"catalog-v\d+\.xml|(licen[cs]e|readme|notice|copying|changelog|makefile)(\.txt)?|.*~|.*\."
     r"(md|rst|rq|ru|sparql|srx|srj|csv|tsv|parquet|xlsx?|docx?|pdf|html?|png|jpe?g|gif|svg"
@@ -72,15 +73,31 @@ class Document:
         with readable(self.name):
             return not (self.streamed if self.path is None else self.path.stat().st_size)
 
-    def content(self) -> "Content":
-        with readable(self.name):
-            if self.path is None:
-                return Content.of(_as_utf8(self.streamed, self.name))
-            with self.path.open("rb") as file:
+    def content(self, code_page: str | None = None) -> "Content":
+        if self.path is not None and code_page is None:
+            with readable(self.name), self.path.open("rb") as file:
                 head = file.read(HEAD_BYTES)
-                if len(head) == HEAD_BYTES and _is_plain(head):
-                    return Content(head, self.path)
-                return Content.of(_as_utf8(head + file.read(), self.name))
+            if len(head) == HEAD_BYTES and _is_plain(head):
+                return Content(head, self.path)
+        return Content.of(_as_utf8(self.unpacked(), self.name, code_page))
+
+    def unpacked(self) -> bytes:
+        with readable(self.name):
+            data = self.streamed if self.path is None else self.path.read_bytes()
+            data = _unpacked(data, self.name) if data.startswith(_GZIP) else data
+        if _OTHER_ARCHIVES.match(data):
+            raise InputError(
+                f"{self.name} is an archive, and only gzip is read. Unpack it first, or save a workbook as CSV."
+            )
+        return data
+
+    def head(self) -> bytes:
+        """How it starts, as UTF-8, without reading the rest."""
+        with readable(self.name), io.BytesIO(self.streamed) if self.path is None else self.path.open("rb") as file:
+            packed = file.read(2) == _GZIP
+            file.seek(0)
+            head = (gzip.GzipFile(fileobj=file) if packed else file).read(HEAD_BYTES)
+        return head.decode(wide_encoding(head) or "utf-8-sig", "replace").encode()
 
 
 @dataclass(frozen=True)
@@ -109,23 +126,31 @@ def readable(name: str) -> Iterator[None]:
         raise InputError(f"Cannot read {name}: {getattr(error, 'strerror', None) or error}.") from error
 
 
-def find_documents(sources: Sequence[object], notices: list[str]) -> list[Document]:
-    """The documents in the order given, each once."""
+def find_documents(
+    sources: Sequence[object], notices: list[str], *, labels_taken: bool = False, tables: bool = False
+) -> list[Document]:
+    """The documents in the order given, each once. With `labels_taken`, rdflib's blank nodes get new labels.
+
+    With `tables`, those in folders count too.
+    """
     documents: dict[object, Document] = {}
     standard_input_read = False
-    for source in sources:
+    for source in with_copies(sources, labels_taken=labels_taken):
         if isinstance(source, str) and source == "-":
             found = [] if standard_input_read else [_from_standard_input()]
             standard_input_read = True
         elif isinstance(source, str | os.PathLike):
-            found = _from_path(os.fsdecode(source), notices)
+            found = _from_path(os.fsdecode(source), notices, tables)
+        elif isinstance(source, Copy):
+            found = [CopiedObject(source.name, streamed=source.quads, prefixes=source.prefixes)]
         elif hasattr(source, "read"):
             name = getattr(source, "name", None)
             found = [_from_stream(source, name if isinstance(name, str) else "the stream")]
         else:
             raise InputError(
                 f"A source of type {type(source).__name__} cannot be read. "
-                'Give the path of a file or folder, an open file, or "-" for standard input.'
+                'Give the path of a file or folder, an open file, "-" for standard input, an rdflib Graph or '
+                "Dataset, an owlready2 World or Ontology, or a pyoxigraph Store."
             )
         for document in found:
             documents.setdefault(document.identity, document)
@@ -159,7 +184,14 @@ class OpenFile(Document):
         return Path(os.path.abspath(self.name)).as_uri()
 
 
-def _from_path(name: str, notices: list[str]) -> list[Document]:
+@dataclass(frozen=True, eq=False)
+class CopiedObject(Document):
+    """The N-Quads of an rdflib or owlready2 object. Its blank node labels are kept."""
+
+    prefixes: dict[str, str] = field(default_factory=dict)
+
+
+def _from_path(name: str, notices: list[str], tables: bool) -> list[Document]:
     if _URL.match(name):
         raise InputError(
             f"{name} is a URL, and nothing is fetched. Download it, and give the file's path. "
@@ -172,23 +204,25 @@ def _from_path(name: str, notices: list[str]) -> list[Document]:
     with readable(name):
         path = Path(name)
         if path.is_dir():
-            return _from_folder(path, notices)
+            return _from_folder(path, notices, tables)
         if path.is_file():
             return [Document.at(path)]
         # A pipe, such as the shell's <(...), can be read only once.
         return [Document(name, streamed=path.read_bytes())]
 
 
-def _from_folder(folder: Path, notices: list[str]) -> list[Document]:
+def _from_folder(folder: Path, notices: list[str], tables: bool) -> list[Document]:
     documents, skipped = [], []
     for path in _files_under(folder, set()):
         document = Document.at(path)
-        if is_rdf(document):
+        if is_rdf(document) or (tables and document.suffix in TABLE_SUFFIXES):
             documents.append(document)
         elif not _NOT_RDF.fullmatch(path.name):
             skipped.append(str(path.relative_to(folder)))
     if not documents:
-        raise InputError(f"The folder {folder} holds no RDF files. Check the path, or name the files.")
+        raise InputError(
+            f"The folder {folder} holds no RDF files. Check the path, name the files, or add --map for tables."
+        )
     if skipped:
         notices.append(f"Skipped as not RDF: {counted(len(skipped), 'file')} in {folder}, {listing(skipped)}.")
     return documents
@@ -198,13 +232,7 @@ def is_rdf(document: Document) -> bool:
     """Whether to read a file that nobody named. Its content decides where its name does not."""
     if _NOT_RDF.fullmatch(document.short_name):
         return False
-    if document.suffix in RDF_SUFFIXES:
-        return True
-    with readable(document.name), open(document.name, "rb") as file:
-        packed = file.read(2) == _GZIP
-        file.seek(0)
-        head = (gzip.GzipFile(fileobj=file) if packed else file).read(HEAD_BYTES)
-    return looks_like_rdf(head.decode(_wide_encoding(head) or "utf-8-sig", "replace").encode())
+    return document.suffix in RDF_SUFFIXES or looks_like_rdf(document.head())
 
 
 def _files_under(folder: Path, seen: set[Path]) -> Iterator[Path]:
@@ -215,14 +243,12 @@ def _files_under(folder: Path, seen: set[Path]) -> Iterator[Path]:
     for path in sorted(folder.iterdir()):
         if path.name.startswith("."):
             continue
+        if is_store_folder(path):
+            raise InputError(f"{path} is a store inside a folder of files. Name the files, or move the store.")
         if path.is_dir():
             yield from _files_under(path, seen)
         elif path.is_file() or (path.suffix.lower() in RDF_SUFFIXES and not path.exists()):
             yield path
-
-
-def _wide_encoding(head: bytes) -> str | None:
-    return next((encoding for start, encoding in _WIDE_ENCODINGS if re.match(start, head)), None)
 
 
 def _is_plain(head: bytes) -> bool:
@@ -230,25 +256,21 @@ def _is_plain(head: bytes) -> bool:
     return not (
         head.startswith((_GZIP, codecs.BOM_UTF8))
         or _OTHER_ARCHIVES.match(head)
-        or _wide_encoding(head)
+        or wide_encoding(head)
         or (declared and declared[2].lower() != b"utf-8")
     )
 
 
-def _as_utf8(data: bytes, name: str) -> bytes:
-    if data.startswith(_GZIP):
-        data = _unpacked(data, name)
-    if _OTHER_ARCHIVES.match(data):
-        raise InputError(f"{name} is an archive, and only gzip is read. Unpack it first.")
-    encoding = _wide_encoding(data)
-    if encoding is None and (declared := _XML_ENCODING.match(data)):
-        # A declaration that is readable as ASCII is not in UTF-16, whatever it says.
-        encoding = None if declared[2].lower().startswith(b"utf") else declared[2].decode()
-    if encoding is not None:
+def _as_utf8(data: bytes, name: str, code_page: str | None) -> bytes:
+    declared = _XML_ENCODING.match(data)
+    # A declaration that is readable as ASCII is not in UTF-16, whatever it says.
+    if declared and not declared[2].lower().startswith(b"utf"):
         try:
-            data = data.decode(encoding).encode()
+            data = data.decode(declared[2].decode()).encode()
         except (LookupError, UnicodeError) as error:
-            raise InputError(f"Cannot read {name} as {encoding}: {error}. Save it as UTF-8.") from error
+            raise InputError(f"Cannot read {name} as {declared[2].decode()}: {error}. Save it as UTF-8.") from error
+    elif code_page is not None or wide_encoding(data):
+        data = decode(data, name, code_page).encode(errors="surrogatepass")
     return _without_declared_encoding(data.removeprefix(codecs.BOM_UTF8))
 
 
@@ -258,10 +280,16 @@ def _without_declared_encoding(data: bytes) -> bytes:
 
 
 def _unpacked(data: bytes, name: str) -> bytes:
-    unpacked = io.BytesIO()
+    """What is large is measured before it is kept, so that a file past the limit costs no memory."""
+    most = min(MOST_UNPACKED_BYTES, max(_ANY_RATIO_BYTES, MOST_UNPACKED_RATIO * len(data)))
     with gzip.GzipFile(fileobj=io.BytesIO(data)) as file:
-        while chunk := file.read(1 << 22):
-            unpacked.write(chunk)
-            if unpacked.tell() > MOST_UNPACKED_BYTES:
-                raise LimitError(f"{name} unpacks to over {MOST_UNPACKED_BYTES:,} bytes. Unpack it first.")
-    return unpacked.getvalue()
+        start = file.read(_ANY_RATIO_BYTES)
+        if len(start) < _ANY_RATIO_BYTES:
+            return start
+        del start
+        while file.read(1 << 22):
+            if file.tell() > most:
+                raise LimitError(f"{name} unpacks to over {most:,} bytes. If that is right, unpack it first.")
+        size = file.tell()
+        file.seek(0)
+        return file.read(size)

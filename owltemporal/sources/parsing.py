@@ -7,10 +7,16 @@ from typing import IO, Any, cast
 
 from pyoxigraph import NamedNode, RdfFormat, Store, parse
 
-from owltemporal.sources.documents import Content, Document, readable
+from owltemporal.decoding import decode
+from owltemporal.sources.bad_lines import without_bad_lines
+from owltemporal.sources.contexts import SUPPLY_THE_CONTEXT, with_contexts
+from owltemporal.sources.dialect import Dialect
+from owltemporal.sources.documents import Content, CopiedObject, Document, readable
+from owltemporal.sources.nesting import check_json_nesting, check_triple_nesting
 from owltemporal.sources.owl_syntaxes import translate
 from owltemporal.sources.syntax_errors import BadSyntax
-from owltemporal.sources.syntaxes import Syntax, candidates, looks_like_rdf
+from owltemporal.sources.syntaxes import Syntax, candidates, has_a_statement_a_line, looks_like_rdf
+from owltemporal.sources.wording import counted, listing
 from owltemporal.sources.xml_documents import check_xml
 
 _FORMATS = {
@@ -22,19 +28,54 @@ _FORMATS = {
 _REMOTE_CONTEXT = re.compile(rb'"@(?:context|import)"\s*:\s*(?:\[[^\]]*?(?<=[\[,])\s*)?("[^"]*")(?!\s*:)')
 
 
-def parse_into(store: Store, document: Document, graph: NamedNode | None = None) -> dict[str, str]:
+def parse_into(
+    store: Store,
+    document: Document,
+    graph: NamedNode | None = None,
+    dialect: Dialect | None = None,
+    notices: list[str] | None = None,
+) -> dict[str, str]:
     """Adds the document's triples, and returns its prefixes. `graph` stands in for its default graph."""
-    content = document.content()
+    if isinstance(document, CopiedObject):
+        if graph is None:
+            store.bulk_extend(parse(document.streamed, RdfFormat.N_QUADS))
+        else:
+            store.bulk_load(document.streamed, RdfFormat.N_QUADS, to_graph=graph)
+        return document.prefixes
+    dialect = dialect or Dialect()
+    content = document.content(dialect.encoding)
     failures: list[tuple[BadSyntax, Syntax]] = []
     with readable(document.name):
         for syntax in candidates(content.head):
             try:
-                return _parse_as(syntax, store, document, content, graph)
+                return _parse_as(syntax, store, document, _prepared(syntax, content, document.name, dialect), graph)
             except BadSyntax as failure:
                 failures.append((failure, syntax))
         # The parser that got furthest had the right syntax.
         furthest, syntax = max(failures, key=lambda tried: (tried[0].line or 0, tried[0].column or 0))
+        if dialect.lenient and syntax in (Syntax.TRIG, Syntax.N_QUADS):
+            try:
+                decode(content.read(), document.name)  # lines in another code page are not bad
+                syntax = Syntax.N_QUADS if has_a_statement_a_line(content.head) else Syntax.TRIG
+                data, skipped = without_bad_lines(content.read(), _FORMATS[syntax], document.base_iri)
+                if next(parse(data, _FORMATS[syntax], base_iri=document.base_iri), None) is not None:
+                    if notices is not None:
+                        lines = listing([str(line) for line in skipped[:3]], total=len(skipped))
+                        notices.append(f"Skipped {counted(len(skipped), 'bad line')} of {document.name}: {lines}.")
+                    return _parse_as(syntax, store, document, Content.of(data), graph)
+            except BadSyntax as failure:
+                furthest = failure
         raise furthest.explained(document.name, content, syntax.value) from None
+
+
+def _prepared(syntax: Syntax, content: Content, name: str, dialect: Dialect) -> Content:
+    if syntax in (Syntax.TRIG, Syntax.N_QUADS):
+        check_triple_nesting(content, name)
+    elif syntax is Syntax.JSON_LD:
+        check_json_nesting(content, name)
+        if dialect.contexts and _REMOTE_CONTEXT.search(content.read()):
+            return Content.of(with_contexts(content.read(), dialect))
+    return content
 
 
 def _parse_as(
@@ -80,11 +121,10 @@ def _located(failure: BadSyntax, syntax: Syntax, content: Content, base: str) ->
     """Finds the place of an error for which Oxigraph gives none."""
     if "remote context" in failure.problem:
         data = content.read()
-        remedy = "Nothing is fetched: download the context, and write its content in place of the address."
         if found := _REMOTE_CONTEXT.search(data):
             problem = f"the JSON-LD context {found[1].decode(errors='replace')} would need the network"
-            return BadSyntax.at(problem, data, found.start(1), remedy)
-        return BadSyntax("a JSON-LD context would need the network", remedy=remedy)
+            return BadSyntax.at(problem, data, found.start(1), SUPPLY_THE_CONTEXT)
+        return BadSyntax("a JSON-LD context would need the network", remedy=SUPPLY_THE_CONTEXT)
     if failure.line is None and syntax is Syntax.XML:
         data = content.read()
         reader = _TagByTag(data)

@@ -3,6 +3,7 @@
 import re
 from itertools import islice
 
+from owltemporal.decoding import NAME_THE_ENCODING
 from owltemporal.errors import InputError
 from owltemporal.sources.documents import Content
 
@@ -12,7 +13,7 @@ _REMEDIES = (
         r"prefix \S* ?has not been declared|undefined prefix",
         "Declare the prefix above its first use, or correct its spelling.",
     ),
-    (r"UTF-8", "Save the file as UTF-8."),
+    (r"UTF-8", NAME_THE_ENCODING),
     (r"Invalid IRI|IRI code point", "Percent-encode such characters in IRIs: a space is %20."),
     (r"Unexpected end|no element found|unclosed token", "Check whether the file was cut short."),
     (r"dot is expected|followed by a dot", "Check for a missing '.', ';' or ',' just before this place."),
@@ -55,7 +56,7 @@ class BadSyntax(Exception):
             line = next(islice(file, self.line - 1, None), b"").rstrip(b"\r\n")
         text = line.decode(errors="replace")
         if text.encode() != line:
-            remedy = "This line is not UTF-8. Save the file as UTF-8."
+            remedy = f"This line is not UTF-8. {NAME_THE_ENCODING}"
         excerpt = _excerpt(text, column)
         return InputError(f"{name}, line {self.line}, column {column}: {problem}.\n{excerpt}\n{remedy}")
 

@@ -51,6 +51,15 @@ def candidates(head: bytes) -> tuple[Syntax, ...]:
     return (Syntax.TRIG,) if first_line.startswith(b"@") else (Syntax.TRIG, Syntax.N_QUADS)
 
 
+def has_a_statement_a_line(head: bytes) -> bool:
+    """Whether a document that has errors is N-Quads rather than TriG."""
+    lines = [line for line in map(bytes.strip, head.splitlines()) if line and not line.startswith(b"#")]
+    statements = sum(_STATEMENT.match(line) is not None for line in lines)
+    return 2 * statements >= len(lines) and not any(
+        line.startswith(b"@") or line.endswith((b"{", b"}")) for line in lines
+    )
+
+
 def looks_like_rdf(head: bytes) -> bool:
     syntax = candidates(head)[0]
     if syntax is Syntax.XML:

@@ -13,3 +13,9 @@ def listing(names: Sequence[str], *, most: int = 3, total: int | None = None) ->
 
 def counted(number: int, noun: str) -> str:
     return f"{number:,} {noun}{'' if number == 1 else 's'}"
+
+
+def row_listing(rows: Sequence[int], total: int | None = None) -> str:
+    """`row 2`, or `rows 2, 3, 5 and 4 more`."""
+    total = len(rows) if total is None else total
+    return f"{'row' if total == 1 else 'rows'} {listing([str(row) for row in rows[:3]], total=total)}"

@@ -1,0 +1,1 @@
+"""Mappings: CONSTRUCT queries that turn tables and RDF records into dated graphs."""

@@ -1,0 +1,211 @@
+"""Solves a mapping's WHERE pattern: in Oxigraph over RDF, and over a table with Polars for the joins.
+
+Feeding every row to Oxigraph would be too slow, so it sees each pattern once and each expression once for each
+distinct input. A column has term text, null where a variable is unbound, and EMPTY where that is because a cell
+is empty. The two differ in joins alone: an empty cell matches nothing, where an unbound variable matches anything.
+"""
+
+from collections.abc import Collection, Iterator, Sequence
+from dataclasses import replace
+from itertools import count
+
+import polars as pl
+from pyoxigraph import BlankNode, Literal, Store, Variable
+
+from owltemporal.errors import LimitError, UnsupportedError
+from owltemporal.sources.mappings.mapping import PRIORITY, TIMES, Mapping, names
+from owltemporal.sources.mappings.origins import ROW
+from owltemporal.sources.mappings.shortcuts import quick_value
+from owltemporal.sources.stores import ForeignStore, OxigraphStore
+from owltemporal.sources.term_tables import canonical, values_block
+from owltemporal.sparql import algebra as a
+from owltemporal.sparql.traversal import Node, transform, walk
+from owltemporal.sparql.variables import in_scope, mentioned
+from owltemporal.sparql.writer import write_expression, write_pattern
+
+EMPTY = ""
+MOST_JOINED_ROWS = 50_000_000
+
+_BATCH = 20_000
+_VOLATILE = ("RAND", "UUID", "STRUUID", "BNODE")
+
+
+def solve_on_graphs(mapping: Mapping, store: Store) -> pl.DataFrame:
+    """Streams reuse names from graph to graph, so a pattern that names no graph is matched in each by itself."""
+    body = mapping.body
+    if mapping.has(a.Triple) and not mapping.has(a.Graph) and next(iter(store.named_graphs()), None) is not None:
+        in_named_graphs = a.Graph(Variable("_graph_"), transform(body.pattern, _relabelled))
+        body = replace(body, pattern=a.Union((body.pattern, in_named_graphs)))
+    if body.group_by:
+        body = replace(body, projection=tuple(a.Projected(name, name) for name in in_scope(body)))
+    found = mapping.select(OxigraphStore(store), f"SELECT * {write_pattern(body)}")
+    return found.select(name for name in found.columns if name in mapping.bound | {*TIMES, PRIORITY})
+
+
+def _relabelled(node: Node) -> Node:
+    """Two basic patterns may not share the label of a blank node."""
+    if not isinstance(node, a.Triple):
+        return node
+    subject, object_ = (
+        BlankNode(f"{t.value}_g") if isinstance(t, BlankNode) else t for t in (node.subject, node.object)
+    )
+    return a.Triple(subject, node.predicate, object_)
+
+
+def solve_on_table(mapping: Mapping, store: ForeignStore, rows: pl.DataFrame) -> pl.DataFrame:
+    """`rows` has ROW, and a column for each variable that the table binds."""
+    body = mapping.body
+    if body.group_by or body.having or body.offset or body.limit is not None:
+        raise UnsupportedError(
+            f"The mapping {mapping.name} has GROUP BY, HAVING, LIMIT or OFFSET, but a table is mapped row by row. "
+            "Remove that, and use it in the query instead."
+        )
+    solver = _Solver(mapping, store, set(rows.columns) - {ROW})
+    pattern = body.pattern if body.values is None else a.Join((body.pattern, body.values))
+    found = solver.solve(pattern, rows.with_columns(pl.exclude(ROW).fill_null(EMPTY)))
+    return found.with_columns(pl.exclude(ROW).replace(EMPTY, None))
+
+
+class _Solver:
+    def __init__(self, mapping: Mapping, store: ForeignStore, columns: Collection[str]) -> None:
+        self._mapping, self._store, self._columns = mapping, store, columns
+        self._keys = (f"#{number}" for number in count())
+
+    def solve(self, pattern: a.Pattern, rows: pl.DataFrame) -> pl.DataFrame:
+        match pattern:
+            case a.Basic(()):
+                return rows
+            case a.Bind(inner, variable, expression):
+                rows = self.solve(inner, rows)
+                return rows.with_columns(self._values(expression, rows).alias(variable.value))
+            case a.Filter(inner, condition):
+                return self._filtered(self.solve(inner, rows), condition)
+            case a.Union(parts):
+                return pl.concat([self.solve(part, rows) for part in parts], how="diagonal")
+            case a.Join((first, *others)):
+                rows = self.solve(first, rows)
+                for part in others:
+                    rows = self._joined(rows, part)
+                return rows
+            case a.LeftJoin(left, right, condition):
+                key = next(self._keys)
+                rows = self.solve(left, rows).with_row_index(key)
+                matched = self._joined(rows, right)
+                matched = matched if condition is None else self._filtered(matched, condition)
+                return pl.concat([matched, rows.join(matched, on=key, how="anti")], how="diagonal").drop(key)
+            case a.Minus(left, right):
+                key = next(self._keys)
+                rows = self.solve(left, rows).with_row_index(key)
+                shared = [name for name in names(in_scope(right)) if name in rows.columns]
+                overlapping = rows.filter(pl.any_horizontal(False, *(pl.col(name).is_not_null() for name in shared)))
+                return rows.join(self._joined(overlapping, right), on=key, how="anti").drop(key)
+        if self._computes_with_columns(pattern):
+            raise UnsupportedError(
+                f"The mapping {self._mapping.name} computes with a column inside GRAPH. Move that FILTER or BIND out."
+            )
+        return self._joined(rows, pattern)
+
+    def _computes_with_columns(self, pattern: a.Pattern) -> bool:
+        """Columns are in scope everywhere but in sub-queries."""
+        if isinstance(pattern, a.Basic | a.Values | a.Select):
+            return False
+        used = mentioned(pattern)
+        if isinstance(pattern, a.Graph):
+            used = tuple(set(used) - set(in_scope(pattern)))
+        return any(name in self._columns for name in names(used))
+
+    def _joined(self, rows: pl.DataFrame, part: a.Pattern) -> pl.DataFrame:
+        if not self._computes_with_columns(part):
+            return self._join(rows, self._mapping.select(self._store, f"SELECT * {write_pattern(part)}"))
+        columns = [name for name in names(mentioned(part)) if name in self._columns]
+        key = next(self._keys)
+        inputs = rows.select(columns).unique().with_row_index(key)
+        keyed = rows.join(inputs, on=columns, nulls_equal=True).drop(columns)
+        return self._join(keyed, self.solve(part, inputs)).drop(key)
+
+    def _join(self, left: pl.DataFrame, right: pl.DataFrame) -> pl.DataFrame:
+        shared = [name for name in left.columns if name in right.columns]
+        left, right = (
+            side.with_columns(canonical(side[name]) for name in shared if not name.startswith("#"))
+            for side in (left, right)
+        )
+        joined = [pl.concat([left.clear(), right.clear()], how="diagonal")]
+        for lefts, left_bound in _by_bound_variables(left, shared):
+            for rights, right_bound in _by_bound_variables(right, shared):
+                keys = [name for name in left_bound if name in right_bound]
+                one = lefts.drop(name for name in right_bound if name not in left_bound)
+                other = rights.drop(name for name in shared if name not in right_bound)
+                self._check_size(one, other, keys)
+                if other.width:
+                    joined.append(one.join(other, on=keys) if keys else one.join(other, how="cross"))
+                elif rights.height:
+                    joined.append(one)
+        return pl.concat(joined, how="diagonal")
+
+    def _check_size(self, left: pl.DataFrame, right: pl.DataFrame, keys: Sequence[str]) -> None:
+        size = left.height * right.height
+        if keys and size > MOST_JOINED_ROWS:
+            counts = left.group_by(keys).len("#left").join(right.group_by(keys).len("#right"), on=keys)
+            size = counts.select((pl.col("#left").cast(pl.Int64) * pl.col("#right")).sum()).item()
+        if size > MOST_JOINED_ROWS:
+            raise LimitError(
+                f"A join in the mapping {self._mapping.name} would make {size:,} rows, and the limit is "
+                f"{MOST_JOINED_ROWS:,}. Let each pattern share a variable with the columns or with what is before it."
+            )
+
+    def _filtered(self, rows: pl.DataFrame, condition: a.Expression) -> pl.DataFrame:
+        is_conjunction = isinstance(condition, a.Call) and condition.function == "&&"
+        for part in condition.arguments if isinstance(condition, a.Call) and is_conjunction else [condition]:
+            rows = rows.filter(self._values(a.Call("IF", (part, Literal("yes"), Literal("no"))), rows) == '"yes"')
+        return rows
+
+    def _values(self, expression: a.Expression, rows: pl.DataFrame) -> pl.Series:
+        columns = [name for name in names(mentioned(expression)) if name in rows.columns]
+        inputs = (
+            rows.select(pl.lit(0).alias("#any"), *columns) if columns else pl.DataFrame({"#any": [0] * rows.height})
+        )
+        if any(isinstance(node, a.Call) and node.function in _VOLATILE for node in walk(expression)):
+            return self._computed(expression, inputs, columns)
+        distinct = inputs.unique()
+        found = distinct.with_columns(self._computed(expression, distinct, columns).alias("#value"))
+        return inputs.join(found, on=inputs.columns, how="left", nulls_equal=True, maintain_order="left")["#value"]
+
+    def _computed(self, expression: a.Expression, inputs: pl.DataFrame, columns: Sequence[str]) -> pl.Series:
+        has_empty_cell = pl.any_horizontal(False, *(pl.col(name) == EMPTY for name in columns))
+        failure = inputs.with_columns(pl.when(has_empty_cell).then(pl.lit(EMPTY)).alias("#failure"))["#failure"]
+        inputs = inputs.with_columns(pl.col(name).replace(EMPTY, None) for name in columns)
+        values = inputs.with_columns(quick_value(expression, columns).alias("#value"))["#value"]
+        open_rows = values.is_null().arg_true()
+        if open_rows.is_empty():
+            return values
+        own = {Variable(name): Variable(f"v{place}") for place, name in enumerate(columns)}
+        text = write_expression(transform(expression, lambda node: self._renamed(node, own)))
+        texts = inputs[open_rows].select("#any", **{f"v{n}": pl.col(name) for n, name in enumerate(columns)})
+        found = []
+        for first in range(0, texts.height, _BATCH):
+            block = values_block(texts.slice(first, _BATCH).drop("#any"), first)
+            batch = self._mapping.select(self._store, f"SELECT ?n ?value {{ {block} BIND({text} AS ?value) }}")
+            found.append(batch.sort(pl.col("n").cast(pl.Int64))["value"])
+        return values.scatter(open_rows, pl.concat(found)).fill_null(failure)
+
+    def _renamed(self, node: Node, own: dict[Variable, Variable]) -> Node:
+        """With names that cannot clash with those of `values_block`."""
+
+        def rename(term: object) -> object:
+            return own.get(term, Variable(f"x_{term.value}")) if isinstance(term, Variable) else term
+
+        match node:
+            case Variable():
+                return rename(node)  # type: ignore[return-value]
+            case a.Triple():
+                return a.Triple(*map(rename, (node.subject, node.predicate, node.object)))  # type: ignore[arg-type]
+        return node
+
+
+def _by_bound_variables(rows: pl.DataFrame, shared: Sequence[str]) -> Iterator[tuple[pl.DataFrame, list[str]]]:
+    """The rows in groups, each with those of the shared variables that all its rows bind."""
+    doubtful = [name for name in shared if rows[name].has_nulls()]
+    groups = rows.group_by(pl.col(name).is_null().alias(f"#{name}?") for name in doubtful) if doubtful else [((), rows)]
+    for unbound, group in groups:
+        missing = {name for name, is_unbound in zip(doubtful, unbound, strict=True) if is_unbound}
+        yield group.select(rows.columns), [name for name in shared if name not in missing]

@@ -1,0 +1,1 @@
+"""Tables as sources: finding them, reading their cells, and typing those."""
