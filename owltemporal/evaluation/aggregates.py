@@ -3,12 +3,11 @@
 from collections.abc import Sequence
 
 import polars as pl
-from pyoxigraph import Literal, NamedNode
+from pyoxigraph import Literal
 
-from owltemporal.errors import UnsupportedError
 from owltemporal.evaluation.axis import distinct_values
 from owltemporal.evaluation.conditions import Circuit
-from owltemporal.evaluation.expressions import run, values_block
+from owltemporal.evaluation.expressions import run
 from owltemporal.evaluation.intervals import (
     CERTAIN,
     Span,
@@ -24,6 +23,7 @@ from owltemporal.evaluation.intervals import (
 from owltemporal.evaluation.ordering import ranks
 from owltemporal.evaluation.terms import CODE, Terms
 from owltemporal.rewriting import plan as p
+from owltemporal.sources.term_tables import values_block
 from owltemporal.sparql.algebra import Aggregate
 
 _GROUP, _VALUE = "group", "value"
@@ -58,9 +58,7 @@ def group(table: Table, node: p.Group, universe: Table | None, span: Span, terms
 
 
 def _aggregate(aggregate: Aggregate, inputs: pl.DataFrame, count: int, terms: Terms) -> pl.Series:
-    function = aggregate.function
-    if isinstance(function, NamedNode):
-        raise UnsupportedError(f"The aggregate {function} is not known. Use those of SPARQL 1.1, such as SUM.")
+    function = str(aggregate.function)
     bound = (inputs.unique() if aggregate.distinct else inputs).drop_nulls()
     of_nothing = {"COUNT": "0", "SUM": "0", "AVG": "0", "GROUP_CONCAT": '""'}.get(function)
     texts = pl.repeat(of_nothing, count, dtype=pl.String, eager=True)

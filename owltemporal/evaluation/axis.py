@@ -17,15 +17,29 @@ Integers = NDArray[np.int64]
 
 START, END = "start", "end"
 MAX_ROWS = 100_000_000
+# AT spells out each time as a term, which takes far more memory than a row of codes.
+MAX_ROWS_AT_POINTS = 20_000_000
+MAX_SPELLED_POINTS = 5_000_000
 _ROOM = 2**62
 
 
-def check_size(rows: int, what: str) -> None:
-    if rows > MAX_ROWS:
+def check_size(rows: int, what: str, most: int = MAX_ROWS) -> None:
+    if rows > most:
         raise LimitError(
-            f"{what} would make {rows:,} rows, and the limit is {MAX_ROWS:,}. Narrow the pattern, use a "
+            f"{what} would make {rows:,} rows, and the limit is {most:,}. Narrow the pattern, use a "
             "coarser step, or ask for runs with DURING instead of single points with AT."
         )
+
+
+def check_points(starts: Integers, ends: Integers, what: str) -> None:
+    """Before a row is made for each point of each interval."""
+    rows = int((ends - starts + 1).sum(dtype=np.float64))
+    if rows > MAX_SPELLED_POINTS:
+        order = np.argsort(starts)
+        reach = np.maximum.accumulate(ends[order])
+        new_from = np.maximum(starts[order], np.concatenate([[starts.min()], reach[:-1] + 1]))
+        is_fine = np.maximum(reach - new_from + 1, 0).sum(dtype=np.float64) > MAX_SPELLED_POINTS
+        check_size(rows, what, MAX_SPELLED_POINTS if is_fine else MAX_ROWS_AT_POINTS)
 
 
 def row_series(rows: NDArray[np.integer]) -> pl.Series:

@@ -19,6 +19,7 @@ class Circuit:
         self._next, self._base = first, base
         self._and_edges: list[pl.DataFrame] = []
         self._or_edges: list[pl.DataFrame] = []
+        self._single_edges: list[tuple[int, int, bool]] = []
 
     def reserve(self, count: int) -> pl.Series:
         """New nodes. They are variables unless `define` is called for them."""
@@ -52,12 +53,21 @@ class Circuit:
         single = groups.filter(is_single).with_columns(pl.col(COND).list.first())
         return pl.concat([single, several.with_columns(gates.alias(COND))])
 
+    def gate(self, inputs: Sequence[int], *, is_and: bool) -> int:
+        """One gate, for callers that make them one by one."""
+        if len(inputs) == 1:
+            return inputs[0]
+        self._next += 1
+        self._single_edges += [(self._next - 1, source, is_and) for source in inputs]
+        return self._next - 1
+
     def edges(self) -> pl.DataFrame:
         """Each gate with each of its inputs, and whether it is a conjunction."""
         own = [
             pl.concat([pl.DataFrame(schema=_EDGES), *edges]).with_columns(is_and=is_and)
             for edges, is_and in ((self._and_edges, True), (self._or_edges, False))
         ]
+        own.append(pl.DataFrame(self._single_edges, {**_EDGES, "is_and": pl.Boolean}, orient="row"))
         return pl.concat([*own, self._base.edges()] if self._base else own)
 
 

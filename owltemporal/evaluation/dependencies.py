@@ -6,8 +6,9 @@ from typing import NamedTuple
 
 from owltemporal.evaluation.facts import Facts
 from owltemporal.graphs import reachable
+from owltemporal.ontology.blocks import Block
 from owltemporal.ontology.reasoner import Reasoner
-from owltemporal.ontology.rules import THING, Predicate, Rule
+from owltemporal.ontology.rules import THING, Predicate, Rule, Scope
 
 
 class Source(NamedTuple):
@@ -16,6 +17,7 @@ class Source(NamedTuple):
     predicate: Predicate
     places: tuple[int, ...]
     is_lasting: bool
+    is_stated_only: bool = False
 
 
 class Dependencies:
@@ -49,7 +51,7 @@ class Dependencies:
         while rules:
             rule = rules.pop()
             missing = next((atom.predicate for atom in rule.body if atom.predicate not in self._possible), None)
-            if missing is not None:
+            if missing is not None and not isinstance(rule.operator, Block):
                 waiting[missing].append(rule)
                 continue
             head = rule.head.predicate
@@ -68,6 +70,9 @@ class Dependencies:
         """The rules for it that `sources` does not account for."""
         return self._joining.get(predicate, [])
 
+    def is_derived(self, source: Source) -> bool:
+        return not source.is_stated_only and source.predicate in self._joining
+
     def sources(self, predicate: Predicate) -> list[Source]:
         """The predicates whose facts, and the results of whose joining rules, make up this one."""
         if predicate not in self._sources:
@@ -75,16 +80,17 @@ class Dependencies:
             is_rigid = self.reasoner.program.is_rigid
 
             def below(source: Source) -> Iterator[Source]:
-                for rule in self._unfoldable.get(source.predicate, ()):
+                for rule in () if source.is_stated_only else self._unfoldable.get(source.predicate, ()):
                     (atom,) = rule.body
                     places = tuple(atom.arguments.index(rule.head.arguments[place]) for place in source.places)
-                    yield Source(atom.predicate, places, source.is_lasting or is_rigid(atom.predicate))
+                    is_lasting = source.is_lasting or is_rigid(atom.predicate)
+                    yield Source(atom.predicate, places, is_lasting, rule.scope is Scope.STATED)
 
             found = reachable([Source(predicate, tuple(range(predicate.arity)), is_rigid(predicate))], below)
             self._sources[predicate] = [
                 source
                 for source in found
-                if source.predicate in self._stated or source.predicate in self._joining or source.predicate == THING
+                if source.predicate in self._stated or self.is_derived(source) or source.predicate == THING
                 if source.is_lasting or source._replace(is_lasting=True) not in found
             ]
         return self._sources[predicate]
@@ -92,7 +98,7 @@ class Dependencies:
     def derived_inputs(self, predicate: Predicate) -> list[Predicate]:
         """The predicates with joining rules whose results the joining rules of this one read."""
         read = (atom.predicate for rule in self.joining_rules(predicate) for atom in rule.body)
-        return list({s.predicate: None for p in read for s in self.sources(p) if s.predicate in self._joining})
+        return list({s.predicate: None for p in read for s in self.sources(p) if self.is_derived(s)})
 
     def scans(self, goals: Iterable[Predicate]) -> list[Predicate]:
         """The stated predicates that the goals rest on."""
@@ -111,7 +117,7 @@ class Dependencies:
 
 
 def _is_unfoldable(rule: Rule) -> bool:
-    if len(rule.body) != 1 or rule.body[0].predicate.is_test:
+    if len(rule.body) != 1 or rule.operator is not None or rule.body[0].predicate.is_test:
         return False
     (atom,) = rule.body
     return atom.variables == atom.arguments and all(name in atom.arguments for name in rule.head.arguments)

@@ -12,17 +12,21 @@ from owltemporal.errors import InputError
 from owltemporal.evaluation import temporal
 from owltemporal.evaluation.aggregates import group
 from owltemporal.evaluation.arranging import arrange, project, with_sort_keys
-from owltemporal.evaluation.axis import END, START, distinct_values, row_series, spread
-from owltemporal.evaluation.bodies import Hints, bind, hints_by_place, hints_from
+from owltemporal.evaluation.axis import END, START, check_points, distinct_values, row_series, spread
+from owltemporal.evaluation.bodies import Hints, bind, hints_by_place, hints_from, restrict
+from owltemporal.evaluation.certainty import Certainty
 from owltemporal.evaluation.conditions import Circuit
 from owltemporal.evaluation.expressions import Expressions
 from owltemporal.evaluation.intervals import (
+    ALL_TIME,
     Span,
     Table,
     clip,
+    distinct,
     has_unbound,
     is_conditional,
     keys_of,
+    may,
     merge,
     row_numbers,
     stack,
@@ -36,10 +40,14 @@ from owltemporal.evaluation.relations import Relations
 from owltemporal.evaluation.terms import CODE
 from owltemporal.evaluation.windows import mirror as mirrored
 from owltemporal.evaluation.windows import operand_span, reach_of
-from owltemporal.ontology.rules import Argument
+from owltemporal.ltl.diagrams import BudgetError
+from owltemporal.ontology.rules import THING, Argument
+from owltemporal.rewriting import claim_tree
 from owltemporal.rewriting import plan as p
 from owltemporal.rewriting.building import variable
 from owltemporal.sparql import algebra as a
+
+_NOT_FOLLOWED = "what a pattern under NOT would lead to is followed only in part, through counts, value ranges or time"
 
 
 @dataclass
@@ -114,6 +122,12 @@ class Evaluator:
                     rows = with_sort_keys(self.judged(project(rows, columns, None)), rows, plan)
                 rows = arrange(rows, plan, self._terms, is_single_point=span.first == span.last)
                 return merge(project(rows, columns, tally))
+            case p.Ever(inner):
+                return distinct(throughout(may(self.table(inner, ALL_TIME, hints))))
+            case p.Domain():
+                return self._domain(plan, hints)
+            case p.Certain():
+                return self._certain(plan, span, hints)
         return self._temporal(plan, span, hints)
 
     def _join(self, rows: Table, plan: p.Plan, span: Span, hints: Hints) -> Table:
@@ -153,6 +167,46 @@ class Evaluator:
         table = throughout(rows)
         return table.with_row_index(plan.tally) if plan.tally else table.unique()
 
+    # Claims
+
+    def _domain(self, plan: p.Domain, hints: Hints) -> Table:
+        rows = distinct(with_columns(self.table(plan.plan, ALL_TIME, hints), plan.columns))
+        for column in plan.columns:
+            known = {column: hints[column]} if column in hints else {}
+            if rows[column].has_nulls():
+                sources = [
+                    p.Match(THING.of(column)),
+                    *(source for source in plan.values if column in p.columns(source)),
+                ]
+                values = restrict(stack([self.table(source, ALL_TIME, known) for source in sources]), known)
+                unbound = join(rows.filter(pl.col(column).is_null()), distinct(values), self.circuit)
+                rows = distinct(stack([rows.drop_nulls(column), unbound]))
+            rows = restrict(rows, known)
+        return rows
+
+    def _certain(self, plan: p.Certain, span: Span, hints: Hints) -> Table:
+        if plan.claim is not None:
+            if any(isinstance(part, claim_tree.Reaches) for part in claim_tree.subclaims(plan.claim)):
+                self._require_times()
+            try:
+                rows = self.decide(plan, Certainty(self.relations, self.circuit, plan.claim, span), hints)
+            except BudgetError as error:
+                plan.doubts.append(f"a pattern is past the budget for deciding it as a whole. {error}".rstrip("."))
+            else:
+                if all(p.columns(plan.weaker).values()):
+                    return rows
+                # A row that leaves variables unbound stands for all the rows that bind them.
+                weaker = with_columns(self.table(plan.weaker, span, hints), keys_of(rows))
+                general = weaker.filter(pl.any_horizontal(pl.col(list(p.columns(plan.weaker))).is_null()))
+                return stack([general, anti_join(rows, general, self.circuit)])
+        return with_columns(self.table(plan.weaker, span, hints), p.columns(plan))
+
+    def decide(self, plan: p.Certain, certainty: Certainty, hints: Hints) -> Table:
+        rows = certainty.table(self.table(plan.candidates, ALL_TIME, hints))
+        if not certainty.is_exact:
+            plan.doubts.append(_NOT_FOLLOWED)
+        return rows
+
     # Expressions
 
     def _sow(self, rows: Table, seed: p.Seed) -> Table:
@@ -189,9 +243,7 @@ class Evaluator:
 
     def _temporal(self, plan: p.Plan, span: Span, hints: Hints) -> Table:
         timeline = self._timeline
-        if not timeline.dated:
-            hint = self.relations.facts.dataset.undated_hint()
-            raise InputError(f"The query speaks of time, but no graph in the data has one. {hint}")
+        self._require_times()
         match plan:
             case p.AtEach(inner, column):
                 return throughout(self._points(self.table(inner, self._around(hints.get(column)), hints), column))
@@ -220,6 +272,11 @@ class Evaluator:
                 return facing(temporal.always(operands[0], reach, self.circuit))
         return facing(temporal.until(operands[0], operands[1], reach, self.circuit))
 
+    def _require_times(self) -> None:
+        if not self._timeline.dated:
+            hint = self.relations.facts.dataset.undated_hint()
+            raise InputError(f"The query speaks of time, but no graph in the data has one. {hint}")
+
     def _around(self, times: pl.Series | None) -> Span:
         """The part of the timeline that holds these times, if they are known."""
         if times is not None and not times.is_empty():
@@ -235,6 +292,7 @@ class Evaluator:
     def _points(self, table: Table, column: str) -> Table:
         """A row for each point of each interval, with the point's time in `column`."""
         start, end = times_of(table)
+        check_points(start, end, f"AT {column}")
         rows, positions = spread(start, end + 1, f"AT {column}")
         points = with_times(table[row_series(rows)], positions, positions)
         times = self._times(points[START]).alias(column)

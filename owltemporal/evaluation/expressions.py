@@ -17,6 +17,7 @@ from owltemporal.evaluation.terms import CODE, Terms, compute
 from owltemporal.evaluation.values import instant, is_node, number
 from owltemporal.namespaces import XSD
 from owltemporal.rewriting.building import is_volatile
+from owltemporal.sources.term_tables import values_block
 from owltemporal.sparql import algebra as a
 from owltemporal.sparql.traversal import transform
 from owltemporal.sparql.variables import mentioned
@@ -116,25 +117,6 @@ class Expressions:
             found = run(f"{self._prologue}SELECT ?n ?value WHERE {{ {where} }}")
             results.append(found.sort(pl.col("n").cast(pl.Int64))["value"].alias(""))
         return self._terms.encode(pl.concat(results))
-
-
-def values_block(texts: pl.DataFrame, first: int = 0) -> str:
-    """A pattern that binds each column of term text to the variable of its name, and the row's number to ?n."""
-    variables, cells, binds = ["?n"], [pl.int_range(first, first + texts.height).cast(pl.String)], []
-    for name in texts.columns:
-        text = pl.col(name)
-        # VALUES cannot hold blank nodes, so their labels go beside it.
-        if texts[name].str.starts_with("_:").any():
-            is_blank = text.str.starts_with("_:")
-            variables += [f"?{name}_term", f"?{name}_label"]
-            cells += [pl.when(~is_blank).then(text), pl.when(is_blank).then('"' + text.str.slice(2) + '"')]
-            binds.append(f" BIND(COALESCE(?{name}_term, BNODE(?{name}_label)) AS ?{name})")
-        else:
-            variables.append(f"?{name}")
-            cells.append(text)
-    lines = pl.concat_str([cell.fill_null("UNDEF") for cell in cells], separator=" ")
-    body = texts.select(lines.str.join(")\n(")).item()
-    return f"VALUES ({' '.join(variables)}) {{ ({body}) }}{''.join(binds)}"
 
 
 def run(query: str) -> pl.DataFrame:

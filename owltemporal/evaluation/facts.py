@@ -1,20 +1,21 @@
 """The stated facts of a dataset, scanned into coded tables when first asked for, and kept."""
 
-from collections.abc import Collection, Iterable, Mapping, Sequence
+from collections.abc import Collection, Iterable, Mapping, MutableMapping, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from contextvars import copy_context
 from copy import copy
-from functools import cached_property
+from functools import cached_property, partial
 from math import prod
 from operator import methodcaller
 
 import polars as pl
-from pyoxigraph import BlankNode, NamedNode
+from pyoxigraph import BlankNode, NamedNode, Store
 
 from owltemporal.deadline import check_time
 from owltemporal.errors import UnsupportedError
 from owltemporal.evaluation.axis import END, START, is_among
 from owltemporal.evaluation.intervals import rows_where
+from owltemporal.evaluation.kept_scans import KeptScans, change_log, matching
 from owltemporal.evaluation.terms import CODE, Terms
 from owltemporal.namespaces import OT, OWL, RDF, RDFS
 from owltemporal.ontology.rules import Kind, Predicate
@@ -63,7 +64,8 @@ class Facts:
         if default_graphs is not None:
             graphs = graphs.filter(pl.col("graph").is_in([str(graph) for graph in default_graphs]))
         self.graphs = graphs.with_columns(terms.encode(graphs["graph"]).alias(GRAPH)).drop("graph")
-        self._scans: dict[Predicate | None, pl.DataFrame] = {}
+        self._kept = KeptScans(self.graphs, partial(matching, terms))
+        self._scans: MutableMapping[Predicate | None, pl.DataFrame] = self._kept
         self._is_stated: dict[Predicate, bool] = {}
         self._scanned_graphs = self.graphs
         self._in_all_graphs: Collection[Predicate] = ()
@@ -72,6 +74,16 @@ class Facts:
         """Facts whose `rows` come only from some rows of `graphs`, except for those of the predicates `but_for`."""
         facts = copy(self)
         facts._scans, facts._scanned_graphs, facts._in_all_graphs = {}, self.graphs.filter(is_wanted), set(but_for)
+        return facts
+
+    def after(self, dataset: Dataset, removed: Store, added: Store) -> "Facts":
+        """The facts of the `dataset` that a change has made of this one. Nothing that was scanned is scanned again."""
+        facts = Facts(dataset, self.terms)
+        if self._kept:
+            log = change_log(self.terms, removed, added)
+            facts._kept.take_over(self._kept, log)
+            names = set(self.terms.decode(log["p"].append(log["o"]).unique()))
+            facts._is_stated = {p: found for p, found in self._is_stated.items() if str(p.name) not in names}
         return facts
 
     def stated(self, predicates: Iterable[Predicate]) -> set[Predicate]:

@@ -187,6 +187,13 @@ def subtract(table: Table, certain: Table) -> Table:
     return with_times(table[row_series(rows[kept])], start[kept], end[kept])
 
 
+def touching(table: Table, certain: Table) -> Table:
+    """The rows of `table` that share a point with an interval that `certain`, which is merged, has for their keys."""
+    (low, high), (other_low, other_high) = lay_out([table, certain], keys_of(certain))
+    order = sort_order(other_low)
+    return rows_where(table, other_high[order].searchsorted(low) < other_low[order].searchsorted(high, "right"))
+
+
 def complement(table: Table, universe: pl.DataFrame, circuit: Circuit) -> Table:
     """When each key of `universe` does not hold. Every key of `table` must be among them."""
     keys, settled = keys_of(table), disjoint(table, circuit)

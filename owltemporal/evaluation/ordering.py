@@ -3,10 +3,11 @@
 import polars as pl
 
 from owltemporal.evaluation.axis import distinct_values
-from owltemporal.evaluation.expressions import run, values_block
+from owltemporal.evaluation.expressions import run
 from owltemporal.evaluation.terms import Terms
 from owltemporal.evaluation.values import instant, number
 from owltemporal.namespaces import XSD
+from owltemporal.sources.term_tables import values_block
 
 _NUMERIC = rf'^(?:[+-]?\d|"[^"]*"\^\^<{XSD.base}(?:decimal|double|float)>$)'
 _ESCAPES = {"\\t": "\t", "\\n": "\n", "\\r": "\r", '\\"': '"', "\\\\": "\\"}

@@ -8,15 +8,26 @@ from pyoxigraph import Literal
 
 from owltemporal.evaluation.aliases import Aliases
 from owltemporal.evaluation.axis import END, START
-from owltemporal.evaluation.bodies import Hints, Lookup, instantiate, match_body, place_columns, restrict
+from owltemporal.evaluation.bodies import Hints, Lookup, bind, instantiate, match_body, place_columns, restrict
 from owltemporal.evaluation.conditions import COND, Circuit
 from owltemporal.evaluation.dependencies import Dependencies, Source
 from owltemporal.evaluation.fixpoint import Tables, conditional_fixpoint, least_fixpoint
-from owltemporal.evaluation.intervals import CERTAIN, Table, distinct, empty, is_conditional, merge, stack, throughout
+from owltemporal.evaluation.intervals import (
+    CERTAIN,
+    Table,
+    distinct,
+    empty,
+    is_conditional,
+    keys_of,
+    merge,
+    stack,
+    throughout,
+)
+from owltemporal.evaluation.operators import at_least, decide_block
 from owltemporal.evaluation.terms import CODE
 from owltemporal.graphs import components
 from owltemporal.namespaces import RDF
-from owltemporal.ontology.rules import THING, Argument, Atom, Kind, Predicate, Rule
+from owltemporal.ontology.rules import THING, Argument, AtLeast, Atom, Kind, Predicate, Rule, X, Y
 
 # Gives each stated fact its condition, and may drop some.
 View = Callable[[pl.DataFrame], pl.DataFrame]
@@ -37,6 +48,14 @@ class Relations:
         self._facts: dict[Predicate, Table] = {}
         self._derived: dict[Predicate, Table] = {}  # the results of each predicate's joining rules
         self._hint_depth = 0
+        self._uses_blocks = True
+
+    @cached_property
+    def without_blocks(self) -> "Relations":
+        """What the Horn rules alone entail."""
+        relations = Relations(self.dependencies, self._view, self.circuit)
+        relations._uses_blocks, relations._facts = False, self._facts
+        return relations
 
     def table(self, predicate: Predicate, hints: Hints | None = None) -> Table:
         if predicate in self._tables:
@@ -44,7 +63,7 @@ class Relations:
         sources = self.dependencies.sources(predicate)
         if not hints:
             self.facts.prefetch(s.predicate for s in sources if self.dependencies.is_stated(s.predicate))
-        parts = [(source, self._own(source.predicate, _hints_for(source, hints or {}))) for source in sources]
+        parts = [(source, self._own(source, _hints_for(source, hints or {}))) for source in sources]
         table = self._assemble(predicate, parts)
         if not hints:
             self._tables[predicate] = table
@@ -85,9 +104,10 @@ class Relations:
             table = table.filter(~pl.col("0").is_in(self.terms.literals_among(table["0"]).implode()))
         return table
 
-    def _own(self, predicate: Predicate, hints: Hints) -> Table:
+    def _own(self, source: Source, hints: Hints) -> Table:
         """What is stated for a predicate, and what its joining rules derive."""
-        if self.dependencies.joining_rules(predicate):
+        predicate = source.predicate
+        if self.dependencies.is_derived(source):
             return stack([self._stated(predicate, hints), self._derive(predicate, hints)])
         return self._stated(predicate, hints)
 
@@ -139,7 +159,7 @@ class Relations:
 
     def _hints_that_last(self, members: Sequence[Predicate], hints: Hints) -> Hints:
         """The hints for places whose term a recursive rule hands on unchanged."""
-        if len(members) > 1:
+        if len(members) > 1 or any(rule.operator for rule in self.dependencies.joining_rules(members[0])):
             return {}
         lasting = dict(hints)
         for rule in self.dependencies.joining_rules(members[0]):
@@ -150,7 +170,7 @@ class Relations:
         return lasting
 
     def _recursive_sources(self, atom: Atom, members: Sequence[Predicate]) -> list[Source]:
-        return [source for source in self.dependencies.sources(atom.predicate) if source.predicate in members]
+        return [s for s in self.dependencies.sources(atom.predicate) if s.predicate in members and not s.is_stated_only]
 
     def _solve(self, members: Sequence[Predicate], hints: Hints) -> Tables:
         """The results of the joining rules of predicates that depend on each other, or of a single one."""
@@ -166,7 +186,7 @@ class Relations:
             if not recursive[predicate]:
                 return self.table(predicate)
             rest = self.dependencies.sources(predicate)
-            parts = [(s, (self._stated if s.predicate in members else self._own)(s.predicate, {})) for s in rest]
+            parts = [(s, self._stated(s.predicate, {}) if s.predicate in members else self._own(s, {})) for s in rest]
             return self._assemble(predicate, parts)
 
         def step(total: Tables, new: Tables | None, view: Callable[[Table], Table]) -> Tables:
@@ -178,6 +198,12 @@ class Relations:
             results = {member: [empty(place_columns(member.arity))] for member in members}
             for rule in rules:
                 body: list[tuple[Atom, Lookup]] = [(a, lambda p, h: restrict(whole(p), h)) for a in rule.body]
+                if rule.operator is not None and new is not None:
+                    # An operator needs all that is known of an individual, but only of those with news.
+                    news = [recent(atom.predicate) for atom in rule.body if recursive[atom.predicate]]
+                    changed = pl.concat([rows[column].alias("0") for rows in news for column in keys_of(rows)])
+                    results[rule.head.predicate].append(self._apply(rule, body, {"0": changed.unique()}))
+                    continue
                 variants = [body] if new is None else [
                     [(atom, lambda p, h: restrict(recent(p), h)), *body[:place], *body[place + 1 :]]
                     for place, atom in enumerate(rule.body)
@@ -191,10 +217,32 @@ class Relations:
         return least_fixpoint(members, step, lambda table: table)
 
     def _apply(self, rule: Rule, body: Sequence[tuple[Atom, Lookup]], hints: Hints) -> Table:
+        if isinstance(rule.operator, AtLeast):
+            edges = match_body(body, (X, Y), {X: hints["0"]} if hints else {}, self.terms, self.circuit)
+            return instantiate(at_least(edges, rule.operator.values, self.terms, self.circuit), rule.head, self.terms)
+        if rule.operator is not None:
+            return self._decide(rule, body, hints)
         arguments = rule.head.arguments
         known = {name: codes for place, codes in hints.items() if isinstance(name := arguments[int(place)], str)}
         matches = match_body(body, rule.head.variables, known, self.terms, self.circuit)
         return restrict(instantiate(matches, rule.head, self.terms), hints)
+
+    def _decide(self, rule: Rule, body: Sequence[tuple[Atom, Lookup]], hints: Hints) -> Table:
+        block, reasoner = rule.operator, self.dependencies.reasoner
+        if not self._uses_blocks:
+            return empty(place_columns(rule.head.predicate.arity))
+        known = {X: hints["0"]} if hints else {}
+        inputs = [
+            restrict(bind(lookup(atom.predicate, {}), atom.arguments, self.terms), known)
+            if self.dependencies.is_possible(atom.predicate)
+            else empty(block.variables)
+            for atom, lookup in body
+        ]
+        size = self.facts.dataset.timeline.size
+        decided, is_cut = decide_block(block, inputs, lambda: self.table(THING, hints), size, self.terms, self.circuit)
+        if is_cut:
+            reasoner.blocks.note_cut(block)
+        return instantiate(decided, rule.head, self.terms)
 
 
 def _hints_for(source: Source, hints: Hints) -> Hints:

@@ -135,6 +135,23 @@ def range_from(range_: Range, span: Span, timeline: Timeline) -> Span:
     return Span(max(ends.min(), seen.first), min(ends.max(), seen.last)) if len(ends) else Span(0, -1)  # type: ignore[type-var, arg-type]
 
 
+def extents(range_: Range, span: Span, timeline: Timeline) -> list[tuple[int, int, Table]]:
+    """Each nearest and farthest offset that a window has within the span, with the positions where it has them."""
+    window = reach_of(range_, span, [], timeline).window
+    if isinstance(window, Offsets):
+        return [(window.low, window.high, unbound_row([]))] if window.low <= window.high else []
+    ranges = _ranges(window).filter(pl.col("low") <= pl.col("high"))
+    near, far = (pl.col(end) - pl.col("position") for end in ("low", "high"))
+    far = pl.when(far >= FOREVER // 2).then(FOREVER).otherwise(far)
+    parts = (
+        ranges.select(START, END, CERTAIN, near=near, far=far)
+        .sort("near", "far")
+        .partition_by("near", "far", as_dict=True)
+    )
+    facing = mirror if range_.direction is Direction.PAST else lambda table: table
+    return [(low, high, facing(merge(part.drop("near", "far")))) for (low, high), part in parts.items()]
+
+
 def reach_of(range_: Range, span: Span, operands: Sequence[Table], timeline: Timeline) -> Reach:
     window = _window(range_, span, timeline, 0)
     if isinstance(window, OffsetTable) and timeline.step is not None:

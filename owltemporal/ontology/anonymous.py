@@ -76,14 +76,14 @@ class AnonymousParts:
             tuple[Predicate, int | None], defaultdict[Predicate | None, list[tuple[Rule, int]]]
         ] = defaultdict(lambda: defaultdict(list))
         self._holders: defaultdict[Predicate, list[StandIn]] = defaultdict(list)
+        self.children: list[StandIn] = []  # each at its birth
         self._asked_ranges: dict[Predicate, None] = {}
         self._agenda: deque[tuple[StandIn, Atom, Assumptions, Origin]] = deque()
         self._derived: set[tuple[Atom, frozenset[Atom]]] = set()
 
     def add_existential(self, existential: Existential) -> None:
-        child = StandIn(existential)
-        if self._program.rigid:
-            child.twin = StandIn(existential, at_birth=False, twin=child)
+        child = self._new(existential, has_twin=bool(self._program.rigid or self._program.constraints))
+        self.children.append(child)
         self._agenda.append((child, existential.link.of(PARENT, CHILD), _NONE, ()))
         if not existential.is_literal:
             self._agenda.append((child, THING.of(CHILD), _NONE, ()))
@@ -117,10 +117,19 @@ class AnonymousParts:
 
     def consequences(self, atoms: Iterable[Atom]) -> StandIn:
         """All that follows from these atoms about CHILD and PARENT alone."""
-        thing = StandIn(None)
+        thing = self._new(None, has_twin=bool(self._program.constraints))
         self._agenda.extend((thing, atom, _NONE, ()) for atom in (THING.of(CHILD), *atoms))
         self.saturate()
         return thing
+
+    def tell(self, child: StandIn, atom: Atom, assumed: Assumptions, origin: Origin) -> None:
+        self._agenda.append((child, atom, assumed, origin))
+
+    def _new(self, existential: Existential | None, *, has_twin: bool) -> StandIn:
+        child = StandIn(existential)
+        if has_twin:
+            child.twin = StandIn(existential, at_birth=False, twin=child)
+        return child
 
     def _learn(self, child: StandIn, atom: Atom, assumed: Assumptions, origin: Origin) -> None:
         predicate, values = atom

@@ -108,7 +108,29 @@ class Cardinality:
     filler: Class | DataRange | None = None
 
 
-Class = NamedNode | And | Or | Not | OneOf | Some | Only | HasValue | HasSelf | Cardinality
+class Tense(Enum):
+    NEXT = "next"
+    PREVIOUS = "previous"
+    SOMETIME_FUTURE = "sometimeFuture"
+    SOMETIME_PAST = "sometimePast"
+    ALWAYS_FUTURE = "alwaysFuture"
+    ALWAYS_PAST = "alwaysPast"
+    UNTIL = "until"
+    SINCE = "since"
+
+
+@dataclass(frozen=True, slots=True)
+class Temporal:
+    """The operators are strict: the present does not count. UNTIL and SINCE have a `meanwhile`."""
+
+    tense: Tense
+    operand: Class
+    meanwhile: Class | None = None
+
+
+Class = NamedNode | And | Or | Not | OneOf | Some | Only | HasValue | HasSelf | Cardinality | Temporal
+# Properties combine in the same classes as classes do, with roles for operands.
+PropertyExpression = Role | And | Or | Temporal
 
 
 # Axioms
@@ -135,6 +157,19 @@ class DisjointClasses:
 class SubProperty:
     chain: tuple[Role, ...]  # one role, unless it is a property chain
     sup: Role
+
+
+@dataclass(frozen=True, slots=True)
+class PropertyInclusion:
+    """One with a Boolean or temporal expression on some side."""
+
+    sub: PropertyExpression
+    sup: PropertyExpression
+
+
+@dataclass(frozen=True, slots=True)
+class TimeStarts:
+    """Time is the naturals, from the first time point, instead of the integers."""
 
 
 @dataclass(frozen=True, slots=True)
@@ -232,7 +267,7 @@ class Unread:
 Axiom = (
     SubClass | EquivalentClasses | DisjointClasses | SubProperty | EquivalentProperties | DisjointProperties
     | Domain | Range | Characteristic | Key | Rigid | Same | Different | AssertedClass | NegativeAssertion
-    | Unread
+    | PropertyInclusion | TimeStarts | Unread
 )  # fmt: skip
 
 

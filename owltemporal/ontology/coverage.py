@@ -23,7 +23,7 @@ def omissions_affecting(
     for head in [*program.rules, *program.existentials]:
         for source in _bodies(reasoner, head):
             readers[source].append(head)
-    stated = stated_among([*readers, *goals, *(p for omission in program.omissions for p in omission.needs)])
+    stated = stated_among([*readers, *goals, *(p for o in program.omissions for p in (*o.needs, o.defines) if p)])
     active = _able_to_fire(reasoner, readers, stated)
 
     def omitted_sources(predicate: Predicate) -> Iterable[Predicate]:
@@ -75,7 +75,9 @@ def _able_to_fire(
     active: dict[Omission, None] = {}
     while True:
         possible = set(reachable(possible, lambda predicate: readers.get(predicate, ())))
-        fresh = [o for o in program.omissions if o not in active and o.needs <= possible]
+        fresh = [
+            o for o in program.omissions if o not in active and o.needs <= possible and o.defines in (None, *stated)
+        ]
         if not fresh:
             return list(active)
         active.update(dict.fromkeys(fresh))

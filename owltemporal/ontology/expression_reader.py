@@ -4,16 +4,17 @@ import re
 from collections import defaultdict
 from collections.abc import Callable
 from dataclasses import dataclass
-from typing import TypeVar, cast
+from typing import Any, TypeVar, cast
 
 from pyoxigraph import BlankNode, Literal, NamedNode
 
-from owltemporal.errors import LimitError
+from owltemporal.errors import InputError, LimitError
 from owltemporal.namespaces import OT, OWL, RDF, RDFS
 from owltemporal.ontology import axioms as ax
 from owltemporal.ontology.datatypes import is_builtin_datatype
 from owltemporal.ontology.declarations import DATA_RANGE_PREDICATES, Declarations, is_reserved_property
 from owltemporal.ontology.schema_triples import SchemaTriples, Term, UnreadableError, spell
+from owltemporal.ontology.temporal_reader import TEMPORAL_PREDICATES, read_definition
 
 MAX_DEPTH = 100
 MAX_SIZE = 100_000  # shared blank nodes let a few triples spell an exponentially large tree
@@ -26,12 +27,7 @@ _COUNTS = _EXACT + _AT_LEAST + _AT_MOST
 _QUALIFIED = (OWL.qualifiedCardinality, OWL.minQualifiedCardinality, OWL.maxQualifiedCardinality)
 _CONSTRAINTS = (OWL.someValuesFrom, OWL.allValuesFrom, OWL.hasValue, OWL.hasSelf, *_COUNTS)
 RESTRICTION_PREDICATES = (OWL.onProperty, OWL.onProperties, OWL.onClass, OWL.onDataRange, *_CONSTRAINTS)
-TEMPORAL_PREDICATES = (
-    OT.next, OT.previous, OT.sometimeFuture, OT.sometimePast, OT.alwaysFuture, OT.alwaysPast,
-    OT.until, OT.since, OT.meanwhile, OT.allOf, OT.anyOf,
-)  # fmt: skip
 CONSTRUCTORS = BOOLEAN_PREDICATES + RESTRICTION_PREDICATES + DATA_RANGE_PREDICATES + TEMPORAL_PREDICATES
-TEMPORAL_REASON = "temporal axioms are not supported yet"
 
 _COUNT = re.compile(r"\s*\+?[0-9]{1,100}\s*")
 _T = TypeVar("_T")
@@ -93,10 +89,27 @@ class ExpressionReader:
         return cast(_T, reading.result)
 
     def _constructors_of(self, node: Term) -> list[NamedNode]:
-        constructors = self.constructors.get(node, [])
-        if any(predicate in OT for predicate in constructors):
-            raise UnreadableError(TEMPORAL_REASON)
-        return constructors
+        return self.constructors.get(node, [])
+
+    def is_temporal(self, node: Term) -> bool:
+        """Whether it is a blank node that `ot:` triples define."""
+        return isinstance(node, BlankNode) and any(predicate in OT for predicate in self._constructors_of(node))
+
+    def definition(self, node: Term, *, of_property: bool) -> Any:
+        """What the `ot:` triples of a node say that it is."""
+        if isinstance(node, BlankNode) and not all(predicate in OT for predicate in self._constructors_of(node)):
+            raise InputError(
+                f"A blank node has both {spell(self._constructors_of(node)[0])} and a temporal definition, "
+                f"{spell(self._constructors_of(node)[-1])}. Give each a node of its own, and nest them."
+            )
+        read = self.property_expression if of_property else self.class_expression
+        return read_definition(self._triples, node, read, of_property=of_property)
+
+    def property_expression(self, node: Term) -> ax.PropertyExpression:
+        return self._nested(node, self._defined_property) if self.is_temporal(node) else self.role(node)
+
+    def _defined_property(self, node: Term) -> Any:
+        return self.definition(node, of_property=True)
 
     def role(self, node: Term) -> ax.Role:
         if isinstance(node, NamedNode):
@@ -106,7 +119,11 @@ class ExpressionReader:
         return self._nested(node, self._inverse_role)
 
     def _inverse_role(self, node: Term) -> ax.Role:
-        self._constructors_of(node)
+        if self.is_temporal(node):
+            raise InputError(
+                f"A property defined by {spell(self._constructors_of(node)[-1])} stands in a restriction, a chain or "
+                "an inverse. Define it under a name, and use the name there."
+            )
         inverses = self._triples.table(OWL.inverseOf).get(node)
         if not inverses:
             raise UnreadableError(f"{spell(node)} is not a property")
@@ -139,6 +156,8 @@ class ExpressionReader:
         return tuple(map(self.class_expression, self._triples.items(head)))
 
     def _anonymous_class(self, node: Term) -> ax.Class:
+        if self.is_temporal(node):
+            return cast(ax.Class, self.definition(node, of_property=False))
         constructors = self._constructors_of(node)
         if not constructors:
             what = "a blank node that nothing defines" if isinstance(node, BlankNode) else spell(node)

@@ -20,7 +20,7 @@ _COMPARISONS = {
 }
 _NEEDS_PARENTHESES = (
     ax.And | ax.Or | ax.Not | ax.Some | ax.Only | ax.HasValue | ax.HasSelf | ax.Cardinality
-    | ax.DataAnd | ax.DataOr | ax.DataNot
+    | ax.DataAnd | ax.DataOr | ax.DataNot | ax.Temporal
 )  # fmt: skip
 _STRING_OR_IRI = re.compile(r'"(?:[^"\\]|\\.)*"|<([^<>\s]+)>')
 
@@ -61,6 +61,10 @@ class _Writer:
                 return f"DisjointClasses: {self._listed(axiom.members)}"
             case ax.SubProperty():
                 return f"{' o '.join(map(text, axiom.chain))} SubPropertyOf {text(axiom.sup)}"
+            case ax.PropertyInclusion():
+                return f"{text(axiom.sub)} SubPropertyOf {text(axiom.sup)}"
+            case ax.TimeStarts():
+                return "TimeFlow: Naturals"
             case ax.DisjointProperties():
                 return f"DisjointProperties: {self._listed(axiom.members)}"
             case ax.Domain():
@@ -110,6 +114,9 @@ class _Writer:
                 return f"{self.text(node.role)} value {self.text(node.value)}"
             case ax.HasSelf():
                 return f"{self.text(node.role)} Self"
+            case ax.Temporal():
+                meanwhile = "" if node.meanwhile is None else f"{self._operand(node.meanwhile)} "
+                return f"{meanwhile}{node.tense.value} {self._operand(node.operand)}"
             case ax.Cardinality():
                 return self._cardinality(node)
             case ax.Datatype():

@@ -17,7 +17,7 @@ _Filler = ax.Class | ax.DataRange
 
 def profile(ontology: ax.Ontology) -> str:
     """One of "QL", "EL", "QL and EL" (in both), "QL+EL" (a mixture) and "beyond QL and EL"."""
-    axioms = [axiom for axiom in ontology.axioms if not isinstance(axiom, ax.Rigid)]
+    axioms = [axiom for axiom in ontology.axioms if not isinstance(axiom, ax.Rigid | ax.TimeStarts)]
     in_ql = all(map(_ql_axiom, axioms))
     in_el = all(_el_axiom(axiom, ontology.data_properties) for axiom in axioms)
     if in_ql:
@@ -90,7 +90,16 @@ def _el_construct(node: object) -> bool:
             return not node.facets
     return not isinstance(
         node,
-        ax.Or | ax.Not | ax.Only | ax.Cardinality | ax.DataOr | ax.DataNot | ax.DisjointProperties | ax.Unread,
+        ax.Or
+        | ax.Not
+        | ax.Only
+        | ax.Cardinality
+        | ax.DataOr
+        | ax.DataNot
+        | ax.DisjointProperties
+        | ax.Unread
+        | ax.Temporal
+        | ax.PropertyInclusion,
     )
 
 
@@ -106,7 +115,7 @@ def _mixed_axiom(axiom: ax.Axiom) -> bool:
             return _mixed_right(filler)
         case ax.Key():
             return _mixed_left(axiom.owner)
-    return not isinstance(axiom, ax.Unread)
+    return not isinstance(axiom, ax.Unread | ax.PropertyInclusion)
 
 
 def _mixed_left(node: _Filler) -> bool:

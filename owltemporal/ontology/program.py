@@ -11,6 +11,7 @@ from owltemporal.ontology.rules import (
     Argument,
     Atom,
     Constant,
+    Constraint,
     Edge,
     Exclusion,
     Existential,
@@ -31,6 +32,10 @@ class Program:
         self.existentials: dict[Predicate, Existential] = {}  # by link
         self.exclusions: list[Exclusion] = []
         self.omissions: list[Omission] = []
+        self.constraints: list[Constraint] = []
+        self.has_start = False  # time is the naturals
+        self.lasting_links: set[Predicate] = set()  # those whose two ends are related at other times too
+        self.named_only: set[Predicate] = set()  # heads whose rules no supposed individual can match
         self.rigid: dict[Predicate, Origin] = {}
         self.functional: dict[Edge, Origin] = {}
         self.representatives: dict[Constant, Constant] = {}  # of the names that owl:sameAs joins
@@ -41,13 +46,21 @@ class Program:
         self.nominals: defaultdict[Edge, list[Constant]] = defaultdict(list)
         self.identities: list[Constant] = []  # the individuals that an anonymous one may turn out to be
         self._sub_edges: defaultdict[Edge, list[Edge]] = defaultdict(list)
+        self._omitted: set[Omission] = set()
         self._below: dict[Edge, dict[Edge, None]] = {}
         self._helpers: dict[Hashable, Predicate] = {}
 
-    def add(self, head: Atom, body: Iterable[Atom], origin: Origin = (), scope: Scope = Scope.ALL) -> Rule:
-        rule = Rule(head, tuple(dict.fromkeys(body)), origin, scope)
+    def add(
+        self, head: Atom, body: Iterable[Atom], origin: Origin = (), scope: Scope = Scope.ALL, operator: object = None
+    ) -> Rule:
+        rule = Rule(head, tuple(dict.fromkeys(body)), origin, scope, operator)
         self.rules[head.predicate].append(rule)
         return rule
+
+    def omit(self, omission: Omission) -> None:
+        if omission not in self._omitted:
+            self._omitted.add(omission)
+            self.omissions.append(omission)
 
     def is_rigid(self, predicate: Predicate) -> bool:
         return predicate in self.rigid or predicate == THING or predicate.is_test

@@ -18,13 +18,12 @@ from owltemporal.ontology.declarations import Declarations
 from owltemporal.ontology.expression_reader import (
     BOOLEAN_PREDICATES,
     RESTRICTION_PREDICATES,
-    TEMPORAL_PREDICATES,
-    TEMPORAL_REASON,
     ExpressionReader,
     individual,
 )
 from owltemporal.ontology.manchester import render
 from owltemporal.ontology.schema_triples import LABEL_FREE, Quads, SchemaTriples, Term, UnreadableError, spell
+from owltemporal.ontology.temporal_reader import TEMPORAL_PREDICATES, defines_property, read_time_flow
 from owltemporal.ontology.unread_triples import SWRL, Statement, UnreadWriter
 
 _CLASS_PREDICATES = (RDFS.subClassOf, OWL.equivalentClass, OWL.disjointWith, OWL.disjointUnionOf, OWL.hasKey)
@@ -51,6 +50,7 @@ def read_ontology(store: Quads, dated_graphs: Callable[[object], bool] = lambda 
         *reader.asserted_classes(),
         *reader.negative_assertions(),
         *reader.unsupported(),
+        *read_time_flow(triples),
     ]
     return declarations.ontology(_distinct_in_order(axioms))
 
@@ -124,7 +124,8 @@ class _AxiomReader:
                 predicate, value = statements[0]
                 try:
                     if predicate in TEMPORAL_PREDICATES:
-                        raise UnreadableError(TEMPORAL_REASON)
+                        yield from self._temporal_definition(name)
+                        continue
                     if is_builtin_datatype(name):
                         raise UnreadableError("a built-in datatype cannot be defined again")
                     if self._declarations.is_data_range(name):
@@ -135,6 +136,21 @@ class _AxiomReader:
                         yield ax.EquivalentClasses(name, read.restriction(name))
                 except UnreadableError as error:
                     yield self._writer.unread(name, statements, str(error))
+
+    def _temporal_definition(self, name: NamedNode) -> Iterator[ax.Axiom]:
+        def is_property(node: Term) -> bool:
+            used = (self._triples.table(predicate) for predicate in _PROPERTY_PREDICATES)
+            known = self._declarations
+            return node in known.object_properties | known.data_properties or any(node in table for table in used)
+
+        if defines_property(self._triples, name, is_property):
+            expression = self._read.definition(name, of_property=True)
+            yield from (
+                ax.PropertyInclusion(ax.Role(name), expression),
+                ax.PropertyInclusion(expression, ax.Role(name)),
+            )
+        else:
+            yield ax.EquivalentClasses(name, self._read.definition(name, of_property=False))
 
     def _definitions(self, name: NamedNode, constructors: list[NamedNode]) -> list[list[Statement]]:
         if self._declarations.is_data_range(name):
@@ -158,6 +174,18 @@ class _AxiomReader:
     def _property_axiom(self, subject: Term, predicate: NamedNode, value: Term) -> Iterator[ax.Axiom]:
         read, is_annotation = self._read, self._declarations.is_annotation_property
         if is_annotation(subject) or (predicate in _BETWEEN_PROPERTIES and is_annotation(value)):
+            return
+        if (
+            predicate in _BETWEEN_PROPERTIES
+            and predicate != OWL.inverseOf
+            and any(map(read.is_temporal, (subject, value)))
+        ):
+            first, second = map(read.property_expression, (subject, value))
+            if predicate == OWL.propertyDisjointWith:
+                first, second = ax.And((first, second)), ax.Role(OWL.bottomObjectProperty)  # type: ignore[arg-type]
+            yield ax.PropertyInclusion(first, second)
+            if predicate == OWL.equivalentProperty:
+                yield ax.PropertyInclusion(second, first)
             return
         role = read.role(subject)
         if predicate == RDFS.subPropertyOf:
@@ -259,8 +287,6 @@ class _AxiomReader:
 
     def unsupported(self) -> Iterator[ax.Axiom]:
         yield from map(self._writer.unread_rule, self._nodes((SWRL.Imp,), (SWRL.body, SWRL.head)))
-        for subject, value in self._triples.pairs(OT.timeFlow):
-            yield self._writer.unread(subject, [(OT.timeFlow, value)], TEMPORAL_REASON)
 
 
 def _distinct_in_order(axioms: Iterable[ax.Axiom]) -> tuple[ax.Axiom, ...]:

@@ -6,9 +6,11 @@ from functools import cached_property
 from pyoxigraph import NamedNode
 
 from owltemporal.graphs import reachable
+from owltemporal.ltl.diagrams import Diagrams
 from owltemporal.namespaces import OWL
 from owltemporal.ontology.anonymous import CHILD, AnonymousParts, StandIn
 from owltemporal.ontology.axioms import HasValue, OneOf, Ontology
+from owltemporal.ontology.block_reasoning import BlockReasoning
 from owltemporal.ontology.chains import Chains
 from owltemporal.ontology.normal_form import normalise
 from owltemporal.ontology.rules import (
@@ -33,10 +35,14 @@ _UNFOLLOWED = "its effect on anonymous individuals is followed only in part"
 class Reasoner:
     def __init__(self, ontology: Ontology) -> None:
         self.ontology = ontology
-        self.program = normalise(ontology)
+        self.diagrams = Diagrams()
+        self.program, self._pair_blocks = normalise(ontology, self.diagrams)
         self.chains = Chains(self.program, self.doubt)
         self._anonymous = AnonymousParts(self.program, self._activate, self.doubt)
+        self._blocks = BlockReasoning(self.program, self._anonymous, self.diagrams)
+        self._needs_blocks = bool(self.program.constraints)
         self._active: set[Predicate] = set()
+        self._unreviewed: list[Predicate] = []
         self._tests = [head for head in self.program.rules if head.is_test]
         for edge, origin in self.program.functional.items():
             if self.program.is_complex(edge) and self.chains.touches_anonymous(edge):
@@ -54,6 +60,22 @@ class Reasoner:
         return [rule for head in heads for rule in self.rules(head)]
 
     def prepare(self, goals: Iterable[Predicate]) -> None:
+        if self._needs_blocks:
+            self._needs_blocks = False
+            self._blocks.build(self._pair_blocks, self._saturate)
+        self._saturate(goals)
+        if self._blocks.blocks and self._unreviewed:
+            while self._blocks.consult(self._anonymous.children):
+                self._anonymous.saturate()
+            self._blocks.review(self._unreviewed)
+        self._unreviewed.clear()
+
+    @property
+    def blocks(self) -> BlockReasoning:
+        self.prepare(())
+        return self._blocks
+
+    def _saturate(self, goals: Iterable[Predicate]) -> None:
         for goal in goals:
             if goal not in self._active:
                 self._activate(goal)
@@ -81,12 +103,13 @@ class Reasoner:
             if predicate in self._active:
                 return
             self._active.add(predicate)
+            self._unreviewed.append(predicate)
             self.chains.expand(predicate)
             if predicate == CONTRADICTION:
                 for exclusion in program.exclusions:
                     self._add_exclusion_rules(exclusion)
             for rule in program.rules.get(predicate, ()):
-                if rule.scope is not Scope.NAMED:
+                if rule.scope not in (Scope.NAMED, Scope.STATED):
                     self._anonymous.add_rule(rule)
             if predicate in program.existentials:
                 self._anonymous.add_existential(program.existentials[predicate])
@@ -106,12 +129,10 @@ class Reasoner:
                 program.add(union, [side], (), Scope.ANONYMOUS)
                 earlier = union
 
-    def doubt(self, predicate: Predicate, origin: Origin, *, denies: bool = False) -> None:
+    def doubt(self, predicate: Predicate, origin: Origin, *, denies: bool = False, reason: str = _UNFOLLOWED) -> None:
         """Record that the rules for `predicate` may miss some of what these axioms entail."""
         for axiom in axioms_of(origin):
-            omission = Omission(axiom, _UNFOLLOWED, frozenset(), frozenset([predicate]), denies)
-            if omission not in self.program.omissions:
-                self.program.omissions.append(omission)
+            self.program.omit(Omission(axiom, reason, frozenset(), frozenset([predicate]), denies))
 
     # Questions about the ontology alone
 
@@ -126,7 +147,10 @@ class Reasoner:
 
     def consequences(self, atoms: Iterable[Atom]) -> StandIn:
         """What follows for prepared predicates from these atoms, whose things are CHILD and PARENT."""
-        return self._anonymous.consequences([*atoms, *self._ground_atoms])
+        thing = self._anonymous.consequences([*atoms, *self._ground_atoms])
+        while self._blocks.consult([thing]):
+            self._anonymous.saturate()
+        return thing
 
     @cached_property
     def _ground_atoms(self) -> list[Atom]:

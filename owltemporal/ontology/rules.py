@@ -2,13 +2,15 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass
 from enum import IntEnum
+from functools import cached_property
 from typing import Any, NamedTuple
 
 from pyoxigraph import BlankNode, Literal, NamedNode
 
+from owltemporal.ltl.formulas import Formula, names
 from owltemporal.namespaces import OWL
 from owltemporal.ontology.axioms import Axiom
 
@@ -84,13 +86,26 @@ CONTRADICTION = Predicate(Kind.HELPER, "contradiction", 0)
 Origin = tuple[Any, ...]
 
 
+@dataclass(frozen=True, eq=False)
+class Deferred:
+    """Part of an origin that is slow to work out, and so waits until it is asked for."""
+
+    find: Callable[[], Origin]
+
+    @cached_property
+    def origin(self) -> Origin:
+        return self.find()
+
+
 def axioms_of(origin: Origin) -> list[Axiom]:
     found: dict[Axiom, None] = {}
     visited: set[int] = set()
     pending: list[Any] = [origin]
     while pending:
         item = pending.pop()
-        if not isinstance(item, tuple):
+        if isinstance(item, Deferred):
+            pending.append(item.origin)
+        elif not isinstance(item, tuple):
             found[item] = None
         elif id(item) not in visited:
             visited.add(id(item))
@@ -101,6 +116,7 @@ def axioms_of(origin: Origin) -> list[Axiom]:
 class Scope(IntEnum):
     """Which individuals a rule is applied to. One for anonymous ones has two variables at most."""
 
+    STATED = -1  # named ones, and only to the facts of its one body atom, not to what is derived
     ALL = 0
     NAMED = 1
     ANONYMOUS = 2
@@ -115,6 +131,26 @@ class Rule:
     body: tuple[Atom, ...]
     origin: Origin = ()
     scope: Scope = Scope.ALL
+    # An AtLeast or a Block, which computes the head from the body's tables in place of joining them.
+    operator: Any = None
+
+
+class AtLeast(NamedTuple):
+    """The body's edge has this many different values."""
+
+    values: int
+
+
+class Constraint(NamedTuple):
+    """A formula that holds of every individual, or of every pair, at all times. Its propositions are atoms."""
+
+    formula: Formula
+    origin: Origin
+    defines: Predicate | None = None  # it only spells out this name, and so is idle unless facts state the name
+
+    @property
+    def arity(self) -> int:
+        return max((atom.predicate.arity for atom in names(self.formula)), default=1)
 
 
 @dataclass(frozen=True, slots=True, eq=False)
@@ -145,6 +181,8 @@ class Omission:
     needs: frozenset[Predicate]  # it can have no effect unless each of these holds of something
     gives: frozenset[Predicate]  # it could make these hold; anything, if there are none
     denies: bool  # it could be contradicted directly
+    is_undecided: bool = False  # it is within the logic, but was too much to work out
+    defines: Predicate | None = None  # as in Constraint
 
 
 def passes(test: Predicate, term: Constant) -> bool:

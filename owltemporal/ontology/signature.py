@@ -35,7 +35,7 @@ def walk(node: Node) -> Iterator[Node]:
 
 def _children(node: Node) -> tuple[Node, ...]:
     match node:
-        case ax.SubClass(first, second) | ax.EquivalentClasses(first, second):
+        case ax.SubClass(first, second) | ax.EquivalentClasses(first, second) | ax.PropertyInclusion(first, second):
             return first, second
         case ax.Some(role, filler) | ax.Only(role, filler) | ax.Domain(role, filler) | ax.Range(role, filler):
             return role, filler
@@ -43,6 +43,8 @@ def _children(node: Node) -> tuple[Node, ...]:
             return members
         case ax.Not(expression) | ax.AssertedClass(_, expression):
             return (expression,)
+        case ax.Temporal(_, operand, meanwhile):
+            return (operand,) if meanwhile is None else (meanwhile, operand)
         case ax.Cardinality():
             return (node.role,) if node.filler is None else (node.role, node.filler)
         case ax.HasValue() | ax.HasSelf() | ax.Characteristic() | ax.NegativeAssertion():

@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
+from functools import partial
 
 import polars as pl
 from pyoxigraph import Literal, NamedNode, Variable
@@ -11,7 +12,7 @@ from owltemporal.evaluation.expressions import Expressions
 from owltemporal.evaluation.intervals import Span, Table, with_columns
 from owltemporal.output.answers import Answers
 from owltemporal.pipeline.advice import future_at_the_end, unknown_names
-from owltemporal.pipeline.checking import omission_notices
+from owltemporal.pipeline.checking import conflict_table, omission_notices
 from owltemporal.pipeline.constructing import TRIPLE, construct, describing, with_blank_nodes
 from owltemporal.pipeline.narrowing import narrowed
 from owltemporal.pipeline.semantics import CONFIDENCE_COLUMN, require_answerable, solutions
@@ -50,6 +51,7 @@ def plan(world: World, question: Question) -> p.Arrange:
 def answer(world: World, question: Question) -> Answers:
     query, timeline = question.query, world.dataset.timeline
     planned = plan(world, question)
+    whole = world
     if query.form != "DESCRIBE":  # which reads more than its plan does
         world = narrowed(world, planned, question.span, question.semantics)
     require_answerable(world, question.semantics)
@@ -72,7 +74,12 @@ def answer(world: World, question: Question) -> Answers:
         timeline,
         question.position,
         periods(query, texts.columns),
+        partial(_conflict_times, whole) if world.violations or world is not whole else None,
     )
+
+
+def _conflict_times(world: World) -> pl.DataFrame:
+    return conflict_table(world, world.conflicts).conflicts.select("individual", "start", "end")
 
 
 def notices_for(world: World, question: Question, planned: p.Plan) -> tuple[list[str], list[str]]:
@@ -82,6 +89,8 @@ def notices_for(world: World, question: Question, planned: p.Plan) -> tuple[list
     if query.form == "DESCRIBE" or any(isinstance(node, p.AnyTriple) for node in p.nodes(planned)):
         goals += [given for omission in program.omissions for given in omission.gives]
     doubts = omission_notices(world, goals)
+    undecided = (doubt for node in p.nodes(planned) if isinstance(node, p.Certain) for doubt in node.doubts)
+    doubts += (f"The result may be incomplete: {doubt}." for doubt in dict.fromkeys(undecided))
     if world.dataset.missing_imports:
         doubts.append(f"The result may be incomplete: the import <{world.dataset.missing_imports[0]}> is missing.")
     advice = [*unknown_names(world, query, Prefixes(query.prefixes))]

@@ -7,6 +7,7 @@ import polars as pl
 
 from owltemporal.evaluation.axis import END, START
 from owltemporal.evaluation.conditions import COND
+from owltemporal.namespaces import RDF
 from owltemporal.ontology.anonymous import CHILD
 from owltemporal.ontology.coverage import omissions_affecting
 from owltemporal.ontology.profiles import profile
@@ -82,9 +83,7 @@ def conflict_table(world: World, conflicts: Conflicts | None) -> ConflictTable:
         pl.when(meet).then(end.min()).otherwise(end.max()),
         first_subject=pl.first("subject"),
     )
-    broken = [
-        next(map(world.render, axioms_of(cause.origin)), "owl:Nothing has no members") for cause in conflicts.causes
-    ]
+    broken = [next(map(world.render, axioms_of(cause.origin)), "") for cause in conflicts.causes]
     heads = heads.with_columns(
         individual=decode(heads[SUBJECT]), axiom=pl.Series(broken, dtype=pl.String).gather(heads[CAUSE])
     )
@@ -106,12 +105,18 @@ def conflict_table(world: World, conflicts: Conflicts | None) -> ConflictTable:
             own = own.unique(_TRIPLE, keep="first", maintain_order=True).filter(pl.int_range(pl.len()).over(SIDE) < 4)
             own = own.head(_FACTS_TO_TRACE)
         traced = list(zip(*(parse_terms(own[name].to_list()) for name in _TRIPLE), own[START], own[END], strict=True))
-        return list(map(world.render, world.axioms_broken(conflicts.causes[heads[CAUSE][number]], traced))) or [
-            heads["axiom"][number]
-        ]
+        found = world.axioms_broken(conflicts.causes[heads[CAUSE][number]], traced)
+        return list(map(world.render, found)) or ["owl:Nothing has no members"]
+
+    # A block's conflict has no one axiom to blame. Those with the same classes and properties share a derivation.
+    unblamed = members.filter(pl.col("number").is_in(heads.filter(axiom="")["number"].implode()))
+    name = pl.when(pl.col("predicate") == str(RDF.type)).then("object").otherwise("predicate")
+    kinds = unblamed.group_by("number").agg(name.unique().sort().alias("names")).group_by("names").agg("number")
+    for numbers in kinds["number"]:
+        heads = heads.with_columns(heads["axiom"].scatter(numbers.sort(), axioms(numbers.min())[0]))
 
     return ConflictTable(
         heads.select(pl.col("number").alias(CONFLICT), "individual", "axiom", START, END, "is_group"),
-        members.select(CONFLICT, SIDE, *_TRIPLE, START, END, "priority", "graphs"),
+        world.dataset.origins.attached(members.select(CONFLICT, SIDE, *_TRIPLE, START, END, "priority", "graphs")),
         axioms,
     )

@@ -11,6 +11,7 @@ from pyoxigraph import Literal
 from owltemporal.durations import Duration
 from owltemporal.errors import InconsistentError, InputError, LimitError, UnsupportedError
 from owltemporal.evaluation.dependencies import Dependencies
+from owltemporal.graphs import reachable
 from owltemporal.ontology import axioms as owl
 from owltemporal.ontology.coverage import omissions_affecting
 from owltemporal.ontology.datatypes import value_set
@@ -133,6 +134,14 @@ def _standalone(world: World, question: Question, at: Literal | None) -> Rewriti
         )
     if not dataset.timeline.dated and any(isinstance(node, _TEMPORAL) for node in p.nodes(planned)):
         raise InputError(f"The query speaks of time, but no graph in the data has one. {dataset.undated_hint()}")
+
+    goals = [*p.predicates(planned), *[CONTRADICTION] * (semantics == "iar")]
+    below = reachable(goals, lambda head: (a.predicate for rule in world.reasoner.rules(head) for a in rule.body))
+    if rule := next((rule for head in below for rule in world.reasoner.rules(head) if rule.operator is not None), None):
+        raise UnsupportedError(
+            "There is no standalone query, because the answers depend on temporal axioms, unions or cardinalities."
+            + show_axioms(rule.origin)
+        )
 
     dating, remark = _dating(dataset, planned)
     notices = [remark] if isinstance(dating, SpelledDating) and dataset.timeline.dated else []

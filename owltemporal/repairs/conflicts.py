@@ -11,12 +11,12 @@ from itertools import combinations, product
 
 import polars as pl
 
-from owltemporal.evaluation.axis import END, START, distinct_values, is_among, overlaps
+from owltemporal.evaluation.axis import END, START, is_among, overlaps
 from owltemporal.evaluation.bodies import hints_from, restrict
 from owltemporal.evaluation.conditions import COND
 from owltemporal.evaluation.dependencies import Dependencies
 from owltemporal.evaluation.facts import FACT
-from owltemporal.evaluation.intervals import Table, common_time, keys_of, row_numbers, rows_where, segments
+from owltemporal.evaluation.intervals import Table, common_time, keys_of, row_numbers, rows_where, segments, touching
 from owltemporal.evaluation.terms import CODE
 from owltemporal.ontology.rules import Exclusion, Rule, X
 from owltemporal.positions import FOREVER
@@ -98,8 +98,7 @@ class _Finder:
         else:
             is_literal = any(side.arguments[0] != X for side in constraint.sides)
             rows = sides(constraint, relations, {} if is_literal else hints)
-            found, _ = overlaps(rows, violation.table, keys)
-            rows = rows[distinct_values(found)[0]]
+            rows = touching(rows, violation.table)
         subject = keys[0] if keys else None
         if isinstance(constraint, Exclusion) and constraint.choice == X:
             subject = SIDE

@@ -25,6 +25,8 @@ from owltemporal.ontology.rules import (
     passes,
     unify,
 )
+from owltemporal.positions import FOREVER
+from owltemporal.repairs.operator_steps import apply_operator
 
 # Subject, property, object, first and last position.
 Fact = tuple[Constant, Constant, Constant, int, int]
@@ -38,18 +40,27 @@ class Derivations:
         goals: Iterable[Predicate],
         facts: Sequence[Fact],
         points: Iterable[int] = (),
+        terms: Iterable[Argument] = (),
     ) -> None:
-        """Whatever follows at all, follows at the start of some fact; `points` are further ones to look at."""
+        """Whatever follows at all, follows at the start of some fact; `points` are further ones to look at.
+
+        `terms` are those that exist even if no fact mentions them.
+        """
         self._program = program = dependencies.reasoner.program
-        self._points = sorted({0, *points, *(fact[3] for fact in facts)})
+        rules = dependencies.rules_below(goals)
+        operators = [rule for rule in rules if rule.operator is not None]
+        # Temporal axioms see where facts end, too.
+        stops = [-FOREVER, *(fact[4] + 1 for fact in facts if fact[4] < FOREVER)] if operators else []
+        self._points = sorted({0, *points, *stops, *(fact[3] for fact in facts)})
         self._known: defaultdict[tuple[Predicate, int], dict[tuple[Argument, ...], Origin]] = defaultdict(dict)
         self._agenda: list[tuple[Atom, int]] = []
-        rules = dependencies.rules_below(goals)
+        rules = [rule for rule in rules if rule.operator is None]
         readers: defaultdict[Predicate, list[Rule]] = defaultdict(list)
         for rule in rules:
             for atom in rule.body:
                 readers[atom.predicate].append(rule)
         things = {term for rule in rules for atom in (rule.head, *rule.body) for term in atom.arguments}
+        things.update(terms)
         for subject, name, object_, start, end in facts:
             ends = tuple(map(program.representative, (subject, object_)))
             atom = (
@@ -67,10 +78,15 @@ class Derivations:
             for point in self._points:
                 self._learn(rule.head, point, rule.origin)
         # Breadth first, so that the derivation that is kept is a shortest one.
-        for atom, point in self._agenda:
-            for rule in readers.get(atom.predicate, ()):
-                for binding, origin in list(self._matches(rule.body, point, {})):
-                    self._learn(rule.head.substitute(binding), point, (origin, self._origin(rule)))
+        while self._agenda:
+            for atom, point in self._agenda:
+                for rule in readers.get(atom.predicate, ()):
+                    for binding, origin in list(self._matches(rule.body, point, {})):
+                        self._learn(rule.head.substitute(binding), point, (origin, self._origin(rule)))
+            self._agenda = []
+            for rule in operators:
+                for conclusion in list(apply_operator(rule, self._points, self._matches)):
+                    self._learn(*conclusion)
 
     def axioms_for(self, atom: Atom, span: tuple[int, int]) -> list[Axiom]:
         """Those by which the atom holds at each point of the span where it does."""

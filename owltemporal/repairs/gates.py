@@ -1,7 +1,8 @@
 """A circuit's gates as Python objects, for the searches that follow them one by one."""
 
+from collections import defaultdict
 from collections.abc import Iterable
-from itertools import product
+from itertools import groupby, product
 
 import polars as pl
 
@@ -12,6 +13,7 @@ from owltemporal.graphs import components
 
 Support = frozenset[int]
 MAX_SUPPORTS = 1_000_000
+_COMPARISONS_PER_SUPPORT = 200
 _PRUNING_ROUNDS = 24
 
 
@@ -45,10 +47,10 @@ class Gates:
                     if gate in self.conjunctions:
                         check_supports(len(options[0]) * len(options[1]))
                         options = [[first | second for first, second in product(*options)]]
+                    check_supports(total + sum(map(len, options)))
                     smallest = minimal_sets(support for option in options for support in option)
                     if set(smallest) != set(of(gate)):
-                        total += len(smallest)
-                        check_supports(total)
+                        total += sum(1 + len(support) // 4 for support in smallest)  # long ones weigh more
                         found[gate], is_changing = smallest, len(cycle) > 1
         return {root: of(root) for root in roots}
 
@@ -68,15 +70,22 @@ def _cone(edges: pl.DataFrame, roots: pl.Series) -> pl.DataFrame:
 def minimal_sets(sets: Iterable[Support]) -> list[Support]:
     """Those that have none of the others inside them."""
     kept: list[Support] = []
-    by_largest: dict[int, list[Support]] = {}
-    for candidate in sorted(set(sets), key=len):
-        if not candidate:
-            return [candidate]
-        if not any(known < candidate for member in candidate for known in by_largest.get(member, ())):
-            kept.append(candidate)
-            if len(kept) % 1024 == 0:
+    by_member: defaultdict[int, list[Support]] = defaultdict(list)  # each under the member that has the fewest
+    comparisons = 0
+    for size, same_size in groupby(sorted(set(sets), key=len), len):
+        if not size:
+            return [frozenset()]
+        smaller = len(kept)
+        for candidate in same_size:
+            buckets = [by_member[member] for member in candidate if member in by_member]
+            if not any(known < candidate for bucket in buckets for known in bucket):
+                kept.append(candidate)
+            if buckets:
                 check_time()
-            by_largest.setdefault(max(candidate), []).append(candidate)
+                comparisons += sum(map(len, buckets))
+                check_supports(comparisons // _COMPARISONS_PER_SUPPORT)
+        for support in kept[smaller:]:
+            by_member[min(support, key=lambda member: len(by_member.get(member, ())))].append(support)
     return kept
 
 

@@ -5,15 +5,14 @@ from dataclasses import dataclass
 
 import numpy as np
 import polars as pl
-from pyoxigraph import Literal
 
 from owltemporal.evaluation.axis import END, START, lay_out, row_series, sort_order
 from owltemporal.evaluation.bodies import Hints, where
 from owltemporal.evaluation.dependencies import Dependencies
 from owltemporal.evaluation.intervals import Table, common_time, keys_of, merge, stack, with_columns
+from owltemporal.evaluation.operators import by_value
 from owltemporal.evaluation.relations import Relations, every_fact
-from owltemporal.evaluation.terms import CODE, Terms
-from owltemporal.ontology.datatypes import value_key
+from owltemporal.evaluation.terms import CODE
 from owltemporal.ontology.rules import Exclusion, Rule, fails, variables_of
 from owltemporal.positions import FOREVER
 
@@ -59,9 +58,14 @@ def _broken(constraint: Exclusion | Rule, relations: Relations) -> Table:
     return _shared_points(sides(constraint, relations), constraint)
 
 
+def _for(constraint: Exclusion | Rule, relations: Relations) -> Relations:
+    """A block finds whatever it takes to break a constraint that it holds; the rest is best blamed directly."""
+    return relations.without_blocks if relations.dependencies.reasoner.blocks.covers(constraint) else relations
+
+
 def breaches(rule: Rule, relations: Relations, hints: Hints | None = None) -> Table:
     """The matches of a constraint's body that break it, for its first variable."""
-    tested = rule.head.variables
+    relations, tested = _for(rule, relations), rule.head.variables
     matches = relations.matches(rule.body, tested or variables_of(rule.body)[:1], hints)
     if tested:
         return where(matches, tested[0], relations.terms, lambda term: fails(rule.head.predicate, term))
@@ -70,6 +74,8 @@ def breaches(rule: Rule, relations: Relations, hints: Hints | None = None) -> Ta
 
 def sides(exclusion: Exclusion, relations: Relations, hints: Hints | None = None) -> Table:
     """The rows of an exclusion's sides: its key, and in SIDE which side or which choice each is for."""
+
+    relations = _for(exclusion, relations)
 
     def each() -> Iterator[Table]:
         for number, side in enumerate(exclusion.sides):
@@ -81,22 +87,8 @@ def sides(exclusion: Exclusion, relations: Relations, hints: Hints | None = None
     if exclusion.sides[0].predicate.arity == 1:
         return table
     compared = [name for name in keys_of(table) if name != SIDE or exclusion.choice]
-    by_value = table.with_columns(_by_value(table[name], relations.terms) for name in compared)
-    return table if by_value.equals(table) else merge(by_value)
-
-
-def _by_value(codes: pl.Series, terms: Terms) -> pl.Series:
-    """One code for all literals of the same value: that of the value's key."""
-    literals = terms.literals_among(codes)
-    # An integer's text is its key, so the commonest readings need no parsing.
-    literals = literals.filter(~terms.decode(literals).str.contains(r"^-?\d+$"))
-    if literals.is_empty():
-        return codes
-    keys = [
-        value_key(term).removeprefix("INTEGER ") if isinstance(term, Literal) else str(term)
-        for term in terms.terms(literals)
-    ]
-    return codes.replace(literals, terms.encode(pl.Series(keys)))
+    valued = table.with_columns(by_value(table[name], relations.terms) for name in compared)
+    return table if valued.equals(table) else merge(valued)
 
 
 def _shared_points(table: Table, exclusion: Exclusion) -> Table:

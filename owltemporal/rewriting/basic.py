@@ -5,7 +5,7 @@ from collections.abc import Collection, Iterator, Mapping, Sequence
 from functools import cached_property
 from itertools import product
 from math import prod
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 from pyoxigraph import BlankNode, NamedNode, Variable
 
@@ -23,6 +23,7 @@ from owltemporal.ontology.rules import (
     named_class,
     named_property,
     unify,
+    variables_of,
 )
 from owltemporal.rewriting import plan as p
 from owltemporal.rewriting.building import FreshColumns, join, project, variable
@@ -57,20 +58,27 @@ class BasicPlanner:
         return Hierarchy(self._reasoner)
 
     def plan(self, triples: Sequence[a.Triple], wanted: Collection[p.Column] | None) -> p.Plan:
+        return self._plan(*self._converted(triples), wanted)
+
+    def atoms(self, triples: Sequence[a.Triple]) -> tuple[list[Atom], frozenset[str]] | None:
+        """The atoms that say the same, and their blank nodes; None if there are no such atoms."""
+        converted, blanks = self._converted(triples)
+        atoms = [self._atom(part) for triple in converted for part in self._spell_out(triple, blanks)]
+        return self._canonical([atom for atom in atoms if atom], blanks) if all(atoms) else None
+
+    def _canonical(self, atoms: Sequence[Atom], blanks: set[str]) -> tuple[list[Atom], frozenset[str]]:
+        """Named so that the same pattern gives the same atoms, in any query."""
+        renamed = {name: f"b{number}" for number, name in enumerate(variables_of(atoms)) if name in blanks}
+        canonical = dict([*renamed.items(), *self._program.representatives.items()])
+        return [atom.substitute(canonical) for atom in atoms], frozenset(renamed.values())
+
+    def _converted(self, triples: Sequence[a.Triple]) -> tuple[list[_Triple], set[str]]:
         blanks: defaultdict[BlankNode, p.Column] = defaultdict(self._fresh)
 
-        def argument(term: a.Term) -> Argument:
+        def argument(term: Any) -> Any:
             return blanks[term] if isinstance(term, BlankNode) else str(term) if isinstance(term, Variable) else term
 
-        converted = [
-            _Triple(
-                argument(t.subject),
-                str(t.predicate) if isinstance(t.predicate, Variable) else t.predicate,
-                argument(t.object),
-            )
-            for t in triples
-        ]
-        return self._plan(converted, set(blanks.values()), wanted)
+        return [_Triple(*map(argument, (t.subject, t.predicate, t.object))) for t in triples], set(blanks.values())
 
     def _plan(self, triples: Sequence[_Triple], blanks: set[str], wanted: Collection[p.Column] | None) -> p.Plan:
         blanks = set(blanks)
@@ -178,16 +186,7 @@ class BasicPlanner:
     def _existential(self, triples: list[_Triple], blanks: set[str], visible: set[str]) -> p.Plan:
         atoms = [self._atom(triple) for triple in triples]
         if all(atoms):
-            program = self._program
-            renamed = {b: f"b{n}" for n, b in enumerate(c for t in triples for c in t.columns) if b in blanks}
-            canonical = dict([*renamed.items(), *program.representatives.items()])
-            return p.Match(
-                fold(
-                    self._reasoner,
-                    [at.substitute(canonical) for at in atoms if at],
-                    frozenset(renamed.values()),
-                )
-            )
+            return p.Match(fold(self._reasoner, *self._canonical([atom for atom in atoms if atom], blanks)))
         place = atoms.index(None)
         subject, path, object_ = triples[place]
         others = triples[:place] + triples[place + 1 :]

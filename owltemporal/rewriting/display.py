@@ -212,6 +212,12 @@ class Display:
                 return f"AT {self._term(time)}"
             case p.During(_, start, end):
                 return f"DURING {start} {end}"
+            case p.Domain(_, columns):
+                return f"try {' '.join(columns) or 'once'}, with each named individual where unbound"
+            case p.Ever():
+                return "at some time"
+            case p.Certain():
+                return "true in every model: the first part gives candidates, the second a lower bound"
         return _operator(plan)
 
     def _formula(self, formula: p.Formula) -> str:

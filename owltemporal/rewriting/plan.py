@@ -6,11 +6,12 @@ A table is a set of rows. Where SPARQL wants duplicates, extra columns keep them
 from __future__ import annotations
 
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 from pyoxigraph import Literal
 
-from owltemporal.ontology.rules import Argument, Atom, Constant, Predicate
+from owltemporal.ontology.rules import CONTRADICTION, Argument, Atom, Constant, Predicate
+from owltemporal.rewriting.claim_tree import Claim, Holds, claim_columns, leaves
 from owltemporal.sparql.algebra import Aggregate, Expression, Range
 
 Column = str
@@ -220,10 +221,39 @@ class During:
     end: Column
 
 
+# Formulas that are decided as a whole
+
+
+@dataclass(frozen=True, slots=True)
+class Domain:
+    """The rows of `plan` with all of `columns` bound: to named individuals, or to what `values` has for them."""
+
+    plan: Plan
+    columns: tuple[Column, ...]
+    values: tuple[Plan, ...] = ()
+
+
+@dataclass(frozen=True, slots=True)
+class Ever:
+    """The rows that may hold at some time, at all times and with no condition."""
+
+    plan: Plan
+
+
+@dataclass(frozen=True, slots=True)
+class Certain:
+    """The candidates, where the claim is true in every model. `weaker` gives some of them, at less cost."""
+
+    claim: Claim | None  # None if there is no exact one
+    candidates: Plan
+    weaker: Plan
+    doubts: list[str] = field(default_factory=list, compare=False)  # why rows may be missing; evaluation adds to it
+
+
 Plan = (
     Match | AnyTriple | Rows | Stated | Nodes | Times | Seed
     | Join | LateralJoin | Union | Optional | Minus | Filter | Extend | Project | Tally | Group | Arrange
-    | Sometime | Always | Until | AtEach | AtPoint | During
+    | Sometime | Always | Until | AtEach | AtPoint | During | Domain | Ever | Certain
 )  # fmt: skip
 
 UNIT = Rows()
@@ -242,6 +272,12 @@ def inputs(plan: Plan) -> tuple[Plan, ...]:
             return (inner, *(probe.plan for probe in formula.probes))
         case Project() | Tally() | Group() | Arrange() | Sometime() | Always() | AtEach() | AtPoint() | During():
             return (plan.plan,)
+        case Ever(inner):
+            return (inner,)
+        case Domain(inner, _, values):
+            return (inner, *values)
+        case Certain(_, candidates, weaker):
+            return candidates, weaker
     return ()
 
 
@@ -261,6 +297,10 @@ def predicates(plan: Plan) -> list[Predicate]:
             found[node.atom.predicate] = None
         elif isinstance(node, AnyTriple):
             found.update(dict.fromkeys(node.derived))
+        elif isinstance(node, Certain) and node.claim is not None:
+            for leaf in leaves(node.claim):
+                # To rule something out takes every axiom that could contradict it.
+                found[leaf.atom.predicate if isinstance(leaf, Holds) else CONTRADICTION] = None
     return list(found)
 
 
@@ -290,6 +330,12 @@ def columns(plan: Plan) -> dict[Column, bool]:
             return dict.fromkeys(columns(unsure), False) | columns(bound)
         case Minus(inner) | Filter(inner) | Tally(inner) | Sometime(inner) | AtPoint(inner):
             return columns(inner)
+        case Ever(inner):
+            return columns(inner)
+        case Domain(_, names):
+            return dict.fromkeys(names, True)
+        case Certain(claim, _, weaker):
+            return dict.fromkeys(claim_columns(claim) if claim else (), True) | columns(weaker)
         case Always(inner):
             return dict.fromkeys(columns(inner), False)
         case Extend(inner, column):

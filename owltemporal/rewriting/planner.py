@@ -6,11 +6,13 @@ from collections import Counter
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field, replace
 from enum import Enum
+from itertools import compress
 
 from pyoxigraph import BlankNode, NamedNode, Variable
 
 from owltemporal.errors import UnsupportedError
 from owltemporal.ontology.reasoner import Reasoner
+from owltemporal.rewriting import claim_tree
 from owltemporal.rewriting import plan as p
 from owltemporal.rewriting.basic import BasicPlanner
 from owltemporal.rewriting.building import (
@@ -21,6 +23,15 @@ from owltemporal.rewriting.building import (
     join,
     project,
     variable,
+)
+from owltemporal.rewriting.claims import (
+    ClaimPlanner,
+    NotExactError,
+    is_formula,
+    pushed_in,
+    range_of,
+    weakened,
+    with_blank_locals,
 )
 from owltemporal.sparql import algebra as a
 from owltemporal.sparql.traversal import children, walk
@@ -46,6 +57,7 @@ class Scope:
     used: frozenset[p.Column] = frozenset()  # the variables that the query uses outside it
     outer: Mapping[p.Column, p.Seed | p.Times] = field(default_factory=dict)  # where expressions find others
     graph: NamedNode | p.Column | None = None
+    domains: Mapping[p.Column, p.Seed] = field(default_factory=dict)  # the only values that a claim need be tried for
 
     def using(self, columns: Iterable[p.Column]) -> Scope:
         return replace(self, used=self.used.union(columns))
@@ -62,12 +74,18 @@ class PatternPlanner:
     def __init__(self, reasoner: Reasoner, fresh: FreshColumns) -> None:
         self.fresh = fresh
         self._basic = BasicPlanner(reasoner, fresh)
+        self._claims, self._has_start = ClaimPlanner(reasoner, self._basic), reasoner.program.has_start
 
     def select(self, select: a.Select, scope: Scope) -> p.Plan:
         raise NotImplementedError
 
     def plan(self, pattern: a.Pattern, scope: Scope) -> p.Plan:
-        plan = self._translate(pattern, scope)
+        if isinstance(pattern, a.Not):
+            plan = self._negation(pattern, scope)
+        elif scope.graph is None and self._claims.is_open(pattern):
+            plan = self._certain(pattern, self._translate(pattern, scope), scope)
+        else:
+            plan = self._translate(pattern, scope)
         return project(plan, scope.used) if scope.keep is Keep.USED else plan
 
     def tally(self, scope: Scope) -> p.Column | None:
@@ -128,12 +146,47 @@ class PatternPlanner:
                     "SERVICE is refused, because owltemporal never fetches anything. Save the remote data to a "
                     "file and load that as a source."
                 )
-            case a.Not():
-                raise UnsupportedError(
-                    "Open-world NOT { } is not supported yet. To ask for what is not known to hold, use "
-                    "FILTER NOT EXISTS { }."
-                )
         return self._temporal(pattern, scope)
+
+    # Formulas that are decided as a whole
+
+    def _negation(self, negation: a.Not, scope: Scope) -> p.Plan:
+        if scope.graph is not None:
+            raise UnsupportedError("GRAPH matches stated triples only, so it cannot hold NOT. Use FILTER NOT EXISTS.")
+        negation = with_blank_locals(negation, scope.used)
+        inside = replace(scope, keep=Keep.USED)
+        columns = tuple(sorted(columns_in(negation)))
+        if (pushed := pushed_in(negation)) is not None:
+            plan = self.plan(pushed, inside)
+        else:
+            weaker = weakened(negation)
+            plan = self._certain(negation, self.plan(weaker, inside) if weaker else p.Rows(columns, ()), inside)
+        # What is true for lack of points is true of each individual, not of an unbound variable.
+        unsure = tuple(column for column in columns if not p.columns(plan).get(column, False))
+        return join([plan, self._domain(p.UNIT, unsure, (), scope)]) if unsure else plan
+
+    def _certain(self, pattern: a.Pattern, weaker: p.Plan, scope: Scope) -> p.Plan:
+        weaker = project(weaker, scope.used)
+        if not is_formula(pattern):
+            if not self._claims.goes_on_for_ever(pattern):
+                return weaker  # the rest of SPARQL works on rows that are certain each on its own
+            reason = "temporal axioms can go on in a cycle, and SPARQL under UNBOUNDED follows it only some way"
+            return p.Certain(None, p.UNIT, weaker, [reason])
+        try:
+            claim = self._claims.claim(pattern, scope.used)
+        except NotExactError as error:
+            return p.Certain(
+                None, p.UNIT, weaker, [f"a pattern that has to be decided as a whole cannot be, as {error}"]
+            )
+        needed, values = self._claims.candidates(claim)
+        candidates = self._domain(needed, claim_tree.claim_columns(claim), tuple(values), scope)
+        return project(p.Certain(claim, candidates, weaker), scope.used)
+
+    def _domain(
+        self, needed: p.Plan, columns: tuple[p.Column, ...], values: tuple[p.Plan, ...], scope: Scope
+    ) -> p.Plan:
+        seeds = dict.fromkeys(scope.domains[column] for column in columns if column in scope.domains)
+        return p.Domain(join([*(project(seed, columns) for seed in seeds), needed]), columns, values)
 
     # Groups, and the variables that reach into them from outside
 
@@ -142,16 +195,21 @@ class PatternPlanner:
         scopes = _sibling_scopes(parts, scope)
         bound = {str(name) for part in parts for name in in_scope(part)}
         free = [free_columns(part) & bound if isinstance(part, _TEMPORAL) else set() for part in parts]
-        plans = [self.plan(part, s) for part, s, read in zip(parts, scopes, free, strict=True) if not read]
+        is_late = [bool(read) or self._claims.has_claims(part) for part, read in zip(parts, free, strict=True)]
+        plans = [self.plan(part, s) for part, s, late in zip(parts, scopes, is_late, strict=True) if not late]
         uses = Counter(column for plan in plans for column in p.columns(plan))
         plan = join(self.joinable(plan, scope, (c for c in p.columns(plan) if uses[c] > 1)) for plan in plans)
-        waiting = [item for item in zip(parts, scopes, free, strict=True) if item[2]]
+        waiting = list(compress(zip(parts, scopes, free, strict=True), is_late))
+        waiting.sort(key=lambda item: isinstance(item[0], a.Not))  # NOT binds nothing that others could use
         while waiting:
             known = p.columns(plan).keys()
             part, around, read = waiting.pop(next((n for n, w in enumerate(waiting) if w[2] <= known), 0))
             seed = p.Seed(self.fresh(), tuple(name for name in known if name in columns_in(part)))
             outer = {**around.outer, **dict.fromkeys(read & known, seed)}
-            plan = p.LateralJoin(plan, self.plan(part, replace(around.using([seed.name]), outer=outer)), seed)
+            inside = replace(
+                around.using([seed.name]), outer=outer, domains={**around.domains, **dict.fromkeys(seed.columns, seed)}
+            )
+            plan = p.LateralJoin(plan, self.plan(part, inside), seed)
         return plan
 
     def _base(self, pattern: a.Pattern, read: frozenset[p.Column], scope: Scope) -> p.Plan:
@@ -189,7 +247,8 @@ class PatternPlanner:
     def _probe(self, pattern: a.Pattern, rows: p.Plan, scope: Scope) -> p.Probe:
         shared = tuple(name for name in p.columns(rows) if name in columns_in(pattern) or name in scope.context)
         seed = p.Seed(self.fresh(), shared)
-        inner = Scope(Keep.USED, scope.used | {seed.name, *shared}, dict.fromkeys(shared, seed), scope.graph)
+        outer = dict.fromkeys(shared, seed)
+        inner = Scope(Keep.USED, scope.used | {seed.name, *shared}, outer, scope.graph, outer)
         plan = project(self.plan(pattern, inner), {seed.name, *shared})
         return p.Probe(self.fresh(), plan, seed if any(node == seed for node in p.nodes(plan)) else None)
 
@@ -223,16 +282,12 @@ class PatternPlanner:
         elsewhere = replace(scope, outer=outer)
         operand = replace(elsewhere, keep=Keep.USED)
         match pattern:
-            case a.Step(direction, inner, weak, unbounded):
-                neighbour = a.Range(direction, a.Window(1, 1), unbounded)
-                return (p.Always if weak else p.Sometime)(self.plan(inner, operand), neighbour)
-            case a.Sometime(range_, inner):
-                return p.Sometime(self.plan(inner, operand), range_)
-            case a.Always(range_, inner):
-                return p.Always(self.plan(inner, operand), range_)
-            case a.Until(range_, meanwhile, goal):
+            case a.Step(_, inner) | a.Sometime(_, inner) | a.Always(_, inner):
+                is_universal = isinstance(pattern, a.Always) or (isinstance(pattern, a.Step) and pattern.weak)
+                return (p.Always if is_universal else p.Sometime)(self.plan(inner, operand), self._range(pattern))
+            case a.Until(_, meanwhile, goal):
                 first, second = map(self.plan, (meanwhile, goal), _sibling_scopes((meanwhile, goal), operand))
-                return p.Until(first, second, range_)
+                return p.Until(first, second, self._range(pattern))
             case a.During(start, end, inner):
                 return p.During(self.plan(inner, operand), str(start), str(end))
             case a.At(Variable() as time, inner):
@@ -241,6 +296,10 @@ class PatternPlanner:
                 return p.AtEach(self.plan(inner, now), column)
         assert isinstance(pattern, a.At) and not isinstance(pattern.time, Variable)
         return p.AtPoint(self.plan(pattern.pattern, elsewhere), pattern.time)
+
+    def _range(self, pattern: a.Step | a.Sometime | a.Always | a.Until) -> a.Range:
+        range_ = range_of(pattern)
+        return replace(range_, unbounded=False) if self._has_start and range_.direction is a.Direction.PAST else range_
 
 
 def _sibling_scopes(parts: Iterable[a.Pattern | a.Expression], scope: Scope) -> list[Scope]:

@@ -5,6 +5,8 @@ from dataclasses import replace
 
 from pyoxigraph import Literal, NamedNode, Variable
 
+from owltemporal.errors import UnsupportedError
+from owltemporal.namespaces import XSD
 from owltemporal.ontology.reasoner import Reasoner
 from owltemporal.ontology.rules import Constant
 from owltemporal.rewriting import plan as p
@@ -14,12 +16,24 @@ from owltemporal.sparql import algebra as a
 from owltemporal.sparql.traversal import walk
 from owltemporal.sparql.variables import in_scope
 
+# The casts that Oxigraph has.
+_CASTS = frozenset(XSD[name] for name in (
+    "string", "boolean", "integer", "decimal", "float", "double", "dateTime", "date", "time", "duration",
+    "yearMonthDuration", "dayTimeDuration", "gYear", "gYearMonth", "gMonth", "gMonthDay", "gDay",
+))  # fmt: skip
+
 
 def plan_query(
     query: a.Query, reasoner: Reasoner, *, distinct: bool, bindings: Mapping[Variable, Constant]
 ) -> p.Arrange:
     """With `distinct`, rows have no duplicates anywhere, as when they are judged across repairs."""
     body = query.body
+    for node in walk(body):
+        function = node.function if isinstance(node, a.Call | a.Aggregate) else None
+        if isinstance(function, NamedNode) and (isinstance(node, a.Aggregate) or function not in _CASTS):
+            raise UnsupportedError(
+                f"The function {function} is not known. Use those of SPARQL 1.1, or a cast such as xsd:integer."
+            )
     if query.form != "SELECT":
         template = [(t.triple.subject, t.triple.predicate, t.triple.object, t.time) for t in query.template]
         terms = dict.fromkeys([*query.described, *(term for triple in template for term in triple)])
@@ -96,7 +110,8 @@ class _QueryPlanner(PatternPlanner):
         if given is None:
             return self.plan(pattern, scope)
         seed = p.Seed(self.fresh(), given.columns)
-        inside = replace(scope.using([seed.name, *seed.columns]), outer=dict.fromkeys(seed.columns, seed))
+        outer = dict.fromkeys(seed.columns, seed)
+        inside = replace(scope.using([seed.name, *seed.columns]), outer=outer, domains=outer)
         return p.LateralJoin(given, self.plan(pattern, inside), seed)
 
     def _column(

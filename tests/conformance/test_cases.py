@@ -19,6 +19,9 @@ PREFIXES = (
     "sparql-",
     "closed-",
     "priority-",
+    "open-",
+    "ltl-",
+    "temporal-dl-lite",
 )
 
 pytestmark = needs_shared

@@ -49,7 +49,8 @@ def one_of(*values):
 
 SAME_VALUES = [
     [1, "01^integer", "+1^int", "1.0^decimal", "1.0e0^double", "1^float", "2/2^rational"],
-    [0, "-0^integer", "-0.0^decimal", "-0^double"],
+    [0, "-0^integer", "-0.0^decimal"],
+    ["-0^double", "-0.0^float"],
     [100, "1e2^double", "100.00^decimal"],
     ["0.10^decimal", "1/10^rational", "0.1^double", "0.1^float", "0.100000001^float"],
     ["1/3^rational", "2/6^rational"],

@@ -146,13 +146,7 @@ def test_data_ranges_are_told_by_their_form(range_and_more, expected):
         (":A owl:unionOf _:l . _:l rdf:first :B ; rdf:rest _:l", "cyclic", "A B"),
         (":A rdfs:subClassOf _:x . _:x owl:complementOf _:x", "contains itself", "A"),
         (":D a rdfs:Datatype ; owl:datatypeComplementOf :D", "contains itself", ""),
-        (":A rdfs:subClassOf [ ot:until :B ; ot:meanwhile :C ]", "temporal", "A B C"),
-        (":A ot:next :B", "temporal", "A B"),
-        (":p rdfs:subPropertyOf [ ot:allOf :q, :r ]", "temporal", "p q r"),
-        (":a a [ ot:previous :B ]", "temporal", "B"),
-        (":o ot:timeFlow ot:Naturals", "temporal", ""),
         (":p owl:propertyChainAxiom ()", "empty", "p"),
-        ("[ ot:next :p ] a owl:FunctionalProperty", "temporal", "p"),
         (":n owl:members (:A :B)", "type", "A B"),
         ("[] owl:sourceIndividual :a ; owl:assertionProperty :p", "owl:targetValue", "p"),
         (
@@ -170,9 +164,9 @@ def test_what_cannot_be_read_is_kept(trig, reason, mentioned):
 
 
 def test_unread_text_uses_the_readers_prefixes():
-    assert rendered(read(f":A rdfs:subClassOf [ owl:unionOf ({OVER_80} [ ot:next :B ]) ]")) == [
+    assert rendered(read(f":A rdfs:subClassOf [ owl:unionOf ({OVER_80} [ owl:hasValue :B ]) ]")) == [
         ":A rdfs:subClassOf [ owl:unionOf ( [ owl:onDatatype xsd:decimal ; "
-        "owl:withRestrictions ( [ xsd:minExclusive 80 ] ) ] [ ot:next :B ] ) ]"
+        "owl:withRestrictions ( [ xsd:minExclusive 80 ] ) ] [ owl:hasValue :B ] ) ]"
     ]
 
 
@@ -218,7 +212,7 @@ def test_nesting_is_limited():
 def test_shared_nodes_cannot_blow_up():
     with pytest.raises(LimitError, match="parts"):
         read(nested(60, "owl:unionOf ({0} {0})"))
-    (unread,) = read(nested(60, "ot:next :C ; owl:unionOf ({0} {0} {0} {0} {0})")).axioms
+    (unread,) = read(nested(60, "owl:complementOf :C ; owl:unionOf ({0} {0} {0} {0} {0})")).axioms
     assert len(unread.text) < 2000
     assert local(unread.names) == "A B C"
 
@@ -284,3 +278,36 @@ def test_random_schema_triples_raise_only_our_errors(quads, typings):
             if isinstance(part, ax.DataRange):
                 with suppress(UnsupportedError):
                     value_set(part)
+
+
+@pytest.mark.parametrize(
+    ("trig", "axioms"),
+    [
+        (":A rdfs:subClassOf [ ot:until :B ; ot:meanwhile :C ]", [":A SubClassOf :C until :B"]),
+        (":A ot:next [ ot:alwaysPast :B ]", [":A EquivalentTo next (alwaysPast :B)"]),
+        (":p rdfs:subPropertyOf [ ot:allOf :r, :q ]", [":p SubPropertyOf :q and :r"]),
+        (":p ot:next :q . :q a owl:ObjectProperty", [":p SubPropertyOf next :q", "next :q SubPropertyOf :p"]),
+        (":a a [ ot:previous :B ]", ["Type: previous :B"]),
+        (":o ot:timeFlow ot:Naturals", ["TimeFlow: Naturals"]),
+        (":o ot:timeFlow ot:Integers", []),
+    ],
+)
+def test_temporal_definitions_are_read(trig, axioms):
+    assert rendered(read(trig)) == axioms
+
+
+@pytest.mark.parametrize(
+    ("trig", "message"),
+    [
+        (":A ot:until :B", r"A> ot:until .*B>: ot:until and ot:since each need an ot:meanwhile"),
+        (":A ot:next :B, :C", "takes one value"),
+        (":A ot:next :B ; ot:previous :C", "exactly one operator"),
+        (":A rdfs:subClassOf [ ot:next 5 ]", r"\[ ot:next 5 \]"),
+        (":A rdfs:subClassOf [ ot:anyOf :B, :C ]", "owl:unionOf"),
+        ("[ ot:next :p ] a owl:FunctionalProperty", "under a name"),
+        (":o ot:timeFlow ot:Reals", "ot:Naturals or ot:Integers"),
+    ],
+)
+def test_a_malformed_temporal_definition_is_named(trig, message):
+    with pytest.raises(InputError, match=message):
+        read(trig)

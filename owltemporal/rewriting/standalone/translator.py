@@ -82,7 +82,14 @@ class Translator:
                 return extend(rows, {f"$tally{next(self._numbers)}": f"BOUND({name})" for name in rows.unsure})
             case p.Group(inner, universe=universe):
                 rows = self._table(inner, span)
-                return group(rows, plan, universe and self._like(self._table(universe, span), rows, span))
+                return group(
+                    rows, plan, None if universe is None else self._like(self._table(universe, span), rows, span)
+                )
+            case p.Domain() | p.Ever() | p.Certain():
+                raise UnsupportedError(
+                    "There is no standalone query for open-world NOT, or for a pattern that meets a choice or an "
+                    "endless cycle in the ontology: it takes an automaton, which SPARQL cannot run."
+                )
             case p.Arrange():
                 return self._sliced(self._table(plan.plan, span), plan)
         table = self._temporal(plan, span)

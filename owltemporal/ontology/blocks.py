@@ -1,0 +1,159 @@
+"""The axioms that no Horn rule can stand for, in blocks that an automaton decides for one individual at a time.
+
+A block holds formulas about one individual (or one pair), with every rule that leads on from what they assert to
+more about the same individual. So it sees all the consequences of a choice, as long as none leaves the individual.
+"""
+
+from __future__ import annotations
+
+from collections import defaultdict
+from collections.abc import Collection, Iterable, Iterator, Sequence
+from dataclasses import dataclass, field
+from functools import cached_property
+
+from owltemporal.graphs import reachable
+from owltemporal.ltl import formulas as f
+from owltemporal.ltl.automaton import Automaton, Letter, Theory
+from owltemporal.ltl.diagrams import Diagrams
+from owltemporal.ontology.program import Program
+from owltemporal.ontology.rules import (
+    CONTRADICTION,
+    THING,
+    Atom,
+    Constraint,
+    Exclusion,
+    Origin,
+    Predicate,
+    Rule,
+    Scope,
+    X,
+    Y,
+)
+
+_FLIPPED = {X: Y, Y: X}
+
+
+@dataclass(eq=False)
+class Block:
+    variables: tuple[str, ...]  # (X,) or (X, Y)
+    constraints: list[Constraint]
+    open: list[Atom]  # what it can make true
+    covered: set[Rule | Exclusion]  # those that it holds as formulas
+    program: Program
+    diagrams: Diagrams
+    # For each atom, the predicate for where it is known without the block. Set when the block is put to use.
+    given: dict[Predicate, Predicate] = field(default_factory=dict)
+
+    @cached_property
+    def atoms(self) -> list[Atom]:
+        """The automaton's inputs."""
+        return list(dict.fromkeys(atom for c in self.constraints for atom in f.names(c.formula)))
+
+    @cached_property
+    def open_predicates(self) -> frozenset[Predicate]:
+        return frozenset(atom.predicate for atom in self.open)
+
+    @cached_property
+    def choices(self) -> list[Constraint]:
+        """The constraints that are not Horn."""
+        return [constraint for constraint in self.constraints if not f.is_horn(constraint.formula)]
+
+    @cached_property
+    def is_temporal(self) -> bool:
+        return any(f.is_temporal(constraint.formula) for constraint in self.constraints)
+
+    @cached_property
+    def may_cycle(self) -> bool:
+        """Only counting steps can make what is certain change for ever."""
+        return any(isinstance(part, f.Shift) for c in self.constraints for part, _ in f.subformulas(c.formula))
+
+    @property
+    def origin(self) -> Origin:
+        rigid = (self.program.rigid.get(atom.predicate, ()) for atom in self.atoms)
+        return (*(constraint.origin for constraint in self.constraints), *rigid)
+
+    def theory(self, constraints: Iterable[Constraint] | None = None) -> Theory:
+        rigid = frozenset(atom for atom in self.atoms if self.program.is_rigid(atom.predicate))
+        chosen = self.constraints if constraints is None else constraints
+        return Theory(tuple(constraint.formula for constraint in chosen), rigid, self.program.has_start)
+
+    def compile(self, theory: Theory) -> Automaton:
+        """It observes each open atom, and after them a contradiction."""
+        return Automaton(self.diagrams, theory, list(map(f.Prop, self.atoms)), [*map(f.Prop, self.open), f.FALSE])
+
+    @cached_property
+    def automaton(self) -> Automaton:
+        return self.compile(self.theory())
+
+    def letter(self, atoms: Collection[Atom]) -> Letter:
+        return Letter(sum(1 << bit for bit, atom in enumerate(self.atoms) if atom in atoms))
+
+    def read(self, bits: int) -> list[Atom]:
+        """The atoms that a verdict makes certain."""
+        if bits >> len(self.open) & 1:
+            return [CONTRADICTION.of()]
+        return [atom for bit, atom in enumerate(self.open) if bits >> bit & 1]
+
+
+def make_blocks(program: Program, diagrams: Diagrams, constraints: Sequence[Constraint], arity: int) -> list[Block]:
+    variables = (X, Y)[:arity]
+    local: defaultdict[Predicate, list[tuple[Constraint, Rule | Exclusion | None]]] = defaultdict(list)
+    for constraint, source in _as_constraints(program, variables):
+        for atom in f.names(f.Not(constraint.formula), only_positive=True):
+            local[atom.predicate].append((constraint, source))
+
+    def asserted(constraint: Constraint) -> list[Predicate]:
+        return [atom.predicate for atom in f.names(constraint.formula, only_positive=True)]
+
+    opened = reachable(
+        (predicate for constraint in constraints for predicate in asserted(constraint)),
+        lambda predicate: (head for constraint, _ in local.get(predicate, ()) for head in asserted(constraint)),
+    )
+    members = dict.fromkeys([*((c, None) for c in constraints), *(item for p in opened for item in local.get(p, ()))])
+    touching: defaultdict[Predicate, list[tuple[Constraint, Rule | Exclusion | None]]] = defaultdict(list)
+    for member in members:
+        for atom in f.names(member[0].formula):
+            if atom.predicate in opened:
+                touching[atom.predicate].append(member)
+
+    blocks = []
+    placed: set[object] = set()
+    for start in members:
+        if start not in placed:
+            found = reachable(
+                [start], lambda m: (n for a in f.names(m[0].formula) for n in touching.get(a.predicate, ()))
+            )
+            placed.update(found)
+            own = [oriented for constraint, _ in found for oriented in _both_ways(constraint, arity)]
+            open_atoms = dict.fromkeys(a for c in own for a in f.names(c.formula) if a.predicate in opened)
+            covered = {source for _, source in found if source is not None}
+            blocks.append(Block(variables, own, list(open_atoms), covered, program, diagrams))
+    return blocks
+
+
+def _both_ways(constraint: Constraint, arity: int) -> list[Constraint]:
+    """What holds of a pair holds of its reverse."""
+    if arity == 1:
+        return [constraint]
+    return [constraint, constraint._replace(formula=f.rename(constraint.formula, lambda a: a.substitute(_FLIPPED)))]
+
+
+def _as_constraints(program: Program, variables: tuple[str, ...]) -> Iterator[tuple[Constraint, Rule | Exclusion]]:
+    """The rules and exclusions that speak of these variables alone, and of all of them in each atom."""
+
+    def is_local(atom: Atom) -> bool:
+        return len(atom.arguments) == len(variables) and set(atom.arguments) == set(variables)
+
+    for rules in program.rules.values():
+        for rule in rules:
+            body = [atom for atom in rule.body if atom.predicate != THING]
+            is_denial = rule.head.predicate == CONTRADICTION
+            is_plain = rule.scope is Scope.ALL and not any(atom.predicate.is_test for atom in (rule.head, *body))
+            if is_plain and body and all(map(is_local, body)) and (is_denial or is_local(rule.head)):
+                head = f.FALSE if is_denial else f.Prop(rule.head)
+                yield Constraint(f.implies(map(f.Prop, body), head), rule.origin), rule
+    for exclusion in program.exclusions:
+        if exclusion.choice is None and all(map(is_local, exclusion.sides)):
+            sides = [f.TRUE if side.predicate == THING else f.Prop(side) for side in exclusion.sides]
+            pairs = (f.implies([side, f.any_of(sides[:n])], f.FALSE) for n, side in enumerate(sides) if n)
+            yield Constraint(f.all_of(pairs), exclusion.origin), exclusion
