@@ -31,6 +31,7 @@ _MEANINGS = {
     "likely": "It holds in every repair, that is, however the contradictions in the data are settled.",
     "possible": "It holds only in some repairs: it depends on how the contradictions in the data are settled.",
 }
+_UNTRACED = "No fact is traced: it comes from the query itself, a lack of matches, GRAPH, or the ontology's hierarchy."
 _ASKED_FOR = {"iar": "sure", "ar": "likely", "brave": "possible", "all": "possible"}
 
 _T = TypeVar("_T")
@@ -71,7 +72,8 @@ def write_explanation(reasons: Reasons) -> str:
 def _support(reasons: Reasons) -> Iterator[_Paragraph]:
     common = _grounds("fact", reasons.grounds, _MOST_FACTS)
     if common:
-        openings = {"possible": "In one repair it follows from", None: "It would follow from"}
+        possible = "It sums up possible rows, which follow from" if reasons.sums_up else "In one repair it follows from"
+        openings = {"possible": possible, None: "It would follow from"}
         yield _Paragraph(f"{openings.get(reasons.confidence, 'It follows from')}:", common)
     for place, choice in enumerate(reasons.choices[:_MOST_CHOICES]):
         heading = "And from any of these:"
@@ -85,7 +87,7 @@ def _support(reasons: Reasons) -> Iterator[_Paragraph]:
         heading = "With the ontology:" if common or reasons.choices else "It follows from the ontology alone:"
         yield _Paragraph(heading, _axioms("axiom", reasons.axioms))
     elif reasons.confidence and not common and not reasons.choices:
-        yield _Paragraph("It needs no facts: the query gives it by itself, or for lack of a match.", [])
+        yield _Paragraph(_UNTRACED, [])
 
 
 def _alternative(place: int, grounds: Grounds) -> list[_Line]:
@@ -106,7 +108,7 @@ def _defeat(reasons: Reasons, wording: Wording) -> Iterator[_Paragraph]:
         *_axioms("given", _abridged(axioms, [*reasons.defeating, *dropped], wording)),
     ]
     if lines:
-        yield _Paragraph("Another repair does not give it:", lines)
+        yield _Paragraph(f"{'One' if reasons.sums_up else 'Another'} repair does not give it:", lines)
 
 
 def _conflicts(opening: str, table: ConflictTable, wording: Wording) -> _Paragraph:

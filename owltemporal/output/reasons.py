@@ -77,6 +77,7 @@ class Reasons:
     semantics: str
     holds: bool  # whether the row is an answer under that semantics
     confidence: str | None  # sure, likely or possible; None if it is an answer in no repair
+    sums_up: bool  # it is made of rows that were judged one by one, as a run or an aggregate is
     # What the row rests on. If it is no answer: what it would rest on, if that did not contradict itself.
     grounds: Grounds
     # For a likely row, what it rests on besides: every repair has one alternative of each choice.

@@ -57,7 +57,8 @@ def explain(world: World, question: Question, row: object) -> Reasons:
     if planned.limit is not None or planned.offset:
         advice.append("LIMIT and OFFSET play no part in an explanation.")
     # A run or an aggregate differs from one semantics to the next, so only the one asked for can say why it fails.
-    failing_under = own if any(isinstance(node, p.Group | p.During) for node in p.nodes(planned)) else "brave"
+    sums_up = any(isinstance(node, p.Group | p.During) for node in p.nodes(planned))
+    failing_under = own if sums_up else "brave"
     if confidence is None and world.violations and failing_under != "brave":
         advice.append(f"Runs and aggregates are made of judged rows, so a part holds here only if it does under {own}.")
     grounds, choices = accountant.supports(account)
@@ -67,6 +68,7 @@ def explain(world: World, question: Question, row: object) -> Reasons:
         semantics=semantics,
         holds=holding[own],
         confidence=confidence,
+        sums_up=sums_up,
         grounds=grounds,
         choices=choices,
         rebuttals=accountant.rebuttals(*refutation) if refutation else (),

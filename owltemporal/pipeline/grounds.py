@@ -142,7 +142,8 @@ class Accountant:
         edges = [point for fact in sample for point in (fact.start - 1, fact.end + 1)]
         ends = list(dict.fromkeys(end for span in atoms.values() for end in span))[:_MAX_FACTS_TO_DERIVE_FROM]
         points = [point for point in (*edges, *ends) if abs(point) < FOREVER // 2]
-        derivations = Derivations(self._world.dependencies, [atom.predicate for atom in atoms], _parsed(sample), points)
+        goals, terms = [atom.predicate for atom in atoms], [term for atom in atoms for term in atom.arguments]
+        derivations = Derivations(self._world.dependencies, goals, _parsed(sample), points, terms)
         for atom in sorted(atoms, key=str):
             axioms.update(dict.fromkeys(map(self._world.render, derivations.axioms_for(atom, atoms[atom]))))
         return Grounds(present, tuple(axioms), absent)

@@ -64,6 +64,11 @@ def test_a_part_of_a_run_is_no_answer(kb):
     assert explanation.failure.remark == "as the run is longer: it takes in 3"
 
 
+def test_a_row_from_the_ontology_alone():
+    explanation = load(":p a owl:ReflexiveProperty . :a a :A .").explain("SELECT ?x { ?x :p ?x }", [":a"])
+    assert (explanation.facts, explanation.axioms) == ((), ("Reflexive: :p",))
+
+
 def test_every_shape_of_row(kb):
     result = kb.query(ALWAYS_WARM, semantics="all")
     row = list(result)[1]
