@@ -56,13 +56,7 @@ def answer(world: World, question: Question) -> Answers:
         world = narrowed(world, planned, question.span, question.semantics)
     require_answerable(world, question.semantics)
     rows = solutions(world, planned, question.semantics, question.span, Expressions(world.terms, query.base))
-    if query.form == "CONSTRUCT":
-        texts = construct(query.template, rows, world.terms)
-    elif query.form == "DESCRIBE":
-        texts = _describe(world, question, rows)
-    else:
-        columns = dict.fromkeys([*planned.columns, *[CONFIDENCE_COLUMN] * (question.semantics == "all")])
-        texts = _texts(world, rows.head(1) if query.form == "ASK" else rows, list(columns))
+    texts = texts_of(world, question, planned, rows)
     doubts, advice = notices_for(world, question, planned)
     return Answers(
         query.form,
@@ -78,13 +72,24 @@ def answer(world: World, question: Question) -> Answers:
     )
 
 
+def texts_of(world: World, question: Question, planned: p.Arrange, rows: Table) -> pl.DataFrame:
+    """The final rows as the term text that the query's form asks for."""
+    query = question.query
+    if query.form == "CONSTRUCT":
+        return construct(query.template, rows, world.terms)
+    if query.form == "DESCRIBE":
+        return _describe(world, question, rows)
+    columns = dict.fromkeys([*planned.columns, *[CONFIDENCE_COLUMN] * (question.semantics == "all")])
+    return _texts(world, rows.head(1) if query.form == "ASK" else rows, list(columns))
+
+
 def _conflict_times(world: World) -> pl.DataFrame:
     return conflict_table(world, world.conflicts).conflicts.select("individual", "start", "end")
 
 
-def notices_for(world: World, question: Question, planned: p.Plan) -> tuple[list[str], list[str]]:
-    """Why the answers may be incomplete, and what else their asker should know."""
-    query, timeline, program = question.query, world.dataset.timeline, world.reasoner.program
+def doubts_about(world: World, question: Question, planned: p.Plan) -> list[str]:
+    """Why the answers may be incomplete."""
+    query, program = question.query, world.reasoner.program
     goals = p.predicates(planned)
     if query.form == "DESCRIBE" or any(isinstance(node, p.AnyTriple) for node in p.nodes(planned)):
         goals += [given for omission in program.omissions for given in omission.gives]
@@ -93,6 +98,12 @@ def notices_for(world: World, question: Question, planned: p.Plan) -> tuple[list
     doubts += (f"The result may be incomplete: {doubt}." for doubt in dict.fromkeys(undecided))
     if world.dataset.missing_imports:
         doubts.append(f"The result may be incomplete: the import <{world.dataset.missing_imports[0]}> is missing.")
+    return doubts
+
+
+def notices_for(world: World, question: Question, planned: p.Plan) -> tuple[list[str], list[str]]:
+    """Why the answers may be incomplete, and what else their asker should know."""
+    query, timeline, doubts = question.query, world.dataset.timeline, doubts_about(world, question, planned)
     advice = [*unknown_names(world, query, Prefixes(query.prefixes))]
     advice += dict.fromkeys(future_at_the_end(query.body, is_at_last=question.position == timeline.size - 1))
     if question.position is None:

@@ -71,7 +71,10 @@ def solutions(world: World, plan: p.Arrange, semantics: str, span: Span, express
     """The final rows, in order, at the single point of `span`."""
     if semantics == "all":
         return _with_confidence(world, plan, span, expressions)
-    chosen = evaluator(world, semantics, expressions)
+    return final_rows(world, evaluator(world, semantics, expressions), plan, span)
+
+
+def final_rows(world: World, chosen: Evaluator, plan: p.Arrange, span: Span) -> Table:
     rows = _evaluate(world, chosen, plan, span)
     if plan.tally is None:
         rows = with_sort_keys(chosen.judged(project(rows, plan.columns, None)), rows, plan)

@@ -1,5 +1,6 @@
 """The time points of a dataset, and the way between times and positions."""
 
+from copy import copy
 from datetime import date, datetime
 from functools import cached_property
 
@@ -78,6 +79,16 @@ class Timeline:
             return None
         length = step if isinstance(step, int) else step.days * DAY + step.microseconds
         return length, self.instants(pl.Series([0])).item() % length
+
+    def starting_at(self, first: int) -> "Timeline":
+        """The same points without those before the position `first`."""
+        later = copy(self)
+        later.size -= first
+        if self._grid is None:
+            later._stated = self._stated.slice(first)
+        else:
+            later._first_cell += first
+        return later
 
     def position(self, time: Literal | str | int | date | datetime) -> int | None:
         """The last point at or before the time, if there is one."""

@@ -1,0 +1,117 @@
+"""How the rows of a standing query changed, as objects, JSON lines or a dated graph."""
+
+import json
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass
+from functools import cached_property
+from uuid import uuid4
+
+import polars as pl
+from rdflib.term import Identifier
+
+from owltemporal.errors import InputError
+from owltemporal.namespaces import OT, RDF
+from owltemporal.output.dated_graphs import dated_quads
+from owltemporal.output.formats import Format
+from owltemporal.output.rdf import TRIPLE, statements, write_rdf
+from owltemporal.output.sparql_results import write_rows
+from owltemporal.output.term_columns import string_term
+from owltemporal.output.terms import to_rdflib
+from owltemporal.prefixes import Prefixes
+from owltemporal.sources.wording import counted
+
+# The columns beside those of the variables, whose names have no spaces.
+KIND, BEFORE, AFTER = " kind", " before", " after"
+APPEARED, WENT, CHANGED = "appeared", "went", "changed"
+_CLASSES = {APPEARED: OT.RowAppeared, WENT: OT.RowWent, CHANGED: OT.RowChanged}
+_RDF_FORMATS = {"trig": Format.TRIG, "nquads": Format.NQUADS}
+
+
+@dataclass(frozen=True)
+class Change:
+    """`kind` is "appeared", "went" or "changed". Under `all`, the confidences are those that the row has and had."""
+
+    kind: str
+    row: Mapping[str, Identifier]
+    time: Identifier | None
+    confidence: str | None = None
+    previous_confidence: str | None = None
+
+
+class Changes:
+    """The changes that one call of a watch found, at the `time` of the last point. Iterate for each `Change`."""
+
+    def __init__(
+        self,
+        table: pl.DataFrame,
+        time: str | None,
+        number: int,
+        prefixes: Prefixes,
+        *,
+        complete: bool,
+        notices: tuple[str, ...],
+    ) -> None:
+        self._table, self._rows = table, table.drop(KIND, BEFORE, AFTER)
+        self._time, self._number, self._prefixes = time, number, prefixes
+        self.complete, self.notices = complete, notices
+
+    @cached_property
+    def time(self) -> Identifier | None:
+        """None while nothing is dated."""
+        found: Identifier | None = to_rdflib([self._time])[0]
+        return found
+
+    def __len__(self) -> int:
+        return self._table.height
+
+    def __iter__(self) -> Iterator[Change]:
+        columns = {column.name: to_rdflib(column.to_list()) for column in self._rows}
+        for n, (kind, after, before) in enumerate(self._table.select(KIND, AFTER, BEFORE).iter_rows()):
+            row = {name: terms[n] for name, terms in columns.items() if terms[n] is not None}
+            yield Change(kind, row, self.time, after, before)
+
+    def __repr__(self) -> str:
+        when = "" if self.time is None else f" at {self.time}"
+        return (
+            f"<owltemporal.Changes: {counted(len(self), 'row')}{when}{'' if self.complete else ', may be incomplete'}>"
+        )
+
+    def serialize(self, *, format: str = "jsonl") -> bytes:
+        """As "jsonl", a line for each change, or as a dated graph in "trig" or "nquads". No changes give no bytes."""
+        if format != "jsonl" and format not in _RDF_FORMATS:
+            raise InputError(f"Changes cannot be written as {format!r}. Choose jsonl, trig or nquads.")
+        if not len(self):
+            return b""
+        if format == "jsonl":
+            return "".join(f"{json.dumps(line, ensure_ascii=False)}\n" for line in self._as_json()).encode()
+        quads = dated_quads(self._as_triples().with_columns(time=pl.lit(self._time, pl.String)))
+        return write_rdf(quads, _RDF_FORMATS[format], Prefixes({"ot": OT.base} | self._prefixes.declared))
+
+    def _as_json(self) -> Iterator[dict[str, object]]:
+        rows = json.loads(write_rows(self._rows, Format.JSON))["results"]["bindings"] if self._rows.width else None
+        time = self._time and (self._time.split('"')[1] if self._time.startswith('"') else int(self._time))
+        for n, (kind, after, before) in enumerate(self._table.select(KIND, AFTER, BEFORE).iter_rows()):
+            more = {"confidence": after, "previous_confidence": before, "complete": None if self.complete else False}
+            line = {"time": time, "change": kind, "row": rows[n] if rows else {}}
+            yield line | {name: value for name, value in more.items() if value is not None}
+
+    def _as_triples(self) -> pl.DataFrame:
+        # Labels differ between calls, since their outputs are read as one document.
+        table = self._table.with_row_index(" n")
+        change = f"_:u{uuid4().hex[:12]}c" + pl.col(" n").cast(pl.String)
+        classes = {kind: str(name) for kind, name in _CLASSES.items()}
+        parts = [
+            statements(table, change, RDF.type, pl.col(KIND).replace_strict(classes)),
+            statements(table, change, OT["update"], str(self._number)),
+            statements(table.drop_nulls(AFTER), change, OT.confidence, string_term(pl.col(AFTER))),
+            statements(table.drop_nulls(BEFORE), change, OT.previousConfidence, string_term(pl.col(BEFORE))),
+            statements(table.clear() if self.complete else table, change, OT.complete, "false"),
+        ]
+        for place, name in enumerate(self._rows.columns):
+            bound, binding = table.drop_nulls(name), change + f"b{place}"
+            parts += [
+                statements(bound, change, OT.binding, binding),
+                statements(bound, binding, OT.variable, f'"{name}"'),
+                statements(bound, binding, RDF.value, pl.col(name)),
+            ]
+        return pl.concat(parts).select(TRIPLE)

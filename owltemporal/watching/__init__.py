@@ -1,0 +1,1 @@
+"""Standing queries: what changes in the answers as the data changes."""
