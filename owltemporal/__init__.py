@@ -1,6 +1,6 @@
 """Temporal SPARQL over OWL data that changes over time and contradicts itself.
 
-The names in `__all__` are the public interface. Every module below this one is private.
+The names in `__all__` are the public interface. Every module below this one is private, except `owlready`.
 """
 
 import importlib
@@ -17,9 +17,12 @@ from owltemporal.errors import (
 )
 
 __all__ = [
+    "Change",
+    "Changes",
     "Conflict",
     "Endpoint",
     "Error",
+    "Explanation",
     "Fact",
     "InconsistentError",
     "InputError",
@@ -30,25 +33,36 @@ __all__ = [
     "Report",
     "Result",
     "UnsupportedError",
+    "Watch",
     "load",
+    "open",
 ]
 
 if typing.TYPE_CHECKING:
+    from owltemporal.durable import open
     from owltemporal.knowledge_base import KnowledgeBase, load
+    from owltemporal.output.changes import Change, Changes
     from owltemporal.output.conflicts import Conflict, Fact
+    from owltemporal.output.explanation import Explanation
     from owltemporal.output.report import Report
     from owltemporal.output.result import Result
     from owltemporal.sources.remote.endpoint import Endpoint
+    from owltemporal.watching.watch import Watch
 else:
     # The engine is imported on first use, so that the command can show help, and handle Ctrl-C, without it.
     _MODULES = {
+        "Change": "output.changes",
+        "Changes": "output.changes",
         "Conflict": "output.conflicts",
         "Endpoint": "sources.remote.endpoint",
+        "Explanation": "output.explanation",
         "Fact": "output.conflicts",
         "KnowledgeBase": "knowledge_base",
         "Report": "output.report",
         "Result": "output.result",
+        "Watch": "watching.watch",
         "load": "knowledge_base",
+        "open": "durable",
     }
 
     def __getattr__(name: str) -> object:

@@ -3,7 +3,7 @@
 import warnings
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterator
-from contextlib import AbstractContextManager, contextmanager
+from contextlib import AbstractContextManager, contextmanager, suppress
 from datetime import date, datetime
 from typing import Self
 from weakref import WeakSet
@@ -11,7 +11,7 @@ from weakref import WeakSet
 import rdflib
 from pyoxigraph import NamedNode
 
-from owltemporal.errors import InputError, Notice
+from owltemporal.errors import Error, InputError, Notice
 from owltemporal.evaluation.facts import Facts
 from owltemporal.evaluation.terms import Terms
 from owltemporal.pipeline.changing import cut_off, found_consistent, read_ahead, world_after
@@ -34,6 +34,7 @@ class Changeable(ABC):
     def __init__(self, keeper: Keeper | None) -> None:
         self._keeper = keeper or Keeper()
         self._asked: WeakSet[World] = WeakSet()  # the worlds that a result or a report may still read
+        self._guards: list[Callable[[Change], None]] = []  # see the world after a change, and raise to refuse it
         self._listeners: list[Callable[[Change], None]] = []  # told of each change once it is made, in turn
 
     def add(
@@ -110,6 +111,8 @@ class Changeable(ABC):
             yield change
             told = self._world.dataset.notices
             self._make(change)
+            if self._keeper.wants_a_check:
+                self._check_for_later()
             notices = [*change.notices, *(notice for notice in self._world.dataset.notices if notice not in told)]
             for listener in list(self._listeners):
                 listener(change)
@@ -121,12 +124,16 @@ class Changeable(ABC):
         for world in earlier:
             read_ahead(world)
         before.progress("Changing the store")
+        changes = self._keeper.changes
         try:
             with self._keeper.changing(change) as dataset:
                 self._world = world_after(before, dataset, change)
                 self._enforce_strictness()
+                for guard in self._guards:
+                    guard(change)
         except BaseException:
-            self._world = before
+            if self._keeper.changes == changes:
+                self._world = before
             raise
         self._narrowed = None
         self._asked.clear()
@@ -134,6 +141,15 @@ class Changeable(ABC):
             cut_off(world.facts)
         if (compacted := self._keeper.compacted()) is not None:
             self._world = World(Facts(compacted, Terms()), self._world.reasoner, before.progress)
+
+    def _check_for_later(self) -> None:
+        """Every query needs to know whether there are conflicts. A durable store can remember that there are none."""
+        with suppress(Error), self._turn(None):
+            if not self._world.violations:
+                self._keeper.note_consistency()
+
+    @abstractmethod
+    def _turn(self, timeout: None) -> AbstractContextManager[None]: ...
 
     @abstractmethod
     def _enforce_strictness(self) -> None: ...

@@ -8,19 +8,19 @@ import threading
 import warnings
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager, suppress
-from datetime import date, datetime, timedelta, tzinfo
+from datetime import timedelta, tzinfo
 from functools import cache
 from typing import IO, Any
 
 import rdflib
+from pyoxigraph import Store
 
+from owltemporal.changeable import Changeable, Time
 from owltemporal.deadline import time_limit
 from owltemporal.errors import InputError, LimitError, Notice, UnsupportedError
 from owltemporal.evaluation.facts import Facts
 from owltemporal.evaluation.terms import Terms
 from owltemporal.namespaces import STANDARD_PREFIXES
-from owltemporal.ontology.axioms import Ontology
-from owltemporal.ontology.reader import read_ontology
 from owltemporal.ontology.reasoner import Reasoner
 from owltemporal.output.explanation import Explanation
 from owltemporal.output.export_files import ExportFiles
@@ -30,52 +30,93 @@ from owltemporal.output.report import Report
 from owltemporal.output.result import Result
 from owltemporal.pipeline.answering import Question, answer
 from owltemporal.pipeline.arguments import read_bindings, read_term, read_timeout
+from owltemporal.pipeline.changing import ontology_of, take_as_consistent
 from owltemporal.pipeline.checking import check, describe_omissions
 from owltemporal.pipeline.explaining import explain
 from owltemporal.pipeline.exporting import Export, export, read_keep
 from owltemporal.pipeline.rewrite import rewrite
 from owltemporal.pipeline.semantics import read_semantics
 from owltemporal.pipeline.world import World
-from owltemporal.positions import FOREVER
 from owltemporal.repairs.preferences import Preference, read_preference
 from owltemporal.sources.dataset import Dataset
+from owltemporal.sources.intake import Frame, MappingSource, read_intake
 from owltemporal.sources.loading import load_dataset
+from owltemporal.sources.owlready_worlds import Snapshots
+from owltemporal.sources.owned.folder_sources import load_with_folders
+from owltemporal.sources.owned.header import Options
+from owltemporal.sources.owned.keeper import Keeper
 from owltemporal.sources.remote.endpoint import Endpoint
+from owltemporal.sources.store_folders import is_store_folder
 from owltemporal.sparql.parser import parse_query
-
-Time = str | int | date | datetime
+from owltemporal.watching.watch import Watch
 
 
 def load(
-    *sources: str | os.PathLike[str] | IO[Any] | Endpoint,
+    *sources: str | os.PathLike[str] | IO[Any] | rdflib.Graph | Store | Snapshots | Endpoint | Frame,
     step: str | int | timedelta | None = None,
     time_property: str | None = None,
     timezone: str | tzinfo | None = None,
+    mappings: MappingSource | Sequence[MappingSource] | None = None,
+    encoding: str | None = None,
+    date_order: str | None = None,
+    decimal_mark: str | None = None,
+    contexts: Mapping[str, str | os.PathLike[str]] | None = None,
+    lenient: bool = False,
     strict: bool = False,
     prefer: str | None = None,
     progress: Callable[[str], None] | None = None,
 ) -> KnowledgeBase:
     """Read axioms and facts from files, folders, open files and standard input ("-").
 
+    The graphs of rdflib, and the worlds and ontologies of owlready2, are copied as they are now. A pyoxigraph
+    Store is queried in place, and each call sees what it holds then.
+
     `step` makes the timeline a regular grid, such as "PT5M", "P1D" or 1. `time_property` names the property
     that dates the graphs, and `timezone` the zone of times that have none. With `strict`, an axiom that
     cannot be used in full, or an import that is missing, is an error. With `prefer="newer"`, the later of two
     facts of equal priority wins. `progress` is told what is being done, now and during later calls.
+
+    `mappings` are CONSTRUCT queries (paths, text, "sosa" or "ldes") that make dated facts of RDF records and of
+    tables: CSV, TSV, Parquet, and Polars or pandas frames. `encoding`, `date_order` ("dmy", "mdy" or "ymd") and
+    `decimal_mark` settle what a file leaves open, `contexts` gives the file for each address of a JSON-LD
+    context, and `lenient` skips bad lines. All of these hold for later additions too.
     """
     progress = progress or (lambda _: None)
     preference = read_preference(prefer, Preference.NONE)
-    dataset = load_dataset(sources, step=step, time_property=time_property, timezone=timezone, progress=progress)
-    knowledge_base = KnowledgeBase(dataset, strict, progress, preference)
+    intake = read_intake(mappings, encoding, date_order, decimal_mark, contexts, lenient)
+    options = Options.of(step, time_property, timezone)
+    if any(map(is_store_folder, sources)):
+        dataset, keeper = load_with_folders(sources, options, intake, progress)
+    else:
+        dataset = load_dataset(
+            sources, step=step, time_property=time_property, timezone=timezone, progress=progress, intake=intake
+        )
+        keeper = Keeper.of(dataset, options, intake)
+    try:
+        knowledge_base = KnowledgeBase(dataset, strict, progress, preference, keeper)
+    except BaseException:
+        keeper.close()
+        raise
     _warn(dataset.notices)
     return knowledge_base
 
 
-class KnowledgeBase:
+class KnowledgeBase(Changeable):
     """An ontology with its facts over time. Get one from `load`. Calls from several threads take turns."""
 
-    def __init__(self, dataset: Dataset, strict: bool, progress: Callable[[str], None], preference: Preference) -> None:
+    def __init__(
+        self,
+        dataset: Dataset,
+        strict: bool,
+        progress: Callable[[str], None],
+        preference: Preference,
+        keeper: Keeper | None = None,
+    ) -> None:
+        super().__init__(keeper)
         progress("Reading the ontology")
-        self._world = World(Facts(dataset, Terms()), Reasoner(_ontology_of(dataset)), progress)
+        self._world = World(Facts(dataset, Terms()), Reasoner(ontology_of(dataset)), progress)
+        if self._keeper.is_known_consistent:
+            take_as_consistent(self._world)
         self._narrowed: tuple[object, World] | None = None  # the world of the last query that had FROM
         self._strict = strict
         self._preference = preference
@@ -105,8 +146,30 @@ class KnowledgeBase:
             self._enforce_strictness()
         _warn(answers.notices)
         if answers.conflicts is not None:
-            answers = dataclasses.replace(answers, conflicts=cache(self._turn(timeout)(answers.conflicts)))
+            answers = dataclasses.replace(
+                answers, conflicts=cache(self._turn(timeout, refresh=False)(answers.conflicts))
+            )
         return Result(dataclasses.replace(answers, notices=(*world.dataset.notices, *answers.notices)))
+
+    def watch(
+        self,
+        text: str,
+        *,
+        semantics: str = "classical",
+        window: int | str | timedelta | None = None,
+        bindings: Mapping[str, object] | None = None,
+        prefer: str | None = None,
+        expire: bool = False,
+    ) -> Watch:
+        """Start a standing query, whose `poll` tells how its rows at the last time point change as the data does.
+
+        With a `window`, a number of time points or a duration such as "PT10M", it sees only the latest points. The
+        knowledge base keeps the earlier ones, unless `expire` lets the watch remove them for good. The other options
+        are those of `query`.
+        """
+        with self._turn(None):
+            world, question = self._question(text, semantics, None, bindings, prefer)
+            return Watch(self, self._turn, question, world.preference, window, expire)
 
     def explain(
         self,
@@ -139,6 +202,7 @@ class KnowledgeBase:
     def check(self, *, timeout: float | timedelta | None = None) -> Report:
         """Find the conflicts, the unsatisfiable classes and the axioms that are left out."""
         with self._turn(timeout):
+            self._asked.add(self._world)
             findings = check(self._world)
             self._enforce_strictness()
 
@@ -217,6 +281,7 @@ class KnowledgeBase:
         with time_limit(read_timeout(timeout)), self._lock:
             try:
                 if refresh:
+                    self._require_open()
                     self._refresh()
                 yield
             except (KeyboardInterrupt, LimitError):
@@ -232,7 +297,7 @@ class KnowledgeBase:
         if world.dataset.reread is None:
             return
         dataset = world.dataset.reread()
-        ontology = _ontology_of(dataset)
+        ontology = ontology_of(dataset)
         reasoner = world.reasoner if ontology == world.reasoner.ontology else Reasoner(ontology)
         self._world, self._narrowed = World(Facts(dataset, Terms()), reasoner, world.progress), None
         _warn((notice for notice in dataset.notices if notice not in world.dataset.notices), depth=6)
@@ -271,6 +336,7 @@ class KnowledgeBase:
                     World(Facts(world.dataset, world.terms, *graphs), world.reasoner, world.progress),
                 )
             world = self._narrowed[1]
+        self._asked.add(world)
         world = self._preferring(world, prefer)
         return world, Question(query, read_semantics(semantics), position, read_bindings(bindings))
 
@@ -286,12 +352,6 @@ class KnowledgeBase:
                 f"Under strict every axiom must be used in full, and {len(ignored):,} cannot be:{listed}\n"
                 "Remove them, or load without strict to use the part that fits; `check` then lists them all."
             )
-
-
-def _ontology_of(dataset: Dataset) -> Ontology:
-    graphs = dataset.graphs
-    dated = graphs.filter(graphs["end"] - graphs["start"] < 2 * FOREVER)["graph"]
-    return read_ontology(dataset.store, lambda graph: str(graph) in dated)
 
 
 def _warn(notices: Iterable[str], depth: int = 3) -> None:

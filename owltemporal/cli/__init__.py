@@ -10,7 +10,7 @@ import traceback
 from collections.abc import Sequence
 
 import owltemporal
-from owltemporal.cli import check, query, rewrite
+from owltemporal.cli import check, explain, export, query, rewrite, store
 from owltemporal.cli.command import Exit, HelpFormatter
 from owltemporal.cli.console import Console
 from owltemporal.cli.options import add_sources
@@ -21,7 +21,11 @@ __all__ = ["main"]
 _COMMANDS = (
     query.COMMAND,
     check.COMMAND,
+    explain.COMMAND,
     rewrite.COMMAND,
+    export.COMMAND,
+    store.LOAD,
+    store.REMOVE,
 )
 
 _EPILOG = """\

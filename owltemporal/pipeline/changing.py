@@ -46,6 +46,10 @@ def found_consistent(world: World) -> bool:
     return "violations" in vars(world) and not world.violations
 
 
+def take_as_consistent(world: World) -> None:
+    vars(world)["violations"] = []
+
+
 def read_ahead(world: World) -> None:
     """Results and reports list their conflicts only when asked, so scan now what that would still need."""
     if not vars(world).get("violations"):

@@ -7,6 +7,7 @@ import polars as pl
 from pyoxigraph import NamedNode, Store
 
 from owltemporal.errors import UnsupportedError
+from owltemporal.sources.mappings.origins import Origins
 from owltemporal.sources.remote.store import RemoteStore
 from owltemporal.sources.stores import Stores
 from owltemporal.sources.term_tables import select
@@ -53,6 +54,11 @@ class Dataset:
 
     There are none if names date the graphs.
     """
+
+    stamps: pl.DataFrame | None = field(default=None, repr=False)
+    """What dates each graph, as `stamps.py` describes it."""
+
+    origins: Origins = field(default_factory=Origins, repr=False)
 
     reread: Callable[[], "Dataset"] | None = field(default=None, repr=False)
     """Gives the dataset as it is now, if some store is foreign and so may have changed."""

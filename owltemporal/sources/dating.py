@@ -10,10 +10,16 @@ from owltemporal.namespaces import OT
 from owltemporal.sources.name_dates import dates_in_graph_names
 from owltemporal.sources.stamps import GraphStatements, stamps_from_names
 from owltemporal.sources.term_tables import in_any_graph, select
-from owltemporal.sources.vocabulary import BORROWED_PROPERTIES, OWN_PROPERTIES
+from owltemporal.sources.vocabulary import BORROWED_PROPERTIES, OWN_PROPERTIES, SOSA
 from owltemporal.sources.wording import listing
 
+BY_DATES_IN_GRAPH_NAMES = "dates in the graph names"
+BY_DATES_IN_FILE_NAMES = "dates in the file names"
 _NAME_ONE = "with --time-property (time_property= in Python)"
+_READY_MAPPINGS = (
+    ("sosa", "SOSA observations", SOSA.observedProperty),
+    ("ldes", "the members of an event stream", NamedNode("https://w3id.org/tree#member")),
+)
 
 
 @dataclass(frozen=True, eq=False)
@@ -24,7 +30,9 @@ class Dating:
     properties: tuple[NamedNode, ...] = ()  # in order of precedence; ot:time stands for all of `ot:`
 
 
-def date_graphs(statements: GraphStatements, time_property: NamedNode | None) -> Dating | None:
+def date_graphs(
+    statements: GraphStatements, time_property: NamedNode | None, *, may_guess: bool = True
+) -> Dating | None:
     """By the known properties, else by the one property with dates, else by the graphs' names."""
     stated = _by_known_properties(statements, time_property)
     if not stated.is_empty():
@@ -34,7 +42,7 @@ def date_graphs(statements: GraphStatements, time_property: NamedNode | None) ->
         chosen = [] if time_property is None or time_property in OWN_PROPERTIES else [time_property]
         borrowed = [name for name in BORROWED_PROPERTIES if str(name) in used]
         return Dating(statements.stamps(stated), dated_by, (), tuple(dict.fromkeys([*chosen, OT.time, *borrowed])))
-    if statements.graphs.is_empty():
+    if statements.graphs.is_empty() or not may_guess:
         return None
 
     candidates = statements.date_properties()
@@ -48,7 +56,7 @@ def date_graphs(statements: GraphStatements, time_property: NamedNode | None) ->
         return None
     graph, term = stamps.sort("graph").select("graph", "term").row(0)
     notice = f"The graphs are dated by the dates in their names: {statements.show(graph)} is at {term[1:-1]}."
-    return Dating(stamps, "dates in the graph names", (notice,))
+    return Dating(stamps, BY_DATES_IN_GRAPH_NAMES, (notice,))
 
 
 def date_files(graphs: pl.Series, files: pl.Series, dates: pl.Series) -> Dating:
@@ -57,7 +65,7 @@ def date_files(graphs: pl.Series, files: pl.Series, dates: pl.Series) -> Dating:
     notice = f"{len(dated):,} files are dated by the dates in their names: {dated[0]} is at {found[0][1:-1]}."
     if timeless := files.filter(dates.is_null()).to_list():
         notice += f" Taken to hold at all times: {listing(timeless)}."
-    return Dating(stamps_from_names(graphs, found), "dates in the file names", (notice,))
+    return Dating(stamps_from_names(graphs, found), BY_DATES_IN_FILE_NAMES, (notice,))
 
 
 def _by_known_properties(statements: GraphStatements, time_property: NamedNode | None) -> pl.DataFrame:
@@ -79,7 +87,14 @@ def _by_known_properties(statements: GraphStatements, time_property: NamedNode |
 
 
 def undated_hint(statements: GraphStatements) -> str:
-    return f"Nothing in the data is dated. {_likely_properties(statements)}"
+    return f"Nothing in the data is dated. {_ready_mapping(statements)}{_likely_properties(statements)}"
+
+
+def _ready_mapping(statements: GraphStatements) -> str:
+    for name, what, telling in _READY_MAPPINGS:
+        if next(iter(statements.store.quads_for_pattern(None, telling, None)), None) is not None:
+            return f'It has {what}: --map {name} (mappings="{name}" in Python) makes dated facts of them. '
+    return ""
 
 
 def _likely_properties(statements: GraphStatements) -> str:
@@ -93,7 +108,7 @@ def _likely_properties(statements: GraphStatements) -> str:
     advice = (
         "Put the facts of each time in a named graph and date it, as in "
         f'`:monday ot:time "2024-03-04"^^xsd:date`, or name the property that does so {_NAME_ONE}, '
-        "or use one file per time with the date in its name."
+        "or use one file per time with the date in its name. Records with times of their own need --map."
     )
     query = f"""SELECT ?property (COUNT(*) AS ?uses) {{
         {in_any_graph("?subject ?property ?value")}

@@ -25,12 +25,12 @@ def resolve_imports(
     store: Store | Stores, documents: Sequence[Document], read: Callable[[Document], None], notices: list[str]
 ) -> tuple[str, ...]:
     """Has `read` add each imported file to the store, and returns the imports that no file provides."""
-    if not _wanted(store):
+    if not wanted_imports(store):
         return ()
     finder = _Finder(documents, notices)
     settled: set[str] = set()
     # One file at a time, because it may provide other imports, or bring a new folder and its catalog.
-    while wanted := [iri for iri in _wanted(store) if iri not in settled]:
+    while wanted := [iri for iri in wanted_imports(store) if iri not in settled]:
         found = next(((iri, document) for iri in wanted if (document := finder.find(iri))), None)
         if found is None:
             break
@@ -38,17 +38,20 @@ def resolve_imports(
         settled.add(iri)
         if finder.add(document):
             read(document)
-    notices.extend(
+    notices.extend(map(missing_import_notice, wanted))
+    return tuple(wanted)
+
+
+def missing_import_notice(iri: str) -> str:
+    return (
         f"The import <{iri}> was not found, so its axioms are missing. Nothing is fetched: give its file "
         f"as a source, put it beside the ontology, or list it in {CATALOG}."
-        for iri in wanted
     )
-    return tuple(wanted)
 
 
 def import_state(store: Stores) -> object:
     """A value that changes when the store comes to want or to provide other imports."""
-    return _wanted(store), _provided(store)
+    return wanted_imports(store), _provided(store)
 
 
 def _key(iri: str) -> str:
@@ -61,7 +64,7 @@ def _provided(store: Store | Stores) -> set[str]:
     return {_key(name.value) for name in (*names, *versions) if isinstance(name, NamedNode)}
 
 
-def _wanted(store: Store | Stores) -> list[str]:
+def wanted_imports(store: Store | Stores) -> list[str]:
     targets = (quad.object for quad in store.quads_for_pattern(None, OWL.imports, None))
     imported = {str(getattr(target, "value", target)) for target in targets}
     if not imported:

@@ -2,8 +2,10 @@
 
 import os
 from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, replace
 from datetime import timedelta, tzinfo
 from functools import partial
+from typing import Any
 
 import polars as pl
 from pyoxigraph import DefaultGraph, NamedNode, RdfFormat, Store
@@ -11,10 +13,13 @@ from pyoxigraph import DefaultGraph, NamedNode, RdfFormat, Store
 from owltemporal.durations import Duration
 from owltemporal.prefixes import Prefixes
 from owltemporal.sources.dataset import Dataset
-from owltemporal.sources.dating import Dating, date_files, date_graphs, undated_hint
-from owltemporal.sources.documents import Document, find_documents
+from owltemporal.sources.dating import BY_DATES_IN_FILE_NAMES, Dating, date_files, date_graphs, undated_hint
+from owltemporal.sources.documents import Document
 from owltemporal.sources.grids import read_step
 from owltemporal.sources.imports import CATALOG, import_state, resolve_imports
+from owltemporal.sources.intake import Intake
+from owltemporal.sources.mappings.applying import Mapper
+from owltemporal.sources.mappings.origins import Origins
 from owltemporal.sources.name_dates import dates_in_names
 from owltemporal.sources.parsing import parse_into
 from owltemporal.sources.placement import place_graphs
@@ -36,13 +41,16 @@ def load_dataset(
     time_property: str | None = None,
     timezone: str | tzinfo | None = None,
     progress: Progress | None = None,
+    intake: Intake | None = None,
 ) -> Dataset:
     """Reads files, folders, open files and standard input ("-") into memory. Foreign stores stay where they are."""
     grid_step, zone = read_step(step), Zone.of(timezone)
     notices: list[str] = []
     sources = [sources] if isinstance(sources, str) else sources
     sources, foreign = split_foreign(sources)
-    readings = _Readings(find_documents(sources, notices), foreign, progress or (lambda _: None))
+    intake = replace(intake or Intake(), zone=zone)
+    documents, tables = intake.find(sources, notices, labels_taken=bool(foreign))
+    readings = _Readings(documents, Mapper(intake, tables), foreign, progress or (lambda _: None))
     return _dataset(readings, sources, notices, time_property, grid_step, zone)
 
 
@@ -58,6 +66,29 @@ def _dataset(
     of_servers = [told for store in remotes for told in store.refresh(describe_every_graph=time_property is not None)]
     reading, statements, dating = _read_and_date(readings, time_property)
     reread = partial(_dataset, readings, sources, notices, time_property, grid_step, zone)
+    return dated_dataset(
+        statements,
+        dating,
+        grid_step,
+        zone,
+        notices=(*notices, *of_servers, *reading.notices),
+        inputs=_inputs(sources, reading.files),
+        prefixes=reading.prefixes,
+        missing_imports=reading.missing_imports,
+        origins=reading.mapped.origins,
+        reread=reread if readings.foreign else None,
+    )
+
+
+def dated_dataset(
+    statements: GraphStatements,
+    dating: Dating | None,
+    grid_step: int | Duration | None,
+    zone: Zone,
+    *,
+    notices: Sequence[str],
+    **of_the_reading: Any,
+) -> Dataset:
     placement = place_graphs(statements, dating.stamps if dating else None, grid_step, zone)
     used = dating.stamps["property"].unique().drop_nulls().to_list() if dating else []
     return Dataset(
@@ -65,16 +96,65 @@ def _dataset(
         timeline=placement.timeline,
         graphs=placement.graphs,
         stated_times=placement.stated_times,
-        inputs=_inputs(sources, reading.files),
-        prefixes=reading.prefixes,
-        notices=(*notices, *of_servers, *reading.notices, *(dating.notices if dating else ()), *placement.notices),
-        missing_imports=reading.missing_imports,
+        notices=(*notices, *(dating.notices if dating else ()), *placement.notices),
         dating_properties=statements.only_for_dating(used),
         dated_by=dating.dated_by if dating else "nothing",
         undated_hint=partial(undated_hint, statements),
         dated_with=dating.properties if dating else (),
-        reread=reread if readings.foreign else None,
+        stamps=dating.stamps if dating else None,
+        **of_the_reading,
     )
+
+
+@dataclass(frozen=True, eq=False)
+class Apart:
+    """Documents in a store of their own, which are yet to be dated together with other data."""
+
+    store: Store
+    prefixes: dict[str, str]
+    notices: tuple[str, ...]
+    missing_imports: tuple[str, ...]
+    inputs: tuple[str, ...]
+    file_stamps: pl.DataFrame | None
+    origins: Origins
+
+
+def read_apart(
+    sources: Sequence[object],
+    beside: Sequence[ForeignStore],
+    progress: Progress,
+    *,
+    into: NamedNode | None = None,
+    fewest_dated_files: int | None = None,
+    intake: Intake | None = None,
+) -> Apart:
+    """Imports that the stores `beside` provide are not read again. `into` stands in for the default graph.
+
+    File names date the documents if that many of them have a date, and nothing in them is dated.
+    """
+    notices: list[str] = []
+    intake = intake or Intake()
+    documents, tables = intake.find(sources, notices, labels_taken=True)
+    readings = _Readings(documents, Mapper(intake, tables, beside), (), progress, beside)
+    dating = None
+    dates = dates_in_names(pl.Series(map(_printable_name, readings.documents), dtype=pl.String))
+    if fewest_dated_files is not None and dates.count() >= fewest_dated_files:
+        reading, _, dating = _read_and_date(readings, None, fewest_dated_files)
+    else:
+        reading = readings.read(None if into is None else dict.fromkeys(readings.documents, into), into=into)
+        if fewest_dated_files is not None and dates.count() and not any(reading.store.named_graphs()):
+            name = readings.documents[dates.is_not_null().arg_true()[0]].short_name
+            notices.append(f"The date in the name of {name} is not used: without a time, its facts hold at all times.")
+    stamps = dating.stamps if dating and dating.dated_by == BY_DATES_IN_FILE_NAMES else None
+    notices += [*reading.notices, *(dating.notices if dating and stamps is not None and len(stamps) > 1 else ())]
+    inputs = _inputs(sources, reading.files)
+    origins = reading.mapped.origins
+    return Apart(reading.store, reading.prefixes, tuple(notices), reading.missing_imports, inputs, stamps, origins)
+
+
+def graph_statements(store: Store | Stores, prefixes: Mapping[str, str]) -> GraphStatements:
+    names = {prefix: base for prefix, base in KNOWN_PREFIXES.items() if base not in prefixes.values()}
+    return GraphStatements(store, Prefixes({**names, **prefixes}))
 
 
 def _inputs(sources: Sequence[object], files: Sequence[str]) -> tuple[str, ...]:
@@ -89,23 +169,34 @@ class _Reading:
     def __init__(
         self,
         documents: Sequence[Document],
+        mapper: Mapper,
         progress: Progress,
         graphs: Mapping[Document, NamedNode] | None = None,
         *,
         merge_graphs: bool = False,
         foreign: Sequence[ForeignStore] = (),
+        beside: Sequence[ForeignStore] = (),
+        into: NamedNode | None = None,
     ) -> None:
         self.store = Store()
+        self._dialect = mapper.dialect
         self._foreign = foreign
         self.prefixes: dict[str, str] = {}
         self.notices: list[str] = []
-        self.files: list[str] = []
+        self.files = list(mapper.files)
         self._progress = progress
         self._graphs = graphs or {}
         self._merge_graphs = merge_graphs
         for document in documents:
             self._read(document)
-        self.missing_imports = resolve_imports(self._whole(), documents, self._read, self.notices)
+        importing = Stores(self.store, beside) if beside else self._whole()
+        self.missing_imports = resolve_imports(importing, documents, self._read, self.notices)
+        self.mapped = mapper.apply(self.store, self.prefixes, progress, into=into, has_foreign=bool(foreign))
+        self.prefixes = self.mapped.prefixes | self.prefixes
+        self.notices += self.mapped.notices
+        if self.mapped.moved:
+            dating = date_graphs(self.statements(), None, may_guess=False)
+            self.mapped.remove_moved(self.store, dating.stamps["graph"].to_list() if dating else ())
 
     def _whole(self) -> Store | Stores:
         return Stores(self.store, self._foreign) if self._foreign else self.store
@@ -118,40 +209,55 @@ class _Reading:
         if graph is not None and self._merge_graphs:
             # Files may use the same graph names, which must not bring their times together.
             scratch = Store()
-            declared = parse_into(scratch, document)
+            declared = parse_into(scratch, document, None, self._dialect, self.notices)
             scratch.update("INSERT { ?s ?p ?o } WHERE { GRAPH ?g { ?s ?p ?o } }")
             triples = scratch.dump(format=RdfFormat.N_TRIPLES, from_graph=DefaultGraph())
             self.store.bulk_load(triples, RdfFormat.N_TRIPLES, to_graph=graph)
         else:
-            declared = parse_into(self.store, document, graph)
+            declared = parse_into(self.store, document, graph, self._dialect, self.notices)
         self.prefixes = declared | self.prefixes
         if graph is None and document.is_empty():
             self.notices.append(f"Nothing was read from {document.name}: it is empty.")
 
     def statements(self) -> GraphStatements:
         self._progress("Dating the graphs")
-        names = {prefix: base for prefix, base in KNOWN_PREFIXES.items() if base not in self.prefixes.values()}
-        return GraphStatements(self._whole(), Prefixes(names | self.prefixes))
+        return graph_statements(self._whole(), self.prefixes)
 
 
 class _Readings:
     """Reads the documents. Beside foreign stores it keeps what it read, for as long as their imports stay the same."""
 
-    def __init__(self, documents: Sequence[Document], foreign: Sequence[ForeignStore], progress: Progress) -> None:
-        self.documents, self.foreign, self._progress = documents, foreign, progress
+    def __init__(
+        self,
+        documents: Sequence[Document],
+        mapper: Mapper,
+        foreign: Sequence[ForeignStore],
+        progress: Progress,
+        beside: Sequence[ForeignStore] = (),
+    ) -> None:
+        self.documents, self.foreign, self._progress, self._beside = documents, foreign, progress, beside
+        self._mapper, self.has_mappings = mapper, bool(mapper.mappings)
         self._kept: dict[tuple[bool, bool], tuple[object, _Reading]] = {}
 
-    def read(self, graphs: Mapping[Document, NamedNode] | None = None, *, merge_graphs: bool = False) -> _Reading:
-        read = partial(_Reading, self.documents, self._progress, graphs, merge_graphs=merge_graphs)
+    def read(
+        self,
+        graphs: Mapping[Document, NamedNode] | None = None,
+        *,
+        merge_graphs: bool = False,
+        into: NamedNode | None = None,
+    ) -> _Reading:
+        read = partial(_Reading, self.documents, self._mapper, self._progress, graphs, merge_graphs=merge_graphs)
         if not self.foreign:
-            return read()
+            return read(beside=self._beside, into=into)
         way, imports = (graphs is None, merge_graphs), import_state(Stores(Store(), self.foreign))
         if way not in self._kept or self._kept[way][0] != imports:
             self._kept[way] = imports, read(foreign=self.foreign)
         return self._kept[way][1]
 
 
-def _read_and_date(readings: _Readings, time_property: str | None) -> tuple[_Reading, GraphStatements, Dating | None]:
+def _read_and_date(
+    readings: _Readings, time_property: str | None, fewest_dated_files: int = 2
+) -> tuple[_Reading, GraphStatements, Dating | None]:
     """File names date the data only when nothing in it does, but they decide where triples are put.
 
     So the likely way is read first, and the documents are read again only if that was wrong.
@@ -161,10 +267,10 @@ def _read_and_date(readings: _Readings, time_property: str | None) -> tuple[_Rea
     dates = dates_in_names(files)
     graphs = {document: NamedNode(document.base_iri) for document, d in zip(documents, dates, strict=True) if d}
     by_file = None
-    if len(graphs) >= 2 and time_property is None:
+    if len(graphs) >= fewest_dated_files and time_property is None:
         names = pl.Series([str(graph) for graph in graphs.values()])
         by_file = date_files(names, files, dates)
-        if not any(document.suffix in _SUFFIXES_WITH_GRAPHS for document in documents):
+        if not readings.has_mappings and not any(document.suffix in _SUFFIXES_WITH_GRAPHS for document in documents):
             reading = readings.read(graphs)
             if _has_only_file_graphs(statements := reading.statements(), names):
                 return reading, statements, by_file
@@ -176,6 +282,8 @@ def _read_and_date(readings: _Readings, time_property: str | None) -> tuple[_Rea
     if dating is None and by_file is not None:
         reading = readings.read(graphs, merge_graphs=True)
         return reading, reading.statements(), by_file
+    if by_file is not None and readings.has_mappings and not readings.foreign:
+        reading.notices.append("The dates in the file names are not used, because mappings or graphs give times.")
     return reading, statements, dating
 
 

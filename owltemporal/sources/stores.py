@@ -8,7 +8,7 @@ from typing import Protocol, runtime_checkable
 import polars as pl
 from pyoxigraph import BlankNode, Literal, NamedNode, Quad, Store, Triple
 
-from owltemporal.errors import InputError
+from owltemporal.errors import Error, InputError
 from owltemporal.sources.remote.endpoint import Endpoint
 from owltemporal.sources.remote.store import RemoteStore
 from owltemporal.sources.term_tables import select
@@ -50,6 +50,28 @@ class OxigraphStore:
         # Oxigraph goes on listing a graph after its last triple is removed.
         query = "SELECT ?graph { GRAPH ?graph {} FILTER EXISTS { GRAPH ?graph { ?s ?p ?o } } }"
         return self.select(query).to_series()
+
+
+class LentStore:
+    """A store that can be taken back. Whoever still holds this then keeps no file open, and gets an error."""
+
+    def __init__(self, store: Store | None, refusal: Error) -> None:
+        self.lent, self._refusal = store, refusal
+
+    @property
+    def store(self) -> Store:
+        if self.lent is None:
+            raise type(self._refusal)(*self._refusal.args)
+        return self.lent
+
+    def select(self, query: str) -> pl.DataFrame:
+        return select(self.store, query)
+
+    def quads_for_pattern(self, subject: _Subject, predicate: NamedNode | None, object: _Object, /) -> Iterator[Quad]:
+        return OxigraphStore(self.store).quads_for_pattern(subject, predicate, object)
+
+    def graph_names(self) -> pl.Series:
+        return self.select("SELECT ?graph { GRAPH ?graph {} }").to_series()
 
 
 class Stores:

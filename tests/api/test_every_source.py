@@ -83,6 +83,13 @@ def read_only_store_and_ontology(request, folder):
 
 
 @kind
+def durable_store(request, folder):
+    with owltemporal.open(folder, create=True) as store:
+        store.add(TRIG)
+    return owltemporal.load(folder)
+
+
+@kind
 def owlready2_snapshots(request, folder):
     def read(name, turtle):
         xml = oxigraph(PREFIXES + turtle).dump(format=RdfFormat.RDF_XML, from_graph=DefaultGraph())

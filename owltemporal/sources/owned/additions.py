@@ -4,29 +4,32 @@ import io
 import os
 import re
 import uuid
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Sequence
+from contextlib import closing
 from dataclasses import replace
+from pathlib import Path
 
 import polars as pl
-from pyoxigraph import NamedNode, Quad, RdfFormat, Store, serialize
+from pyoxigraph import DefaultGraph, NamedNode, Quad, RdfFormat, Store, serialize
 
 from owltemporal.errors import InputError
 from owltemporal.namespaces import OT
 from owltemporal.sources.dataset import Dataset
-from owltemporal.sources.imports import missing_import_notice, wanted_imports
+from owltemporal.sources.imports import wanted_imports
 from owltemporal.sources.loading import Apart, graph_statements, read_apart
 from owltemporal.sources.owned.arguments import read_graph_name, stating_time
 from owltemporal.sources.owned.changes import Change, GraphName
-from owltemporal.sources.owned.describing import date, dates_by_name
-from owltemporal.sources.owned.header import BY_FILE_NAMES, BY_KNOWN_PROPERTIES, Header
+from owltemporal.sources.owned.describing import date
+from owltemporal.sources.owned.disk_keeper import DiskKeeper
+from owltemporal.sources.owned.folder_sources import joined_header, own_dates, split_folders
+from owltemporal.sources.owned.header import BY_KNOWN_PROPERTIES, Header, Options
+from owltemporal.sources.owned.readings import Progress, own_notices, read_beside, with_reading
 from owltemporal.sources.owned.roles import dating_quads
 from owltemporal.sources.remote.store import RemoteStore
 from owltemporal.sources.stores import ForeignStore, OxigraphStore, split_foreign
 from owltemporal.sources.term_tables import in_any_graph
 from owltemporal.sources.vocabulary import BORROWED_PROPERTIES, OWN_PROPERTIES
 from owltemporal.spelling import parse_terms
-
-Progress = Callable[[str], None]
 
 # No usual path has a line break, angle brackets or braces, or ends as a statement does.
 _RDF_TEXT = re.compile(r"[\n<{]|^\s*[@#\[]|\s\.\s*$|^\s*$")
@@ -49,34 +52,14 @@ def as_sources(data: object) -> list[object]:
 
 def add_sources(change: Change, store: Store, sources: Sequence[object], progress: Progress) -> None:
     """The data dates itself, as in a load. Where files have been dated by their names, a single one is too."""
+    sources, folders = split_folders(sources)
     copied, foreign = split_foreign(sources)
     apart = read_beside(change.header, copied, [OxigraphStore(store)], progress)
     _take(change, store, apart)
     for member in foreign:
         _copy(member, change.added, None)
-
-
-def read_beside(header: Header, sources: Sequence[object], others: Sequence[ForeignStore], progress: Progress) -> Apart:
-    fewest = 1 if header.way == BY_FILE_NAMES or header.name_dates else 2
-    return read_apart(sources, others, progress, fewest_dated_files=None if header.options.time_property else fewest)
-
-
-def with_reading(header: Header, apart: Apart, wanted_before: Iterable[str]) -> Header:
-    # A file can provide an import without bearing its name, so one that was found once is not missing.
-    found_before = set(wanted_before) - set(header.missing_imports)
-    return replace(
-        header,
-        prefixes=apart.prefixes | dict(header.prefixes),
-        missing_imports=tuple(iri for iri in apart.missing_imports if iri not in found_before),
-        name_dates={**header.name_dates, **dates_by_name(apart.file_stamps)},
-        inputs=tuple(dict.fromkeys((*header.inputs, *apart.inputs))),
-    )
-
-
-def own_notices(apart: Apart) -> tuple[str, ...]:
-    """Those of the reading. Missing imports are told with the whole."""
-    of_imports = set(map(missing_import_notice, apart.missing_imports))
-    return tuple(notice for notice in apart.notices if notice not in of_imports)
+    for folder in folders:
+        _copy_folder(folder, change, None)
 
 
 def add_to_graph(
@@ -90,12 +73,15 @@ def add_to_graph(
 ) -> GraphName:
     """The undated triples of the data go into one graph, which is new if it has no `name`, and is dated by `time`."""
     draft = NamedNode(uuid.uuid4().urn)
+    sources, folders = split_folders(sources)
     copied, foreign = split_foreign(sources)
-    apart = read_apart(copied, [OxigraphStore(store)], progress, into=draft)
+    apart = read_apart(copied, [OxigraphStore(store)], progress, into=draft, intake=change.header.intake_now())
     _take(change, store, apart)
     added = change.added
     for member in foreign:
         _copy(member, added, draft)
+    for folder in folders:
+        _copy_folder(folder, change, draft)
     graph = draft if name is None else read_graph_name(name, change.header.prefixes)
     _lift_dating(added, draft, change.header)
 
@@ -132,6 +118,16 @@ def _copy(source: ForeignStore, target: Store, graph: NamedNode | None) -> None:
     columns = (parse_terms(rows[name].to_list()) for name in "spog")
     text = serialize((Quad(*terms) for terms in zip(*columns, strict=True)), format=RdfFormat.N_QUADS)
     target.bulk_load(text, RdfFormat.N_QUADS, to_graph=graph)
+
+
+def _copy_folder(folder: Path, change: Change, graph: NamedNode | None) -> None:
+    with closing(DiskKeeper(folder, Options(), to_write=False)) as keeper:
+        change.header = joined_header(change.header, keeper, Options())
+        change.added.extend(own_dates(keeper))
+        change.added.bulk_extend(
+            Quad(quad.subject, quad.predicate, quad.object, graph) if quad.graph_name == DefaultGraph() else quad
+            for quad in keeper.database.quads_for_pattern(None, None, None)
+        )
 
 
 def _lift_dating(added: Store, draft: NamedNode, header: Header) -> None:

@@ -29,6 +29,7 @@ def describe(store: Store | Stores, header: Header, notices: Sequence[str] = ())
         prefixes=dict(header.prefixes),
         notices=(*notices, *map(missing_import_notice, header.missing_imports)),
         missing_imports=header.missing_imports,
+        origins=header.origins,
     )
 
 
@@ -50,6 +51,12 @@ def date(statements: GraphStatements, header: Header) -> Dating | None:
         dated = pl.concat(dating.stamps["graph"] for dating in datings)
         datings.append(replace(guessed, stamps=guessed.stamps.filter(~pl.col("graph").is_in(dated.implode()))))
     return _together([dating for dating in datings if not dating.stamps.is_empty()])
+
+
+def require_time_property(store: Store | Stores, header: Header) -> None:
+    date_graphs(
+        graph_statements(store, header.prefixes), read_time_property(header.options.time_property, header.prefixes)
+    )
 
 
 def noting_the_way(header: Header, dataset: Dataset) -> Header:

@@ -1,11 +1,13 @@
 """What an owned store knows beside its triples."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from datetime import timedelta, tzinfo
 
 from owltemporal.durations import Duration
 from owltemporal.sources.grids import read_step
+from owltemporal.sources.intake import Intake
+from owltemporal.sources.mappings.origins import Origins
 from owltemporal.sources.zones import MINUTE, Zone
 
 # The ways of dating. Any other is the term text of the one property that gave the graphs dates.
@@ -62,6 +64,13 @@ class Header:
     """The date of each graph that a file's name dated, both as term text."""
 
     inputs: tuple[str, ...] = ()
+
+    # These two last only as long as the process.
+    intake: Intake = field(default_factory=Intake, compare=False)
+    origins: Origins = field(default_factory=Origins, compare=False)
+
+    def intake_now(self) -> Intake:
+        return replace(self.intake, zone=self.options.zone, prefixes=self.prefixes)
 
 
 def _zone_text(zone: Zone) -> str:

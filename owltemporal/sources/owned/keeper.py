@@ -10,10 +10,10 @@ from owltemporal.errors import InputError
 from owltemporal.sources.dataset import Dataset
 from owltemporal.sources.dating import BY_DATES_IN_FILE_NAMES
 from owltemporal.sources.imports import wanted_imports
+from owltemporal.sources.intake import Intake
 from owltemporal.sources.owned.changes import Change, Undo, copy_quads
 from owltemporal.sources.owned.describing import dates_by_name, describe, noting_the_way
 from owltemporal.sources.owned.header import Header, Options
-from owltemporal.sources.stores import Stores
 
 _FEWEST_DEAD_QUADS = 20_000  # that are worth a copy of the store
 
@@ -21,22 +21,23 @@ _FEWEST_DEAD_QUADS = 20_000  # that are worth a copy of the store
 class Keeper:
     """Keeps a store in memory. With no store, it stands for sources that are only read."""
 
-    is_known_consistent = False
     wants_a_check = False  # whether finding out about consistency now would pay off later
 
     def __init__(self, store: Store | None = None, header: Header | None = None) -> None:
         self._store = store
         self.header = header or Header()
         self.is_closed = False
+        self.changes = 0
         self._dead_quads, self._next_count = 0, _FEWEST_DEAD_QUADS
 
     @classmethod
-    def of(cls, dataset: Dataset, options: Options) -> "Keeper":
+    def of(cls, dataset: Dataset, options: Options, intake: Intake) -> "Keeper":
         """For what a load has read."""
         if not isinstance(dataset.store, Store):
             return cls()
         dates = dates_by_name(dataset.stamps) if dataset.dated_by == BY_DATES_IN_FILE_NAMES else {}
         header = Header(options, dataset.prefixes, dataset.missing_imports, None, dates, dataset.inputs)
+        header = replace(header, intake=intake, origins=dataset.origins)
         return cls(dataset.store, noting_the_way(header, dataset))
 
     @property
@@ -55,17 +56,18 @@ class Keeper:
         undo = change.plan(self.store)
         self._begin(undo)
         try:
-            change.apply(self.store)
+            self._apply(change)
             header = change.header
             if header.missing_imports:
                 wanted = wanted_imports(self.store)
                 header = replace(header, missing_imports=tuple(i for i in header.missing_imports if i in wanted))
-            dataset = self._describe(header)
+            dataset = self.describe(header)
             yield dataset
             self._commit(noting_the_way(header, dataset), change)
         except BaseException:
             self._roll_back(undo, change)
             raise
+        self._end()
 
     def compacted(self) -> Dataset | None:
         """The dataset in a new store, once most of this one is dead: Oxigraph's memory never lets go of a quad."""
@@ -81,24 +83,40 @@ class Keeper:
         self._store, self._dead_quads = fresh, 0
         return dataset
 
+    @property
+    def has_overrides(self) -> bool:
+        return False
+
+    @property
+    def is_known_consistent(self) -> bool:
+        return False
+
     def note_consistency(self) -> None:
         """The facts, as they are now, have been found to agree with the ontology."""
 
     def close(self) -> None:
         self.is_closed = True
 
-    def _readable(self) -> Store | Stores:
-        return self.store
+    def discard_if_unused(self) -> None:
+        self.close()
 
-    def _describe(self, header: Header) -> Dataset:
-        return describe(self._readable(), header)
+    def describe(self, header: Header) -> Dataset:
+        return describe(self.store, header)
+
+    # The steps of a change, to which a store on disk adds its journal and its manifest.
 
     def _begin(self, undo: Undo) -> None:
         pass
 
+    def _apply(self, change: Change) -> None:
+        change.apply(self.store)
+
+    def _end(self) -> None:
+        pass
+
     def _commit(self, header: Header, change: Change) -> None:
         self._dead_quads += len(change.removed)
-        self.header = header
+        self.header, self.changes = header, self.changes + 1
 
     def _roll_back(self, undo: Undo, change: Change) -> None:
         undo.apply(self.store)
