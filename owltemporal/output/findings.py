@@ -5,6 +5,7 @@ from dataclasses import dataclass
 
 import polars as pl
 
+from owltemporal.ontology.fragments import Fragment
 from owltemporal.prefixes import Prefixes
 from owltemporal.sources.timeline import Timeline
 
@@ -38,3 +39,4 @@ class Findings:
     prefixes: Prefixes
     timeline: Timeline
     dated_by: str
+    fragment: Fragment | None = None  # None if no class axiom is temporal

@@ -9,6 +9,7 @@ from typing import NamedTuple
 from rdflib import URIRef
 
 from owltemporal.errors import InputError, LimitError, Notice
+from owltemporal.ontology.fragments import Fragment
 from owltemporal.output import markup, report_data
 from owltemporal.output.charts import chart_of_findings
 from owltemporal.output.conflict_text import describe_conflict
@@ -50,6 +51,7 @@ class Report:
         self.unsatisfiable: tuple[URIRef, ...] = tuple(URIRef(text[1:-1]) for text in findings.unsatisfiable)
         self.ignored: tuple[IgnoredAxiom, ...] = tuple(IgnoredAxiom(*item) for item in findings.ignored)
         self.profile: str = findings.profile
+        self.fragment: Fragment | None = findings.fragment
         self.timeline: str = findings.timeline.describe()
         self.notices: tuple[str, ...] = findings.notices
 

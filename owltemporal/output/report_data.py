@@ -16,6 +16,7 @@ from owltemporal.output.sparql_results import write_rows
 from owltemporal.output.term_columns import plain_text, string_term
 
 _REPORT = "_:report"
+_FRAGMENT_PROPERTIES = (OT.fragment, OT.atomicRewriting, OT.positiveRewriting)
 FACT_PROPERTIES = {
     **{name: RDF[name] for name in TRIPLE},
     **{"start": OT.factStart, "end": OT.factEnd, "priority": OT.factPriority},
@@ -44,6 +45,7 @@ def as_json(findings: Findings, listing: Listing) -> bytes:
         "timeline": findings.timeline.describe(),
         "dated_by": findings.dated_by if findings.timeline.dated else None,
         "profile": findings.profile,
+        "fragment": findings.fragment and findings.fragment._asdict(),
         "axiom_count": findings.axiom_count,
         "ontology_clash": findings.ontology_clash,
         "conflict_count": listing.total if listing.failure is None else None,
@@ -95,6 +97,7 @@ def as_rdf(findings: Findings, listing: Listing) -> pl.DataFrame:
         (_REPORT, OT.complete, findings.complete),
         (_REPORT, OT.timeline, findings.timeline.describe()),
         (_REPORT, OT.profile, findings.profile),
+        *((_REPORT, name, text) for name, text in zip(_FRAGMENT_PROPERTIES, findings.fragment or (), strict=False)),
         (_REPORT, OT.conflictCount, listing.total)
         if listing.failure is None
         else (_REPORT, OT.notice, f"The conflicts cannot be listed. {listing.failure}"),

@@ -38,6 +38,8 @@ def _overview(findings: Findings) -> str:
     left_out = f", {len(findings.ignored):,} not used in full" if findings.ignored else ""
     lines.append(f"Ontology  {counted(findings.axiom_count, 'axiom')}{left_out}")
     lines.append(f"Profile   {_PROFILES.get(findings.profile, findings.profile)}")
+    if findings.fragment:
+        lines += [f"Fragment  {findings.fragment.name}", f"          {findings.fragment.promise}"]
     return "\n".join(lines)
 
 

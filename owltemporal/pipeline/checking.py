@@ -10,6 +10,7 @@ from owltemporal.evaluation.conditions import COND
 from owltemporal.namespaces import RDF
 from owltemporal.ontology.anonymous import CHILD
 from owltemporal.ontology.coverage import omissions_affecting
+from owltemporal.ontology.fragments import fragment
 from owltemporal.ontology.profiles import profile
 from owltemporal.ontology.rules import CONTRADICTION, Omission, Predicate, axioms_of, named_class
 from owltemporal.output.findings import ConflictTable, Findings
@@ -41,6 +42,7 @@ def check(world: World) -> Findings:
         unsatisfiable=unsatisfiable,
         ignored=describe_omissions(world, reasoner.program.omissions),
         profile=profile(reasoner.ontology),
+        fragment=fragment(reasoner.ontology),
         axiom_count=len(reasoner.ontology.axioms),
         complete=not doubts and not dataset.missing_imports,
         notices=tuple(doubts),

@@ -15,6 +15,7 @@ from owltemporal.graphs import reachable
 from owltemporal.ontology import axioms as owl
 from owltemporal.ontology.coverage import omissions_affecting
 from owltemporal.ontology.datatypes import value_set
+from owltemporal.ontology.fragments import fragment
 from owltemporal.ontology.manchester import render
 from owltemporal.ontology.reasoner import Reasoner
 from owltemporal.ontology.rules import CONTRADICTION, Atom, Origin, Predicate, axioms_of
@@ -97,6 +98,8 @@ def _explained(world: World, question: Question) -> str:
         sections.append(section("Further queries to the store, for finding conflicts", display.scans(more)))
     if legend := display.legend():
         sections.append(section("Helper names", legend))
+    if found := fragment(reasoner.ontology):
+        sections.append(section("Fragment of the class axioms", [found.name, found.promise]))
     sections.append(section(f"Semantics: {question.semantics}", textwrap.wrap(_HOW_JUDGED[question.semantics], 100)))
     return "\n\n".join(sections) + "\n"
 
