@@ -33,7 +33,7 @@ def _run(arguments: argparse.Namespace, console: Console) -> Exit:
         else:
             data = report.serialize(format=output.format)
     output.write(data, console)
-    return Exit.DONE if report.consistent else Exit.INCONSISTENT
+    return {True: Exit.DONE, False: Exit.INCONSISTENT, None: Exit.UNSUPPORTED}[report.consistent]
 
 
 COMMAND = Command(
@@ -43,7 +43,7 @@ COMMAND = Command(
     description="""\
 Check the facts against the ontology. Shows the timeline, the conflicts with
 their facts and axioms, the unsatisfiable classes, and the axioms that are left
-out. Exits with 1 if the data is inconsistent.""",
+out. Exits with 1 if the data is inconsistent, and with 3 if that is undecided.""",
     examples="""\
   owltemporal check ontology.ttl data.trig --step P1D
   owltemporal check ontology.ttl snapshots/ --all

@@ -27,8 +27,8 @@ def _open(folder: str, arguments: argparse.Namespace, console: Console, *, creat
 def _summary(store: owltemporal.KnowledgeBase, folder: str, arguments: argparse.Namespace) -> str:
     summary = f"The store {folder} has {store._world.dataset.timeline.describe()}."
     if arguments.check:
-        is_consistent = store.check().consistent
-        summary += " It is consistent." if is_consistent else " It is inconsistent; `check` shows why."
+        verdict = store.check()._findings.verdict
+        summary += f" It is {verdict}." if verdict == "consistent" else f" It is {verdict}; `check` shows why."
     return summary
 
 

@@ -4,8 +4,10 @@ from collections import defaultdict
 from collections.abc import Callable, Iterable
 
 from owltemporal.graphs import reachable
+from owltemporal.ontology.axioms import PropertyInclusion, Temporal
 from owltemporal.ontology.reasoner import Reasoner
 from owltemporal.ontology.rules import CONTRADICTION, THING, Edge, Omission, Predicate
+from owltemporal.ontology.signature import walk
 
 
 def omissions_affecting(
@@ -51,6 +53,11 @@ def omissions_affecting(
         return can_clash and (CONTRADICTION in needed or any(p in fed for p in (*gives, *omission.needs)))
 
     return list(filter(matters, active))
+
+
+def leaves_undecided(omission: Omission) -> bool:
+    """Whether the rest cannot be called consistent without it. Plain OWL beyond the profiles only earns a notice."""
+    return omission.is_undecided or any(isinstance(part, Temporal | PropertyInclusion) for part in walk(omission.axiom))
 
 
 def _bodies(reasoner: Reasoner, head: Predicate) -> Iterable[Predicate]:

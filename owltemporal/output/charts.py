@@ -93,6 +93,8 @@ def chart_of_findings(findings: Findings, listing: Listing) -> Chart:
     title = "Consistent: no conflicts"
     if listing.total:
         title = f"Inconsistent: {counted(listing.total, 'conflict')} about {counted(total, 'individual')}"
+    elif findings.consistent is None:
+        title = "Undecided: no conflict was found, but there may be one"
     elif not findings.consistent:
         cause = "the ontology contradicts itself" if listing.failure is None else "the conflicts are too many to find"
         title = f"Inconsistent: {cause}"

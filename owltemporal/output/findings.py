@@ -26,7 +26,7 @@ class ConflictTable:
 
 @dataclass(frozen=True, eq=False)
 class Findings:
-    consistent: bool
+    consistent: bool | None  # None if it is undecided
     # The axioms that contradict each other whatever the facts are, as text. Then there are no conflicts.
     ontology_clash: tuple[str, ...]
     conflicts: Callable[[], ConflictTable]  # can take long, and can raise LimitError
@@ -39,4 +39,9 @@ class Findings:
     prefixes: Prefixes
     timeline: Timeline
     dated_by: str
+    undecided: str = ""  # why, as a sentence, if `consistent` is None
     fragment: Fragment | None = None  # None if no class axiom is temporal
+
+    @property
+    def verdict(self) -> str:
+        return {True: "consistent", False: "inconsistent", None: "undecided"}[self.consistent]

@@ -41,12 +41,13 @@ class IgnoredAxiom(NamedTuple):
 class Report:
     """What `check` found. `print` it, or read its parts.
 
-    `complete` is False if an axiom that is left out, or a missing import, could hide a conflict.
+    `consistent` is None if no contradiction was found, but temporal axioms or property inclusions that could not be
+    decided may hold one. `complete` is False if an axiom that is left out, or a missing import, could hide a conflict.
     """
 
     def __init__(self, findings: Findings) -> None:
         self._findings = findings
-        self.consistent: bool = findings.consistent
+        self.consistent: bool | None = findings.consistent
         self.complete: bool = findings.complete
         self.unsatisfiable: tuple[URIRef, ...] = tuple(URIRef(text[1:-1]) for text in findings.unsatisfiable)
         self.ignored: tuple[IgnoredAxiom, ...] = tuple(IgnoredAxiom(*item) for item in findings.ignored)
@@ -89,8 +90,8 @@ class Report:
         return self._write(Format.TEXT, _CONFLICTS_IN_TEXT).decode().removesuffix("\n")
 
     def __repr__(self) -> str:
-        verdict = "consistent" if self.consistent else "inconsistent"
-        return f"<owltemporal.Report: {verdict}{'' if self.complete else ', may be incomplete'}>"
+        caveat = "" if self.complete or self.consistent is None else ", may be incomplete"
+        return f"<owltemporal.Report: {self._findings.verdict}{caveat}>"
 
     def _repr_html_(self) -> str:
         return self._html(_CONFLICTS_IN_TEXT, with_picture=self._findings.timeline.dated and self._found.total > 0)
@@ -103,7 +104,7 @@ class Report:
     @cached_property
     def _found(self) -> Listing:
         try:
-            return Listing() if self.consistent else Listing(self._findings.conflicts())
+            return Listing(self._findings.conflicts()) if self.consistent is False else Listing()
         except LimitError as error:
             return Listing(failure=str(error))
 
@@ -114,13 +115,14 @@ class Report:
         if format is Format.SVG:
             return draw(chart_of_findings(findings, listing)).encode()
         if format is Format.HTML:
-            verdict = "Consistent" if self.consistent else "Inconsistent"
-            return markup.page(verdict, self._html(limit, with_picture=True))
+            return markup.page(findings.verdict.capitalize(), self._html(limit, with_picture=True))
         if format is Format.JSON:
             return report_data.as_json(findings, listing)
         if format in (Format.CSV, Format.SPREADSHEET, Format.TSV):
-            if not self.consistent and not listing.total:
-                # A table with no rows would pass for consistent.
+            # A table with no rows would pass for consistent.
+            if self.consistent is None:
+                warnings.warn(f"Undecided, so no conflicts are listed. {findings.undecided}", Notice, stacklevel=3)
+            elif not self.consistent and not listing.total:
                 reason = listing.failure or "The ontology contradicts itself; the text format shows how."
                 warnings.warn(f"Inconsistent, but no conflicts are listed. {reason}", Notice, stacklevel=3)
             return write_rows(report_data.as_rows(findings, listing), format)

@@ -41,6 +41,7 @@ def as_rows(findings: Findings, listing: Listing) -> pl.DataFrame:
 def as_json(findings: Findings, listing: Listing) -> bytes:
     report = {
         "consistent": findings.consistent,
+        "undecided_because": findings.undecided or None,
         "complete": findings.complete,
         "timeline": findings.timeline.describe(),
         "dated_by": findings.dated_by if findings.timeline.dated else None,
@@ -93,7 +94,9 @@ def as_rdf(findings: Findings, listing: Listing) -> pl.DataFrame:
     """It avoids `ot:from`, `ot:to` and `ot:priority`, which would declare graphs if the report were loaded as data."""
     triples: list[tuple[str, NamedNode, NamedNode | str | int]] = [
         (_REPORT, RDF.type, OT.Report),
-        (_REPORT, OT.consistent, findings.consistent),
+        (_REPORT, OT.undecided, findings.undecided)
+        if findings.consistent is None
+        else (_REPORT, OT.consistent, findings.consistent),
         (_REPORT, OT.complete, findings.complete),
         (_REPORT, OT.timeline, findings.timeline.describe()),
         (_REPORT, OT.profile, findings.profile),

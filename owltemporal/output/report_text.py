@@ -47,6 +47,8 @@ def _verdict(findings: Findings, listing: Listing) -> str:
     if findings.ontology_clash:
         axioms = "".join(f"\n  {axiom}" for axiom in findings.ontology_clash)
         return f"Inconsistent: the ontology contradicts itself, whatever the facts are. Correct one of these:{axioms}"
+    if findings.consistent is None:
+        return wrapped("", f"Undecided: no conflict was found, but there may be one. {findings.undecided}")
     if listing.failure is not None:
         return f"Inconsistent, but the conflicts cannot be listed. {listing.failure}"
     verdict = (

@@ -9,7 +9,7 @@ from owltemporal.evaluation.axis import END, START
 from owltemporal.evaluation.conditions import COND
 from owltemporal.namespaces import RDF
 from owltemporal.ontology.anonymous import CHILD
-from owltemporal.ontology.coverage import omissions_affecting
+from owltemporal.ontology.coverage import leaves_undecided, omissions_affecting
 from owltemporal.ontology.fragments import fragment
 from owltemporal.ontology.profiles import profile
 from owltemporal.ontology.rules import CONTRADICTION, Omission, Predicate, axioms_of, named_class
@@ -33,8 +33,10 @@ def check(world: World) -> Findings:
         for name in reasoner.unsatisfiable
     }
     doubts = omission_notices(world, [CONTRADICTION])
+    undecided = _why_undecided(world) if consistent else ""
     return Findings(
-        consistent=consistent,
+        consistent=None if undecided else consistent,
+        undecided=undecided,
         ontology_clash=tuple(map(world.render, clash or ())),
         conflicts=cache(
             lambda: conflict_table(world, None if consistent or clash is not None else world.repairs.conflicts)
@@ -50,6 +52,12 @@ def check(world: World) -> Findings:
         timeline=dataset.timeline,
         dated_by=dataset.dated_by,
     )
+
+
+def _why_undecided(world: World) -> str:
+    omissions = omissions_affecting(world.reasoner, [CONTRADICTION], world.facts.stated)
+    described = describe_omissions(world, filter(leaves_undecided, omissions))
+    return next((f"`{axiom}` is not used in full, because {reason}." for axiom, reason in described), "")
 
 
 def describe_omissions(world: World, omissions: Iterable[Omission]) -> tuple[tuple[str, str], ...]:
