@@ -1,0 +1,141 @@
+"""Keeps a worker process going. Oxigraph cannot be cancelled, so a job that overruns costs the worker its life."""
+
+import logging
+import multiprocessing
+import pickle
+import tempfile
+from collections.abc import Iterator
+from http import HTTPStatus
+from multiprocessing.connection import Connection
+from multiprocessing.process import BaseProcess
+
+from owltemporal.errors import Error, LimitError
+from owltemporal.server.jobs import Job, Refusal, Reply, Write, past_the_time_limit
+from owltemporal.server.settings import Limits, Sources
+from owltemporal.server.worker import Opened, work
+
+_GRACE_SECONDS = 2  # for the engine to stop by itself, which keeps what it has worked out
+
+_log = logging.getLogger(__name__)
+
+
+class Supervisor:
+    """Use it from one thread that lasts as long as the server: Linux ends a worker with the thread that started it."""
+
+    def __init__(self, sources: Sources, limits: Limits) -> None:
+        self._sources, self._limits = sources, limits
+        self._worker: tuple[BaseProcess, Connection] | None = None
+        self._first: Opened | None = None
+        self._journal = _Journal()
+        self._is_closed = False
+
+    def start(self) -> Opened:
+        """Start a worker, and bring it up to date. Raises what loading raises."""
+        context = multiprocessing.get_context("spawn")  # Polars does not survive a fork
+        connection, theirs = context.Pipe()
+        process = context.Process(target=work, args=(theirs, self._sources, self._limits, self._first), daemon=True)
+        process.start()
+        theirs.close()
+        self._worker = process, connection
+        try:
+            opened: Opened | Error = connection.recv()
+            if isinstance(opened, Error):
+                raise opened
+            for write in self._journal:
+                connection.send(write)
+                if isinstance(outcome := connection.recv(), Refusal):
+                    raise Error(f"An earlier write no longer fits the sources. {outcome.message}")
+        except BaseException as error:
+            self._kill()
+            if isinstance(error, EOFError | OSError):
+                raise LimitError("The worker process ended while loading, perhaps for lack of memory.") from error
+            raise
+        self._first = self._first or opened
+        return opened
+
+    def recover(self) -> Connection | None:
+        """The way to a worker, which is new if the last one has gone. None if none will start."""
+        if self._worker is not None and not self._worker[0].is_alive():
+            self._kill()
+        if self._worker is None and not self._is_closed:
+            try:
+                self.start()
+            except Error as error:
+                _log.error("The data cannot be loaded again. %s", error)
+        return None if self._worker is None else self._worker[1]
+
+    def do(self, job: Job) -> Reply:
+        if (connection := self.recover()) is None:
+            raise Refusal(HTTPStatus.SERVICE_UNAVAILABLE, "The data cannot be loaded again. The server's log says why.")
+        if not isinstance(job, Write):
+            return self._exchange(connection, job, self._limits.seconds + _GRACE_SECONDS)
+        # A write has no time limit, so that its outcome is known.
+        if self._first is not None and self._first.is_durable:
+            return self._exchange(connection, job, None)
+        reply = self._exchange(connection, job, None)
+        try:
+            self._journal.append(job)
+        except OSError as error:
+            self._kill()  # takes the write back
+            raise Refusal(HTTPStatus.SERVICE_UNAVAILABLE, f"The write cannot be kept: {error.strerror}.") from error
+        return reply
+
+    def close(self) -> None:
+        """An idle worker closes its store and ends."""
+        self._is_closed = True
+        if self._worker is not None:
+            self._worker[1].close()
+            self._worker[0].join(_GRACE_SECONDS)
+        self._kill()
+
+    def abort(self) -> None:
+        """From any thread: end the worker, whatever it is doing, and start no other."""
+        self._is_closed = True
+        if (worker := self._worker) is not None:
+            worker[0].kill()
+
+    def _exchange(self, connection: Connection, job: Job, seconds: float | None) -> Reply:
+        try:
+            connection.send(job)
+            if not connection.poll(seconds):
+                self._kill()
+                _log.warning("A request ran past the time limit, so the worker process is replaced.")
+                raise past_the_time_limit(self._limits.seconds)
+            outcome: Reply | Refusal = connection.recv()
+        except (EOFError, OSError) as error:
+            self._kill()
+            if not self._is_closed:
+                _log.error("The worker process ended during a request, and is replaced.")
+            fate = " The write was made whole or not at all." if isinstance(job, Write) else ""
+            message = f"The worker process ended during this request, perhaps for lack of memory.{fate}"
+            raise Refusal(HTTPStatus.SERVICE_UNAVAILABLE, message) from error
+        if isinstance(outcome, Refusal):
+            raise outcome
+        return outcome
+
+    def _kill(self) -> None:
+        """It waits, because a durable store is free only once its process is gone."""
+        if self._worker is not None:
+            (process, connection), self._worker = self._worker, None
+            process.kill()
+            process.join()
+            connection.close()
+
+
+class _Journal:
+    """The acknowledged writes to a knowledge base in memory, in a file that goes with the server."""
+
+    def __init__(self) -> None:
+        self._file = tempfile.SpooledTemporaryFile(1 << 20)  # noqa: SIM115
+        self._end = 0
+
+    def append(self, write: Write) -> None:
+        self._file.seek(self._end)
+        pickle.dump(write, self._file)
+        self._file.flush()
+        self._end = self._file.tell()
+
+    def __iter__(self) -> Iterator[Write]:
+        self._file.seek(0)
+        while self._file.tell() < self._end:
+            yield pickle.load(self._file)
