@@ -9,7 +9,6 @@ from owltemporal.errors import InputError
 class Format(StrEnum):
     TEXT = "text"  # for a query result, a table
     CSV = "csv"
-    SPREADSHEET = "spreadsheet"  # CSV in which no text runs as a formula
     TSV = "tsv"
     JSON = "json"
     XML = "xml"
@@ -21,6 +20,7 @@ class Format(StrEnum):
     RDFXML = "rdfxml"
     SVG = "svg"
     HTML = "html"
+    SPREADSHEET = "spreadsheet"  # CSV in which no text runs as a formula
 
 
 _BY_EXTENSION = {

@@ -281,15 +281,18 @@ def _without_declared_encoding(data: bytes) -> bytes:
 
 def _unpacked(data: bytes, name: str) -> bytes:
     """What is large is measured before it is kept, so that a file past the limit costs no memory."""
-    most = min(MOST_UNPACKED_BYTES, max(_ANY_RATIO_BYTES, MOST_UNPACKED_RATIO * len(data)))
-    with gzip.GzipFile(fileobj=io.BytesIO(data)) as file:
+    packed = io.BytesIO(data)
+    with gzip.GzipFile(fileobj=packed) as file:
         start = file.read(_ANY_RATIO_BYTES)
         if len(start) < _ANY_RATIO_BYTES:
             return start
         del start
         while file.read(1 << 22):
-            if file.tell() > most:
-                raise LimitError(f"{name} unpacks to over {most:,} bytes. If that is right, unpack it first.")
+            if file.tell() > min(MOST_UNPACKED_BYTES, MOST_UNPACKED_RATIO * packed.tell()):
+                raise LimitError(
+                    f"{name} unpacks to over {MOST_UNPACKED_BYTES:,} bytes, or over {MOST_UNPACKED_RATIO} times its "
+                    "size. If that is right, unpack it first."
+                )
         size = file.tell()
         file.seek(0)
         return file.read(size)

@@ -11,11 +11,14 @@ from xml.parsers import expat
 from owltemporal.errors import LimitError
 from owltemporal.namespaces import OWL, RDF
 from owltemporal.sources.documents import Content
+from owltemporal.sources.nesting import MOST_TRIPLE_LEVELS, too_deep
 from owltemporal.sources.syntax_errors import BadSyntax
 
 MOST_ENTITY_CHARACTERS = 1_000_000
+MOST_LEVELS = 2_000  # a list that is written with rdf:rest takes two for each member
 XML_BASE = "{http://www.w3.org/XML/1998/namespace}base"
 
+_PARSE_TYPE = RDF.base + "parseType"
 _PREDEFINED = ("lt", "gt", "amp", "apos", "quot")
 _REFERENCE = re.compile(r"&([^#&;\s]+);")
 _AMPLIFIED = 43  # expat's code for "limit on input amplification factor breached"
@@ -51,7 +54,7 @@ def check_xml(content: Content, name: str) -> XmlDocument:
 
 
 class _Prolog:
-    """Records what stands up to the root element, and lets expat run without handlers from there."""
+    """Records what stands up to the root element, and from there only the depth."""
 
     def __init__(self, name: str) -> None:
         self.name = name
@@ -65,6 +68,9 @@ class _Prolog:
         self.parser.EndDoctypeDeclHandler = self._end_of_doctype
         self.parser.StartNamespaceDeclHandler = self._namespace
         self.parser.StartElementHandler = self._root
+        self.parser.EndElementHandler = self._leave
+        self._depth = 1
+        self._triple_terms: list[int] = []  # the depth of each that is open
 
     def _entity(self, name: str, is_parameter: bool, value: str | None, *_: object) -> None:
         if value is None or is_parameter or "<" in value:
@@ -88,8 +94,22 @@ class _Prolog:
 
     def _root(self, tag: str, attributes: dict[str, str]) -> None:
         self.root, self.root_attributes = tag, attributes
-        self.parser.StartElementHandler = None
+        self.parser.StartElementHandler = self._enter
         self.parser.StartNamespaceDeclHandler = None
+
+    def _enter(self, tag: str, attributes: dict[str, str]) -> None:
+        self._depth += 1
+        if attributes.get(_PARSE_TYPE) == "Triple":
+            self._triple_terms.append(self._depth)
+            if len(self._triple_terms) > MOST_TRIPLE_LEVELS:
+                raise too_deep(self.name, "triple terms", MOST_TRIPLE_LEVELS)
+        if self._depth > MOST_LEVELS:
+            raise too_deep(self.name, "elements", MOST_LEVELS)
+
+    def _leave(self, tag: str) -> None:
+        if self._triple_terms and self._triple_terms[-1] == self._depth:
+            self._triple_terms.pop()
+        self._depth -= 1
 
     def _expand_entities(self) -> None:
         """Entities may use each other in any order. Those in a cycle are dropped: expat reports their use."""

@@ -9,6 +9,7 @@ import polars as pl
 from pyoxigraph import NamedNode, Store, Variable
 
 from owltemporal.errors import InputError, UnsupportedError
+from owltemporal.namespaces import RDF
 from owltemporal.sources.documents import Document
 from owltemporal.sources.intake import Intake
 from owltemporal.sources.mappings.dating import IS_DATED, Dated, date_solutions
@@ -27,7 +28,6 @@ from owltemporal.sources.wording import counted, listing, row_listing
 from owltemporal.sparql import algebra as a
 from owltemporal.sparql.traversal import walk
 
-_SOLUTION = "#solution"
 _Result = tuple[pl.DataFrame, pl.DataFrame]  # the facts, and the triples that date their graphs
 
 
@@ -44,7 +44,6 @@ class Mapped:
         if not self.moved:
             return
         moved = pl.concat(self.moved).unique()
-        moved = moved.with_columns(canonical(moved["object"]))
         for (predicate,), triples in moved.group_by("predicate"):
             pattern = in_any_graph(f"?subject {predicate} ?object")
             stated = select(store, f"SELECT * {{ {pattern} }}").with_columns(pl.col("home").fill_null("").alias(GRAPH))
@@ -80,6 +79,8 @@ class Mapper:
                 "read in place. Give that data as a file, or load it together with the mapping."
             )
         has_triples = next(iter(store), None) is not None
+        if self._beside and not has_triples and not self._tables:
+            mapped.notices.append("The mappings are not used: they apply to what is read, not to what a store holds.")
         results, used = [], set()
         for table in self._read_tables(mapped.notices, progress):
             for mapping in _fitting(mappings, table):
@@ -154,10 +155,12 @@ class Mapper:
         return facts, _stamps(dated, facts)
 
     def _map_graphs(self, mapping: Mapping, store: Store, mapped: Mapped) -> _Result:
-        solutions = solve_on_graphs(mapping, store).with_row_index(_SOLUTION)
+        solutions = solve_on_graphs(mapping, store)
         dated = self._dated(solutions, mapping.name, lambda _: f"In a match of the mapping {mapping.name}")
-        facts = instantiate(mapping.template, dated.solutions, [_SOLUTION, GRAPH, IS_DATED])
-        mapped.moved.append(facts.filter(IS_DATED).select(TRIPLE))
+        facts = instantiate(mapping.template, dated.solutions, [ROW, GRAPH, IS_DATED])
+        if not (annotated := _annotated(store)).is_empty():
+            timed = facts.filter(IS_DATED).select(TRIPLE)
+            mapped.moved.append(annotated.join(timed.with_columns(canonical(timed["object"])), on=TRIPLE, how="semi"))
         if copied := _copied(mapping):
             mapped.moved.append(instantiate(copied, dated.solutions.filter(IS_DATED), []))
 
@@ -169,7 +172,7 @@ class Mapper:
             mapped.notices.append(
                 f"No readable time in {matches} of {name}, so left out. {_time_advice(dated.undated)}"
             )
-        if not (idle := dated.solutions.join(facts, on=_SOLUTION, how="anti")).is_empty():
+        if not (idle := dated.solutions.join(facts, on=ROW, how="anti")).is_empty():
             reason = _why_no_fact(mapping, idle)
             mapped.notices.append(f"No fact from {counted(idle.height, 'solution')} of {name}. In one, {reason}")
         return facts, _stamps(dated, facts)
@@ -196,6 +199,14 @@ def _fitting(mappings: Sequence[Mapping], table: Table) -> list[Mapping]:
         f"Cannot map {table.name}: {problem}. Its columns are {listing(table.variables(), most=30)}. "
         "Correct the mapping or the header."
     )
+
+
+def _annotated(store: Store) -> pl.DataFrame:
+    """The triples that others speak about, in the way of RDF 1.2 or by classic reification."""
+    reified = f"[] {RDF.reifies} <<( ?subject ?predicate ?object )>>"
+    described = f"[] {RDF.subject} ?subject ; {RDF.predicate} ?predicate ; {RDF.object} ?object"
+    query = f"SELECT DISTINCT ?subject ?predicate ?object {{ {in_any_graph(reified)} UNION {in_any_graph(described)} }}"
+    return select(store, query).select(TRIPLE)
 
 
 def _copied(mapping: Mapping) -> list[a.Triple]:

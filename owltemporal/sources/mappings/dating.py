@@ -16,6 +16,7 @@ from owltemporal.sources.times import Kind, read_times
 from owltemporal.sources.zones import Zone
 
 IS_DATED = "#dated"
+_DAY_NUMBER = r"^[1-6][0-9]{4}\.[0-9]+$"
 
 Place = Callable[[pl.DataFrame], str]
 """Where the first of some solutions comes from."""
@@ -91,6 +92,11 @@ def _read(terms: pl.Series, zone: Zone, date_order: str | None, place: Callable[
     found = found.hstack(read_times(found["term"], zone).select("value", "kind"))
     if found["value"].has_nulls():
         texts = found.select(pl.when(pl.col("value").is_null() & is_literal(term)).then(lexical_form(term)))
+        if len(serials := texts.to_series().filter(texts.to_series().str.contains(_DAY_NUMBER))):
+            raise InputError(
+                f"{place(serials[0])}: the time {serials[0]} looks like a spreadsheet's count of days, whose start "
+                "differs between programs. Format the column as dates, and save it again."
+            )
         iso = as_iso(texts.to_series().str.strip_chars(), date_order, place)
         found = found.select("given", term=pl.coalesce(time_terms(iso), term))
         found = found.hstack(read_times(found["term"], zone).select("value", "kind"))

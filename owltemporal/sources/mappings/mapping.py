@@ -103,7 +103,7 @@ class Mapping:
     @cached_property
     def variables(self) -> list[str]:
         """Those that a column can stand for."""
-        return list(dict.fromkeys([*self.outputs, *names(mentioned(self.body.pattern)), *TIMES, PRIORITY]))
+        return list(dict.fromkeys([*self.outputs, *self.mentioned(self.body.pattern), *TIMES, PRIORITY]))
 
     @cached_property
     def bound(self) -> set[str]:
@@ -120,6 +120,11 @@ class Mapping:
     def inputs(self) -> list[str]:
         """The variables that only columns can give values."""
         return [name for name in (*self.outputs, *names(mentioned(self.body.pattern))) if name not in self.bound]
+
+    def mentioned(self, node: Node) -> list[str]:
+        """The variables of a part of the query. It may count too many where it has RDF 1.2 syntax."""
+        hidden = sorted(self._masked.variables) if self._masked.variables and PLACEHOLDER in repr(node) else []
+        return list(dict.fromkeys([*names(mentioned(node)), *hidden]))
 
     def reads(self, name: str) -> bool:
         """False if a BIND replaces that column before anything looks at it."""

@@ -10,6 +10,7 @@ from dataclasses import replace
 from lark import Token
 from pyoxigraph import NamedNode
 
+from owltemporal.errors import LimitError
 from owltemporal.sparql import algebra as a
 from owltemporal.sparql.lexer import decode_letters, tokenize
 from owltemporal.sparql.limits import MAX_DEPTH
@@ -105,11 +106,13 @@ def _paired(text: str) -> Iterator[Token]:
 
 
 def _past_brackets(tokens: list[Token], first: int) -> int:
-    """-1 if they do not close, nest too deeply for Oxigraph, or could hide a pattern such as SERVICE."""
+    """-1 if they do not close, or could hide a pattern such as SERVICE."""
     depth = 0
     for index in range(first, len(tokens)):
         depth += _NESTING.get(tokens[index], 0)
-        if depth > MAX_DEPTH or tokens[index] in ("{", "}"):
+        if depth > MAX_DEPTH:
+            raise LimitError(f"The triple terms of a mapping nest more than {MAX_DEPTH} levels deep.")
+        if tokens[index] in ("{", "}"):
             break
         if depth == 0:
             return index + 1

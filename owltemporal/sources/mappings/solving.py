@@ -13,7 +13,7 @@ import polars as pl
 from pyoxigraph import BlankNode, Literal, Store, Variable
 
 from owltemporal.errors import LimitError, UnsupportedError
-from owltemporal.sources.mappings.mapping import PRIORITY, TIMES, Mapping, names
+from owltemporal.sources.mappings.mapping import Mapping, names
 from owltemporal.sources.mappings.origins import ROW
 from owltemporal.sources.mappings.shortcuts import quick_value
 from owltemporal.sources.stores import ForeignStore, OxigraphStore
@@ -39,7 +39,7 @@ def solve_on_graphs(mapping: Mapping, store: Store) -> pl.DataFrame:
     if body.group_by:
         body = replace(body, projection=tuple(a.Projected(name, name) for name in in_scope(body)))
     found = mapping.select(OxigraphStore(store), f"SELECT * {write_pattern(body)}")
-    return found.select(name for name in found.columns if name in mapping.bound | {*TIMES, PRIORITY})
+    return found.drop("_graph_", strict=False).with_row_index(ROW)
 
 
 def _relabelled(node: Node) -> Node:
@@ -160,7 +160,7 @@ class _Solver:
         return rows
 
     def _values(self, expression: a.Expression, rows: pl.DataFrame) -> pl.Series:
-        columns = [name for name in names(mentioned(expression)) if name in rows.columns]
+        columns = [name for name in self._mapping.mentioned(expression) if name in rows.columns]
         inputs = (
             rows.select(pl.lit(0).alias("#any"), *columns) if columns else pl.DataFrame({"#any": [0] * rows.height})
         )
@@ -178,28 +178,17 @@ class _Solver:
         open_rows = values.is_null().arg_true()
         if open_rows.is_empty():
             return values
-        own = {Variable(name): Variable(f"v{place}") for place, name in enumerate(columns)}
-        text = write_expression(transform(expression, lambda node: self._renamed(node, own)))
-        texts = inputs[open_rows].select("#any", **{f"v{n}": pl.col(name) for n, name in enumerate(columns)})
+        # The names of the block must not clash with those of the mapping.
+        texts = inputs[open_rows].select("#any", **{f"_{n}_": pl.col(name) for n, name in enumerate(columns)})
+        selected = " ".join(["(?n AS ?_n_)", *(f"?_{n}_" for n in range(len(columns)))])
+        binds = "".join(f"BIND(?_{n}_ AS ?{name}) " for n, name in enumerate(columns))
+        binds += f"BIND({write_expression(expression)} AS ?_value_)"
         found = []
         for first in range(0, texts.height, _BATCH):
             block = values_block(texts.slice(first, _BATCH).drop("#any"), first)
-            batch = self._mapping.select(self._store, f"SELECT ?n ?value {{ {block} BIND({text} AS ?value) }}")
-            found.append(batch.sort(pl.col("n").cast(pl.Int64))["value"])
+            query = f"SELECT ?_n_ ?_value_ {{ {{ SELECT {selected} {{ {block} }} }} {binds} }}"
+            found.append(self._mapping.select(self._store, query).sort(pl.col("_n_").cast(pl.Int64))["_value_"])
         return values.scatter(open_rows, pl.concat(found)).fill_null(failure)
-
-    def _renamed(self, node: Node, own: dict[Variable, Variable]) -> Node:
-        """With names that cannot clash with those of `values_block`."""
-
-        def rename(term: object) -> object:
-            return own.get(term, Variable(f"x_{term.value}")) if isinstance(term, Variable) else term
-
-        match node:
-            case Variable():
-                return rename(node)  # type: ignore[return-value]
-            case a.Triple():
-                return a.Triple(*map(rename, (node.subject, node.predicate, node.object)))  # type: ignore[arg-type]
-        return node
 
 
 def _by_bound_variables(rows: pl.DataFrame, shared: Sequence[str]) -> Iterator[tuple[pl.DataFrame, list[str]]]:
@@ -208,4 +197,4 @@ def _by_bound_variables(rows: pl.DataFrame, shared: Sequence[str]) -> Iterator[t
     groups = rows.group_by(pl.col(name).is_null().alias(f"#{name}?") for name in doubtful) if doubtful else [((), rows)]
     for unbound, group in groups:
         missing = {name for name, is_unbound in zip(doubtful, unbound, strict=True) if is_unbound}
-        yield group.select(rows.columns), [name for name in shared if name not in missing]
+        yield group, [name for name in shared if name not in missing]
