@@ -11,7 +11,6 @@ from pyoxigraph import Literal
 from owltemporal.durations import Duration
 from owltemporal.errors import InconsistentError, InputError, LimitError, UnsupportedError
 from owltemporal.evaluation.dependencies import Dependencies
-from owltemporal.graphs import reachable
 from owltemporal.ontology import axioms as owl
 from owltemporal.ontology.coverage import omissions_affecting
 from owltemporal.ontology.datatypes import value_set
@@ -30,6 +29,7 @@ from owltemporal.rewriting.display import Display, section
 from owltemporal.rewriting.standalone.dating import NO_END, Dating, SpelledDating, StoredDating
 from owltemporal.rewriting.standalone.facts import ANY_TRIPLE
 from owltemporal.rewriting.standalone.query import Setting, require_rewritable, standalone_query
+from owltemporal.rewriting.standalone.rulebook import Rulebook
 from owltemporal.rewriting.standalone.text import finish
 from owltemporal.sources.dataset import Dataset
 from owltemporal.sources.term_tables import select
@@ -138,21 +138,22 @@ def _standalone(world: World, question: Question, at: Literal | None) -> Rewriti
     if not dataset.timeline.dated and any(isinstance(node, _TEMPORAL) for node in p.nodes(planned)):
         raise InputError(f"The query speaks of time, but no graph in the data has one. {dataset.undated_hint()}")
 
-    goals = [*p.predicates(planned), *[CONTRADICTION] * (semantics == "iar")]
-    below = reachable(goals, lambda head: (a.predicate for rule in world.reasoner.rules(head) for a in rule.body))
-    if rule := next((rule for head in below for rule in world.reasoner.rules(head) if rule.operator is not None), None):
-        raise UnsupportedError(
-            "There is no standalone query, because the answers depend on temporal axioms, unions or cardinalities."
-            + show_axioms(rule.origin)
-        )
+    def refusal(reason: str, origin: Origin) -> UnsupportedError:
+        found = fragment(world.reasoner.ontology)
+        logic = f" The class axioms are in {found}." if found else ""
+        return UnsupportedError(f"There is no standalone query, because {reason}.{logic}{show_axioms(origin)}")
 
+    rulebook = Rulebook(world.reasoner, refusal, world.facts.stated)
     dating, remark = _dating(dataset, planned)
     notices = [remark] if isinstance(dating, SpelledDating) and dataset.timeline.dated else []
     doubts = list(_doubts(world, planned, semantics))
+    remarks = [remark, *doubts]
+    if defined := sorted(world.prefixes.shorten(predicate.name) for predicate in rulebook.never_stated):
+        remarks.append(f"No fact may state these names, which have temporal definitions: {', '.join(defined)}.")
     setting = Setting(
-        dating, dataset.timeline.size, dataset.dating_properties, _allows_union(dataset), [remark, *doubts], show_axioms
+        dating, dataset.timeline.size, dataset.dating_properties, _allows_union(dataset), remarks, show_axioms
     )
-    return Rewriting(standalone_query(query, planned, world.reasoner, semantics, at, setting), (*notices, *doubts))
+    return Rewriting(standalone_query(query, planned, rulebook, semantics, at, setting), (*notices, *doubts))
 
 
 def _doubts(world: World, planned: p.Plan, semantics: str) -> Iterator[str]:

@@ -8,9 +8,23 @@ from hashlib import sha256
 from pyoxigraph import BlankNode
 
 from owltemporal.graphs import components
+from owltemporal.ontology.blocks import Block
+from owltemporal.ontology.manchester import render
 from owltemporal.ontology.program import Program
-from owltemporal.ontology.rules import CONTRADICTION, Argument, Atom, Exclusion, Kind, Predicate, Rule
+from owltemporal.ontology.rules import (
+    CONTRADICTION,
+    Argument,
+    AtLeast,
+    Atom,
+    Exclusion,
+    Kind,
+    Predicate,
+    Rule,
+    Scope,
+    axioms_of,
+)
 from owltemporal.prefixes import Prefixes
+from owltemporal.rewriting import claim_tree as c
 from owltemporal.rewriting import plan as p
 from owltemporal.rewriting.scans import scan_query, triple_pattern
 from owltemporal.sparql import algebra as a
@@ -42,6 +56,8 @@ class Display:
             for member in cycle
             if len(cycle) > 1 or member in self._inputs(member)
         }
+        self._blocks = {rule.head.predicate: rule.operator for rule in rules if isinstance(rule.operator, Block)}
+        self._given = {given: own for b in self._blocks.values() for own, given in b.given.items() if given != own}
         self._shapes = self._find_shapes(rules)
         self._names: dict[Predicate, str] = {}
 
@@ -63,6 +79,8 @@ class Display:
 
     def _shape(self, atom: Atom) -> str:
         name = self._given_name(atom.predicate) or f"~{self._shapes.get(atom.predicate, '')}"
+        if atom.predicate in self._blocks:  # its last argument is only a number for the head
+            return name
         return name + str(["?" if isinstance(one, str) else self._term(one) for one in atom.arguments])
 
     def _body(self, rule: Rule) -> list[Atom]:
@@ -92,10 +110,14 @@ class Display:
     def _name(self, predicate: Predicate) -> str:
         if given := self._given_name(predicate):
             return given
+        if predicate in self._given:
+            return f"given[{self._name(self._given[predicate])}]"
         if predicate not in self._names:
             program = self._program
             if predicate.kind is Kind.NAMED:
                 stem = "unnamedClass"
+            elif predicate in self._blocks:
+                stem = "automaton"
             elif predicate in program.existentials:
                 stem = "successor"
             elif any(existential.trigger == predicate for existential in program.existentials.values()):
@@ -111,7 +133,8 @@ class Display:
         return term if isinstance(term, str) else self._prefixes.shorten(term)
 
     def _atom(self, atom: Atom, letters: Mapping[str, str] | None = None) -> str:
-        arguments = ", ".join(map(self._term, atom.substitute(letters or {}).arguments))
+        shown = atom.substitute(letters or {}).arguments
+        arguments = ", ".join(map(self._term, shown[:-1] if atom.predicate in self._blocks else shown))
         return self._name(atom.predicate) + (f"({arguments})" if arguments else "")
 
     def legend(self) -> list[str]:
@@ -121,6 +144,7 @@ class Display:
             "some": "has a value for a property, as in owl:someValuesFrom",
             "hasSuccessor": "the ontology says that it has a certain successor, named or not",
             "successor": "the edge to such a successor",
+            "automaton": "gives what is certain under its axioms; given[P] is where P is known without it",
             "unnamedClass": "a class expression that a fact uses as a type",
         }
         stems = {name.rstrip("0123456789") for name in self._names.values()}
@@ -132,13 +156,26 @@ class Display:
         lines = []
         for rule in sorted(rules, key=self._rule_shape):
             head, body = rule.head, self._body(rule)
-            letters = _letters([head, *body])
-            text = f"{self._atom(head, letters)} <- {', '.join(self._atom(atom, letters) for atom in body) or 'true'}"
+            letters = _letters(
+                [head.predicate.of(*head.arguments[:-1]) if head.predicate in self._blocks else head, *body]
+            )
+            if isinstance(rule.operator, Block):
+                lines.append(self._block(rule, letters))
+                continue
+            premises = ", ".join(self._atom(atom, letters) for atom in body) or "true"
+            if isinstance(rule.operator, AtLeast):
+                premises = f"at least {rule.operator.values} different ?y with {premises}"
+            text = f"{self._atom(head, letters)} <- {'stated ' * (rule.scope is Scope.STATED)}{premises}"
             marks = ["rigid"] * (head.predicate in self._program.rigid)
             marks += ["recursive"] * (head.predicate in self._recursive)
             marks += ["required of the data"] * head.predicate.is_test
             lines.append(text + (f"  [{', '.join(marks)}]" if marks else ""))
         return list(dict.fromkeys(lines))
+
+    def _block(self, rule: Rule, letters: Mapping[str, str]) -> str:
+        inputs = ", ".join(self._atom(atom, letters) for atom in self._body(rule))
+        axioms = sorted(render(axiom, self._prefixes) for axiom in axioms_of(rule.origin))
+        return "\n    ".join([f"{self._atom(rule.head, letters)} reads the history of {inputs}, under", *axioms])
 
     def exclusions(self, exclusions: Iterable[Exclusion]) -> list[str]:
         lines = []
@@ -216,9 +253,33 @@ class Display:
                 return f"try {' '.join(columns) or 'once'}, with each named individual where unbound"
             case p.Ever():
                 return "at some time"
-            case p.Certain():
-                return "true in every model: the first part gives candidates, the second a lower bound"
-        return _operator(plan)
+            case p.Certain(None, doubts=doubts):
+                return f"only the second part, a lower bound, because {doubts[0]}"
+            case p.Certain(claim) if claim is not None:
+                return f"true in every model: {self._claim(claim)}  [from candidates, and a lower bound]"
+        assert isinstance(plan, p.Sometime | p.Always | p.Until)
+        return _operator(type(plan), plan.range)
+
+    def _claim(self, claim: c.Claim) -> str:
+        match claim:
+            case c.Holds(atom):
+                return self._atom(atom)
+            case c.Supposed(atoms, _):
+                return ", ".join(map(self._atom, atoms))
+            case c.AllOf(parts):
+                return ", ".join(map(self._claim, parts))
+            case c.Denied(c.Denied(inner)):
+                return self._claim(inner)
+            case c.Denied(c.AllOf(parts)) if len(parts) > 1 and all(isinstance(part, c.Denied) for part in parts):
+                return " UNION ".join(f"{{ {self._claim(c.Denied(part))} }}" for part in parts)
+            case c.Denied(c.Reaches(range_, c.AllOf(()), c.Denied(inner))):
+                return f"{_operator(p.Always, range_)} {{ {self._claim(inner)} }}"
+            case c.Denied(inner):
+                return f"NOT {{ {self._claim(inner)} }}"
+            case c.Reaches(range_, c.AllOf(()), goal):
+                return f"{_operator(p.Sometime, range_)} {{ {self._claim(goal)} }}"
+        meanwhile, goal_text = self._claim(claim.meanwhile), self._claim(claim.goal)
+        return f"{{ {meanwhile} }} {_operator(p.Until, claim.range)} {{ {goal_text} }}"
 
     def _formula(self, formula: p.Formula) -> str:
         text = write_expression(formula.expression, self._prefixes)
@@ -230,15 +291,15 @@ class Display:
         )
 
 
-def _operator(plan: p.Sometime | p.Always | p.Until) -> str:
-    window, is_past = plan.range.window, plan.range.direction is a.Direction.PAST
-    if window == a.Window(1, 1) and type(plan) in _STEPS:
-        text = _STEPS[type(plan)][is_past]
+def _operator(kind: type[p.Sometime | p.Always | p.Until], range_: a.Range) -> str:
+    window, is_past = range_.window, range_.direction is a.Direction.PAST
+    if window == a.Window(1, 1) and kind in _STEPS:
+        text = _STEPS[kind][is_past]
     else:
-        text = _KEYWORDS[type(plan)][is_past]
+        text = _KEYWORDS[kind][is_past]
         if window != a.Window():
             text += f" [{window.low}, {'*' if window.high is None else window.high}]"
-    return text + " UNBOUNDED" * plan.range.unbounded
+    return text + " UNBOUNDED" * range_.unbounded
 
 
 def _letters(atoms: Sequence[Atom]) -> dict[str, str]:

@@ -1,18 +1,21 @@
 """What the ontology entails from the facts, as one table for each atom. The union stays inside the atom."""
 
-from collections.abc import Collection, Sequence
+from collections.abc import Callable, Collection, Sequence
 from functools import cached_property
 
 from pyoxigraph import Literal, NamedNode
 
 from owltemporal.namespaces import RDF
 from owltemporal.ontology.rules import Argument, Atom, Kind, Predicate, Rule, variables_of
+from owltemporal.rewriting import plan as p
+from owltemporal.rewriting.standalone import temporal
 from owltemporal.rewriting.standalone.clashes import ClashFinder
-from owltemporal.rewriting.standalone.clock import Clock, Span
+from owltemporal.rewriting.standalone.clock import Clock, Span, Tail, common_tail
 from owltemporal.rewriting.standalone.conflicts import Conflicts
 from owltemporal.rewriting.standalone.definitions import Definitions, Source
 from owltemporal.rewriting.standalone.facts import FROM, TO, Facts, bound_to, place
 from owltemporal.rewriting.standalone.literals import passes
+from owltemporal.rewriting.standalone.progressions import Progressions
 from owltemporal.rewriting.standalone.tables import TIME, Table, extend, join, select, sure, union, without
 from owltemporal.rewriting.standalone.text import bind, bind_key, either, require, term, values
 
@@ -23,6 +26,7 @@ class Atoms:
         self._reasoner = definitions.reasoner
         self._drops_conflicts = drops_conflicts
         self._tables: dict[tuple[Predicate, Span], Table] = {}
+        self._tails: dict[Predicate, Tail] = {}
 
     def match(self, atom: Atom, span: Span) -> Table:
         return self._for_query(self._table(atom.predicate, span), atom.arguments)
@@ -39,6 +43,18 @@ class Atoms:
                 table = bound_to(self._table(predicate, span), own)
                 parts.append(extend(table, {column: term(name) for column, name in fixed.items()}))
         return self._for_query(self.union(parts, span), arguments)
+
+    def tail(self, predicate: Predicate) -> Tail:
+        if predicate not in self._tails:
+            rules = [] if predicate.is_test else self._definitions[predicate].joined
+            self._tails[predicate] = common_tail(self._rule_tail(rule) for _, rule in rules)
+        return self._tails[predicate]
+
+    def _rule_tail(self, rule: Rule) -> Tail:
+        below = common_tail(self.tail(atom.predicate) for atom in rule.body)
+        if isinstance(offsets := rule.operator, Progressions):
+            return common_tail([below, Tail(period=abs(offsets.step) or 1)]).after(max(map(abs, offsets.firsts)))
+        return below if rule.operator is None else temporal.tail(rule.operator, self._clock, self.tail)
 
     def timed(self, table: Table, span: Span) -> Table:
         """The table with a time column, unless it is asked at one point."""
@@ -62,7 +78,7 @@ class Atoms:
             if definition.stated:
                 parts.insert(0, self._stated(definition.stated, span))
             if definition.is_everything:
-                parts.append(select(sure(*places), self._individuals("$one"), *(bind("$one", p) for p in places)))
+                parts.append(select(sure(*places), self._individuals("$one"), *(bind("$one", n) for n in places)))
             self._tables[predicate, span] = self.union(parts, span) if parts else select(sure(*places), either([]))
         return self._tables[predicate, span]
 
@@ -85,14 +101,25 @@ class Atoms:
         return join(periods, points, where=within, drop=[FROM, TO, "$meet"])
 
     def _derived(self, source: Source, rule: Rule, span: Span) -> Table:
-        """A body that holds past an end of the timeline holds at that end too, so `lasting` need not look there."""
-        asked = Span() if source.is_lasting else span
+        asked = span
+        if source.is_lasting:
+            # Without temporal axioms, a body that holds past an end of the timeline holds at that end too.
+            tail = self._rule_tail(rule)
+            margin = 0 if tail == Tail() else tail.lead + tail.period
+            asked = Span(margin, margin)
         names = {name: f"$v{number}" for number, name in enumerate(variables_of(rule.body))}
 
         def texts(atom: Atom) -> list[str]:
             return [names[argument] if isinstance(argument, str) else term(argument) for argument in atom.arguments]
 
-        tables = [bound_to(self._table(a.predicate, asked), texts(a)) for a in rule.body if not a.predicate.is_test]
+        def matched(atom: Atom, where: Span) -> Table:
+            return bound_to(self._table(atom.predicate, where), texts(atom))
+
+        if rule.operator is None:
+            tables = [matched(atom, asked) for atom in rule.body if not atom.predicate.is_test]
+        else:
+            found = self._operated(rule, asked, matched)
+            tables = [found if asked.point is None else join(found, drop=[TIME])]
         tests = [passes(atom.predicate, *texts(atom)) for atom in rule.body if atom.predicate.is_test]
         if source.rejects_literals:
             tests.append(f"!isLiteral({place(0)})")
@@ -100,6 +127,19 @@ class Atoms:
         is_timed = not source.is_lasting and any(TIME in table.columns for table in tables)
         binds = (bind(value, name) for name, value in row.items())
         return select(sure(*row, *[TIME] * is_timed), *tables, *binds, require(*tests))
+
+    def _operated(self, rule: Rule, span: Span, matched: Callable[[Atom, Span], Table]) -> Table:
+        def table(plan: p.Plan, where: Span) -> Table:
+            if isinstance(plan, p.Match):
+                return self.timed(matched(plan.atom, where), where)
+            assert isinstance(plan, p.Sometime | p.Always | p.Until)
+            return temporal.operator(self._clock, plan, where, table, self.tail)
+
+        if not isinstance(rule.operator, Progressions):
+            return table(rule.operator, span)
+        margin = self._rule_tail(rule).lead
+        seen = Span(span.before + margin, span.after + margin)
+        return temporal.periodic(self._clock, table(p.Match(rule.body[0]), seen), rule.operator, span, seen)
 
     def _individuals(self, column: str) -> Table:
         in_axioms = [name for name in self._reasoner.individuals if not isinstance(name, Literal)]

@@ -9,6 +9,7 @@ from owltemporal.errors import LimitError
 from owltemporal.ontology.rules import Argument, Atom, Exclusion, Kind, Rule, variables_of
 from owltemporal.rewriting.standalone.definitions import Definitions, Source
 from owltemporal.rewriting.standalone.literals import passes, same_value
+from owltemporal.rewriting.standalone.rulebook import CAUSES_CONFLICTS
 from owltemporal.rewriting.standalone.text import term
 
 MOST_CLASHES = 5_000
@@ -49,7 +50,7 @@ class ClashFinder:
     def clashes(self) -> list[Clash]:
         """Those with no slot are left out: they would make the ontology contradict itself."""
         reasoner = self._definitions.reasoner
-        found = [clash for rule in reasoner.constraints() for clash in self._of_rule(rule)]
+        found = [clash for rule in self._definitions.rulebook.constraints() for clash in self._of_rule(rule)]
         found += [clash for exclusion in reasoner.program.exclusions for clash in self._of_exclusion(exclusion)]
         _check_count(len(found))
         return [clash for clash in found if clash.slots]
@@ -93,6 +94,8 @@ class ClashFinder:
             some = f"$v{next(self._numbers)}"
             ways.append(Clash(individuals=(some,), equal=tuple((argument, some) for argument in arguments)))
         for source, rule in definition.joined:
+            if rule.operator is not None:
+                raise self._definitions.rulebook.refusal(CAUSES_CONFLICTS, rule.origin)
             row = [rule.head.arguments[place] for place in source.places]
             inner: dict[str, str] = {}
             head = _equating(arguments, row, inner)

@@ -1,7 +1,9 @@
 """The time points as tables, and the ranges that temporal operators see from them."""
 
+from collections.abc import Iterable
 from dataclasses import dataclass
 from functools import cached_property
+from math import lcm
 from typing import NamedTuple
 
 from pyoxigraph import Literal
@@ -35,6 +37,22 @@ class Span:
 
     def margin(self, direction: Direction) -> int:
         return self.after if direction is Direction.FUTURE else self.before
+
+
+class Tail(NamedTuple):
+    """From `lead` points past either end of the data on, a table repeats itself every `period` points."""
+
+    lead: int = 1
+    period: int = 1
+
+    def after(self, distance: int) -> "Tail":
+        """The tail of an operator over this one, whose window has no finite end beyond that distance."""
+        return Tail(self.lead + self.period + distance, self.period)
+
+
+def common_tail(tails: Iterable[Tail]) -> Tail:
+    leads, periods = zip(Tail(), *tails, strict=True)
+    return Tail(max(leads), lcm(*periods))
 
 
 class Elapsed(NamedTuple):
@@ -139,15 +157,15 @@ class Clock:
             return Elapsed(near, far)
         return Offsets(-(-near // step), FOREVER if far is None else far // step)
 
-    def seen(self, range_: Range, span: Span, settled: int) -> Span:
-        """Where the operands are asked, given that from `settled` points past the data on they do not change."""
+    def seen(self, range_: Range, span: Span, tail: Tail) -> Span:
+        """Where the operands are asked, given their tail: one period of it tells all."""
         window, margin = self.window(range_), 0
         if not isinstance(window, Offsets):
             if range_.unbounded or span.before or span.after:
                 raise _no_times_outside(self.dating)
         elif range_.unbounded:
             own = span.margin(range_.direction)
-            margin = min(own + window.high, max(own + window.low, settled) + 1)
+            margin = min(own + window.high, max(own + window.low, tail.lead) + tail.period)
         return Span(span.before, margin) if range_.direction is Direction.FUTURE else Span(margin, span.after)
 
     def may_be_empty(self, range_: Range, span: Span) -> bool:

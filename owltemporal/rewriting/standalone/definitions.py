@@ -6,8 +6,8 @@ from typing import NamedTuple
 
 from owltemporal.errors import UnsupportedError
 from owltemporal.graphs import components, reachable
-from owltemporal.ontology.reasoner import Reasoner
-from owltemporal.ontology.rules import THING, Atom, Kind, Origin, Predicate, Rule
+from owltemporal.ontology.rules import THING, Atom, Kind, Origin, Predicate, Rule, Scope
+from owltemporal.rewriting.standalone.rulebook import Rulebook
 
 
 class Source(NamedTuple):
@@ -17,6 +17,7 @@ class Source(NamedTuple):
     places: tuple[int, ...]
     is_lasting: bool
     rejects_literals: bool = False  # in its first place
+    is_stated_only: bool = False
 
 
 @dataclass(frozen=True)
@@ -30,8 +31,8 @@ class Definition:
 
 
 class Definitions:
-    def __init__(self, reasoner: Reasoner, show_axioms: Callable[[Origin], str]) -> None:
-        self.reasoner, self._show_axioms = reasoner, show_axioms
+    def __init__(self, rulebook: Rulebook, show_axioms: Callable[[Origin], str]) -> None:
+        self.rulebook, self.reasoner, self._show_axioms = rulebook, rulebook.reasoner, show_axioms
         self._unfolded: dict[Predicate, Definition] = {}
         self._finite: set[Predicate] = set()
 
@@ -54,9 +55,9 @@ class Definitions:
             joined = [
                 (_guarded(source, predicate), rule)
                 for source in kept
-                for rule in self.reasoner.rules(source.predicate)
+                for rule in self._rules(source)
                 if not _only_renames(rule) and not _adds_nothing(source, rule, found)
-                if all(self._can_hold(atom.predicate) for atom in rule.body)
+                if rule.operator is not None or all(self._can_hold(atom.predicate) for atom in rule.body)
             ]
             stated = [s for s in kept if s.predicate.kind in (Kind.NAMED, Kind.OTHER_EDGES) and s.predicate != THING]
             self._unfolded[predicate] = Definition(
@@ -66,24 +67,28 @@ class Definitions:
             )
         return self._unfolded[predicate]
 
+    def _rules(self, source: Source) -> list[Rule]:
+        return [] if source.is_stated_only else self.rulebook.rules(source.predicate)
+
     def _can_hold(self, predicate: Predicate) -> bool:
-        return predicate.kind is not Kind.HELPER or bool(self.reasoner.rules(predicate))
+        return predicate.kind is not Kind.HELPER or bool(self.rulebook.rules(predicate))
 
     def _sources(self, predicate: Predicate) -> dict[Source, None]:
         is_rigid = self.reasoner.program.is_rigid
 
         def below(source: Source) -> Iterator[Source]:
-            for rule in filter(_only_renames, self.reasoner.rules(source.predicate)):
+            for rule in filter(_only_renames, self._rules(source)):
                 (atom,) = rule.body
                 places = tuple(atom.arguments.index(rule.head.arguments[place]) for place in source.places)
-                yield Source(atom.predicate, places, source.is_lasting or is_rigid(atom.predicate))
+                is_lasting = source.is_lasting or is_rigid(atom.predicate)
+                yield Source(atom.predicate, places, is_lasting, is_stated_only=rule.scope is Scope.STATED)
 
         return reachable([Source(predicate, tuple(range(predicate.arity)), is_rigid(predicate))], below)
 
     def _recursion(self, cycle: list[Predicate]) -> UnsupportedError:
         rules = [rule for member in cycle for _, rule in self._unfold(member).joined]
         reached = {rule.head.predicate for rule in rules} | set(cycle)
-        rules += [r for p in cycle for r in self.reasoner.rules(p) if any(a.predicate in reached for a in r.body)]
+        rules += [r for p in cycle for r in self.rulebook.rules(p) if any(a.predicate in reached for a in r.body)]
         return UnsupportedError(
             "There is no standalone query, because the answers or the conflicts depend on a recursive rule, from a "
             "path with + or *, a transitive property, or a class that is passed along a property, as a functional one "
@@ -93,7 +98,7 @@ class Definitions:
 
 
 def _only_renames(rule: Rule) -> bool:
-    if len(rule.body) != 1 or rule.body[0].predicate.is_test:
+    if len(rule.body) != 1 or rule.operator is not None or rule.body[0].predicate.is_test:
         return False
     (atom,) = rule.body
     return atom.variables == atom.arguments and all(name in atom.arguments for name in rule.head.arguments)
@@ -101,6 +106,8 @@ def _only_renames(rule: Rule) -> bool:
 
 def _adds_nothing(source: Source, rule: Rule, sources: Iterable[Source]) -> bool:
     """Whether one atom of the body is enough for the same row. Functional properties make such harmless cycles."""
+    if rule.operator is not None:
+        return False
     row = [rule.head.arguments[place] for place in source.places]
 
     def gives_row(atom: Atom, other: Source) -> bool:

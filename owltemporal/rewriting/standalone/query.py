@@ -8,7 +8,6 @@ from dataclasses import dataclass
 from pyoxigraph import Literal, NamedNode
 
 from owltemporal.errors import UnsupportedError
-from owltemporal.ontology.reasoner import Reasoner
 from owltemporal.ontology.rules import Origin
 from owltemporal.rewriting import plan as p
 from owltemporal.rewriting.building import VOLATILE
@@ -17,6 +16,7 @@ from owltemporal.rewriting.standalone.clock import MOST_GRID_POINTS, Clock, Span
 from owltemporal.rewriting.standalone.dating import Dating
 from owltemporal.rewriting.standalone.definitions import Definitions
 from owltemporal.rewriting.standalone.facts import Facts
+from owltemporal.rewriting.standalone.rulebook import Rulebook
 from owltemporal.rewriting.standalone.tables import NEVER_BOUND
 from owltemporal.rewriting.standalone.text import braces, finish, without_data
 from owltemporal.rewriting.standalone.translator import Translator, modifiers
@@ -54,6 +54,11 @@ def require_rewritable(query: a.Query, semantics: str, *, has_priorities: bool) 
             "under iar when facts are ranked, by ot:priority or by preferring newer ones. Whether a fact is kept "
             "then depends on chains of conflicts, which is coNP-hard in the size of the data. Drop the ranks"
         )
+    elif any(isinstance(node, a.Not) for node in walk(query.body)):
+        reason = (
+            "for open-world NOT, since ruling a pattern out takes a search for a model. To ask for what is not known "
+            "to hold, use FILTER NOT EXISTS"
+        )
     elif query.form == "DESCRIBE":
         reason = "for DESCRIBE, since each store decides for itself what a description is. Use CONSTRUCT"
     elif any(item.time is not None for item in query.template):
@@ -66,12 +71,13 @@ def require_rewritable(query: a.Query, semantics: str, *, has_priorities: bool) 
 
 
 def standalone_query(
-    query: a.Query, plan: p.Arrange, reasoner: Reasoner, semantics: str, at: Literal | None, setting: Setting
+    query: a.Query, plan: p.Arrange, rulebook: Rulebook, semantics: str, at: Literal | None, setting: Setting
 ) -> str:
     """`at` is None for the last time point, whichever that is when the query runs."""
     clock = Clock(setting.dating)
-    facts = Facts(clock.graphs, reasoner.program.representatives, setting.dating_properties, setting.allows_union)
-    atoms = Atoms(Definitions(reasoner, setting.show_axioms), facts, clock, drops_conflicts=semantics == "iar")
+    representatives = rulebook.reasoner.program.representatives
+    facts = Facts(clock.graphs, representatives, setting.dating_properties, setting.allows_union)
+    atoms = Atoms(Definitions(rulebook, setting.show_axioms), facts, clock, drops_conflicts=semantics == "iar")
     rows = Translator(atoms, clock).at(plan.plan, Span(point="LAST" if at is None else at))
     if clock.counts_out_grid and setting.size > MOST_GRID_POINTS // 2:
         raise UnsupportedError(

@@ -1,10 +1,13 @@
 """The temporal operators on tables of time points. "At every point" is found by counting the points."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 
+from owltemporal.ontology.rules import Predicate
 from owltemporal.positions import FOREVER, Offsets
 from owltemporal.rewriting import plan as p
-from owltemporal.rewriting.standalone.clock import RANK, STEPS, THEN, Clock, Span
+from owltemporal.rewriting.standalone.calendar import floor
+from owltemporal.rewriting.standalone.clock import RANK, STEPS, THEN, Clock, Span, Tail, common_tail
+from owltemporal.rewriting.standalone.progressions import Progressions
 from owltemporal.rewriting.standalone.tables import (
     TIME,
     UNBOUND,
@@ -22,21 +25,57 @@ from owltemporal.rewriting.standalone.tables import (
     unmarked,
     without,
 )
-from owltemporal.rewriting.standalone.text import bind, require, values
+from owltemporal.rewriting.standalone.text import any_of, bind, plus, require, values
 from owltemporal.sparql.algebra import Direction, Range, Window
 
 _BETWEEN = "$between"
 _PRESENT = Window(0, 0)
 
 
-def settled(plan: p.Plan, clock: Clock) -> int:
-    """From this many points past either end of the data, the plan's rows no longer change."""
+def tail(plan: p.Plan, clock: Clock, tail_of: Callable[[Predicate], Tail]) -> Tail:
     if isinstance(plan, p.AtEach | p.AtPoint | p.During):
-        return 0
-    below = max((settled(inner, clock) for inner in p.inputs(plan)), default=1)
+        return Tail()
+    if isinstance(plan, p.Match | p.AnyTriple):
+        return common_tail(map(tail_of, p.predicates(plan)))
+    inputs = [plan.weaker] if isinstance(plan, p.Certain) else p.inputs(plan)
+    below = common_tail(tail(inner, clock, tail_of) for inner in inputs)
     if isinstance(plan, p.Sometime | p.Always | p.Until) and isinstance(window := clock.window(plan.range), Offsets):
-        return below + 1 + max(window.low, window.high if window.high < FOREVER else 0)
+        return below.after(max(window.low, window.high if window.high < FOREVER else 0))
     return below
+
+
+def operator(
+    clock: Clock,
+    plan: p.Sometime | p.Always | p.Until,
+    span: Span,
+    timed_table: Callable[[p.Plan, Span], Table],
+    tail_of: Callable[[Predicate], Tail],
+) -> Table:
+    seen = clock.seen(plan.range, span, common_tail(tail(inner, clock, tail_of) for inner in p.inputs(plan)))
+    operands = [timed_table(inner, seen) for inner in p.inputs(plan)]
+    match plan:
+        case p.Sometime():
+            return sometime(clock, operands[0], plan.range, span, seen)
+        case p.Always():
+            return always(clock, operands[0], plan.range, span, seen)
+    return until(clock, operands[0], operands[1], plan.range, span, seen)
+
+
+def periodic(clock: Clock, operand: Table, offsets: Progressions, span: Span, seen: Span) -> Table:
+    """The points from which the operand holds at one of the offsets."""
+    step = offsets.step
+
+    def fits(first: int) -> str:
+        rest = plus(f"($rankThen - {RANK})", -first)
+        if not step:
+            return f"{rest} = 0"
+        tests = [] if offsets.has_no_end else [f"{rest} {'>=' if step > 0 else '<='} 0"]
+        tests += [f"{floor(f'{rest} / {abs(step)}')} * {abs(step)} = {rest}"] * (abs(step) > 1)
+        return f"({' && '.join(tests) or '1 = 1'})"
+
+    there = rename(clock.ranked(operand, seen), {TIME: THEN, RANK: "$rankThen"})
+    now = clock.ranked(clock.points(span), seen)
+    return join(there, now, where=any_of(map(fits, offsets.firsts)), drop=[THEN, RANK, "$rankThen"])
 
 
 def sometime(clock: Clock, operand: Table, range_: Range, span: Span, seen: Span) -> Table:

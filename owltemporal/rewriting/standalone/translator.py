@@ -85,15 +85,22 @@ class Translator:
                 return group(
                     rows, plan, None if universe is None else self._like(self._table(universe, span), rows, span)
                 )
-            case p.Domain() | p.Ever() | p.Certain():
-                raise UnsupportedError(
-                    "There is no standalone query for open-world NOT, or for a pattern that meets a choice or an "
-                    "endless cycle in the ontology: it takes an automaton, which SPARQL cannot run."
-                )
+            case p.Certain():
+                return self._certain(plan, span)
             case p.Arrange():
                 return self._sliced(self._table(plan.plan, span), plan)
         table = self._temporal(plan, span)
         return table if span.point is None else join(table, drop=[TIME])
+
+    def _certain(self, plan: p.Certain, span: Span) -> Table:
+        """With no NOT, and with Horn rules that are followed without end, operator by operator is exact."""
+        rows = self._table(plan.weaker, span)
+        if plan.claim is not None and rows.unsure:
+            raise UnsupportedError(
+                f"There is no standalone query: {rows.unsure[0]} may be left unbound in a pattern that temporal "
+                "axioms make owltemporal decide as a whole. Bind it in each alternative."
+            )
+        return rows
 
     def _like(self, table: Table, other: Table, span: Span) -> Table:
         return self._atoms.timed(table, span) if TIME in other.columns else table
@@ -191,14 +198,9 @@ class Translator:
             case p.During(inner, start, end):
                 return temporal.during(clock, timed(self._table(inner, Span()), Span()), start, end)
         assert isinstance(plan, p.Sometime | p.Always | p.Until)
-        seen = clock.seen(plan.range, span, max(temporal.settled(inner, clock) for inner in p.inputs(plan)))
-        operands = [timed(self._table(inner, seen), seen) for inner in p.inputs(plan)]
-        match plan:
-            case p.Sometime():
-                return temporal.sometime(clock, operands[0], plan.range, span, seen)
-            case p.Always():
-                return temporal.always(clock, operands[0], plan.range, span, seen)
-        return temporal.until(clock, operands[0], operands[1], plan.range, span, seen)
+        return temporal.operator(
+            clock, plan, span, lambda inner, seen: timed(self._table(inner, seen), seen), self._atoms.tail
+        )
 
 
 def _test(condition: p.Formula) -> str:
