@@ -51,7 +51,7 @@ class Rulebook:
         self.inputs_of: defaultdict[Predicate, list[Block]] = defaultdict(list)
         outcomes = {self.blocks.outcome(block) for block in self.blocks.blocks}
         plumbing = outcomes | {given for b in self.blocks.blocks for own, given in b.given.items() if given != own}
-        goals = [*goals, CONTRADICTION]
+        goals = [*goals, CONTRADICTION, *(predicate for block in self.blocks.blocks for predicate in block.given)]
         reasoner.prepare(goals)
         for predicate in reachable(goals, reasoner.sources):
             for rule in () if predicate in plumbing else reasoner.rules(predicate):
