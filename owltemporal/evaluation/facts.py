@@ -83,7 +83,9 @@ class Facts:
             log = change_log(self.terms, removed, added)
             facts._kept.take_over(self._kept, log)
             names = set(self.terms.decode(log["p"].append(log["o"]).unique()))
-            facts._is_stated = {p: found for p, found in self._is_stated.items() if str(p.name) not in names}
+            only_adds = not len(removed)
+            known = self._is_stated.items()
+            facts._is_stated = {p: found for p, found in known if (found and only_adds) or str(p.name) not in names}
         return facts
 
     def stated(self, predicates: Iterable[Predicate]) -> set[Predicate]:

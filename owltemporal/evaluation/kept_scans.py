@@ -3,10 +3,12 @@
 from collections.abc import Callable, Iterator, MutableMapping
 from dataclasses import dataclass
 
+import numpy as np
 import polars as pl
 from pyoxigraph import Store
 
-from owltemporal.evaluation.axis import END, START
+from owltemporal.evaluation.axis import END, START, is_among
+from owltemporal.evaluation.intervals import rows_where
 from owltemporal.evaluation.terms import Terms
 from owltemporal.ontology.rules import Predicate
 from owltemporal.rewriting.scans import GRAPH, PLACES, scan_query, triple_pattern
@@ -26,15 +28,16 @@ def change_log(terms: Terms, removed: Store, added: Store) -> pl.DataFrame:
         texts = select(store, scan_query((None, None, None)))
         coded = pl.DataFrame([terms.encode(texts[name].fill_null("")) for name in _QUAD])
         parts.append(coded.with_columns(pl.lit(store is added).alias(_IS_PRESENT)))
-    return pl.concat(parts)
+    return pl.concat(parts, rechunk=True)
 
 
 def matching(terms: Terms, predicate: Predicate | None, quads: pl.DataFrame) -> pl.DataFrame:
     """Those that a scan for the predicate would find."""
+    fits = np.ones(quads.height, np.bool_)
     for place, wanted in zip(PLACES, () if predicate is None else triple_pattern(predicate), strict=False):
         if wanted is not None:
-            quads = quads.filter(pl.col(place).is_in(terms.encode(pl.Series(wanted)).implode()))
-    return quads
+            fits &= is_among(quads[place], terms.encode(pl.Series(wanted)))
+    return rows_where(quads, fits)
 
 
 @dataclass(frozen=True, eq=False)
@@ -51,6 +54,7 @@ class KeptScans(MutableMapping[Predicate | None, pl.DataFrame]):
     ) -> None:
         self._graphs, self._matching = graphs.select(GRAPH, START, END), matching
         self._tables: dict[Predicate | None, pl.DataFrame | _Behind] = {}
+        self._compared: tuple[pl.DataFrame, bool] | None = None  # most tables are behind by the same changes
 
     def take_over(self, earlier: "KeptScans", log: pl.DataFrame) -> None:
         """`log` is the `change_log` of what has happened since."""
@@ -71,14 +75,20 @@ class KeptScans(MutableMapping[Predicate | None, pl.DataFrame]):
         if not log[_IS_PRESENT].all():
             rows = rows.join(log, on=_QUAD, how="anti")
             log = log.unique(_QUAD, keep="last", maintain_order=True).filter(_IS_PRESENT)
-        # The rows of a graph that is gone have been taken out, so only graphs that stay can have moved.
-        before = behind.graphs.join(self._graphs, on=GRAPH, how="semi").sort(GRAPH, START, END)
-        now = self._graphs.join(behind.graphs, on=GRAPH, how="semi").sort(GRAPH, START, END)
-        if not before.equals(now):
+        if self._have_moved(behind.graphs):
             quads = rows.select(_QUAD)
-            rows = self._placed(quads.unique() if before[GRAPH].is_duplicated().any() else quads)
+            rows = self._placed(quads.unique() if behind.graphs[GRAPH].is_duplicated().any() else quads)
         rows = rows if log.is_empty() else pl.concat([rows, self._placed(log.select(_QUAD))], rechunk=False)
         return rows.rechunk() if rows.n_chunks() > 32 else rows
+
+    def _have_moved(self, earlier: pl.DataFrame) -> bool:
+        """The rows of a graph that is gone have been taken out, so only graphs that stay count."""
+        if self._compared is None or self._compared[0] is not earlier:
+            before = rows_where(earlier, is_among(earlier[GRAPH], self._graphs[GRAPH]))
+            now = rows_where(self._graphs, is_among(self._graphs[GRAPH], earlier[GRAPH]))
+            is_same = before.equals(now) or before.sort(GRAPH, START, END).equals(now.sort(GRAPH, START, END))
+            self._compared = earlier, not is_same
+        return self._compared[1]
 
     def _placed(self, quads: pl.DataFrame) -> pl.DataFrame:
         return quads.join(self._graphs, on=GRAPH).select(*PLACES, START, END, GRAPH)
