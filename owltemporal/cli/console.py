@@ -48,11 +48,14 @@ class Console:
     def error(self, text: str) -> None:
         _tell(f"error: {text}")
 
-    def write(self, data: bytes) -> None:
-        """UTF-8 goes to a pipe or file as it is. A terminal gets its own encoding, and no control characters."""
+    def write(self, data: bytes) -> bool:
+        """UTF-8 goes to a pipe or file as it is. A terminal gets its own encoding, and no control characters.
+
+        Returns whether anything still reads it.
+        """
         stream = sys.stdout
         if stream is None:
-            return
+            return False
         try:
             if self.is_terminal:
                 text = harmless(data.decode().replace("\r\n", "\n"))
@@ -67,6 +70,8 @@ class Console:
             os.dup2(os.open(os.devnull, os.O_WRONLY), stream.fileno())
             if not isinstance(error, BrokenPipeError):
                 raise InputError(f"Cannot write the result: {error.strerror or error}.") from error
+            return False
+        return True
 
 
 def _is_terminal(stream: TextIO | None) -> bool:

@@ -51,9 +51,18 @@ class Changes:
         complete: bool,
         notices: tuple[str, ...],
     ) -> None:
-        self._table, self._rows = table, table.drop(KIND, BEFORE, AFTER)
-        self._time, self._number, self._prefixes = time, number, prefixes
+        self._unsorted, self._time, self._number, self._prefixes = table, time, number, prefixes
         self.complete, self.notices = complete, notices
+
+    @cached_property
+    def _table(self) -> pl.DataFrame:
+        """In the same order on every run, with what went first: no old value then stands beside its successor."""
+        names = self._unsorted.drop(KIND, BEFORE, AFTER).columns
+        return self._unsorted.sort(KIND, *names, descending=[True, *[False] * len(names)])
+
+    @cached_property
+    def _rows(self) -> pl.DataFrame:
+        return self._table.drop(KIND, BEFORE, AFTER)
 
     @cached_property
     def time(self) -> Identifier | None:
@@ -62,7 +71,7 @@ class Changes:
         return found
 
     def __len__(self) -> int:
-        return self._table.height
+        return self._unsorted.height
 
     def __iter__(self) -> Iterator[Change]:
         columns = {column.name: to_rdflib(column.to_list()) for column in self._rows}

@@ -1,38 +1,44 @@
 """The rows that appeared, went or changed confidence between two answers."""
 
+import numpy as np
 import polars as pl
 
+from owltemporal.evaluation.axis import Integers, dense_ranks, key_numbers, row_series, sort_order
+from owltemporal.evaluation.terms import Terms
 from owltemporal.output.answers import CONFIDENCE
 from owltemporal.output.changes import AFTER, APPEARED, BEFORE, CHANGED, KIND, WENT
 
-_COPY, _WAS, _IS = " copy", " was", " is"
 
-
-def differences(before: pl.DataFrame, after: pl.DataFrame, *, has_confidence: bool) -> pl.DataFrame:
+def differences(before: pl.DataFrame, after: pl.DataFrame, terms: Terms, *, has_confidence: bool) -> pl.DataFrame:
     """Both have the same columns of term text. Rows count as often as they occur, and their order does not count."""
     names = [name for name in after.columns if not (has_confidence and name == CONFIDENCE)]
+    coded = [pl.DataFrame([terms.encode(rows[name]) for name in names]) if names else rows for rows in (before, after)]
+    old, new = (_told_apart(keys) for keys in np.split(dense_ranks(key_numbers(coded, names)), [before.height]))
+    _, old_rows, new_rows = np.intersect1d(old, new, assume_unique=True, return_indices=True)
 
-    def numbered(rows: pl.DataFrame, confidence: str, mark: str) -> pl.LazyFrame:
-        count = pl.int_range(rows.height, eager=True).alias(_COPY)
-        table = pl.DataFrame([*rows, count]).lazy()
-        return table.select(
-            *(pl.col(name) for name in names),
-            pl.col(_COPY).cum_count().over(names) if names else pl.col(_COPY),
-            (pl.col(CONFIDENCE).str.strip_chars('"') if has_confidence else pl.lit(None, pl.String)).alias(confidence),
-            pl.lit(True).alias(mark),
-        )
+    def listed(
+        kind: str, rows: pl.DataFrame, places: Integers, was: Integers | None, now: Integers | None
+    ) -> pl.DataFrame:
+        columns = [rows[name][row_series(places)] for name in names]
+        columns.append(pl.Series(KIND, [kind]).new_from_index(0, len(places)))
+        for name, table, found in ((BEFORE, before, was), (AFTER, after, now)):
+            if has_confidence and found is not None:
+                columns.append(table[CONFIDENCE][row_series(found)].str.strip_chars('"').alias(name))
+            else:
+                columns.append(pl.Series(name, dtype=pl.String).clear(len(places)))
+        return pl.DataFrame(columns)
 
-    both = numbered(before, BEFORE, _WAS).join(
-        numbered(after, AFTER, _IS), on=[*names, _COPY], how="full", coalesce=True, nulls_equal=True
-    )
-    kind = (
-        pl.when(pl.col(_IS).is_null())
-        .then(pl.lit(WENT))
-        .when(pl.col(_WAS).is_null())
-        .then(pl.lit(APPEARED))
-        .when(pl.col(BEFORE) != pl.col(AFTER))
-        .then(pl.lit(CHANGED))
-    )
-    changed = both.select(*names, BEFORE, AFTER, kind.alias(KIND)).drop_nulls(KIND)
-    # What went comes first, so that a reader who keeps the rows never holds an old value beside its successor.
-    return changed.sort(KIND, *names, descending=[True, *[False] * len(names)]).collect(engine="in-memory")
+    went, appeared = np.delete(np.arange(len(old)), old_rows), np.delete(np.arange(len(new)), new_rows)
+    parts = [listed(WENT, before, went, went, None), listed(APPEARED, after, appeared, None, appeared)]
+    if has_confidence:
+        differs = (before[CONFIDENCE][row_series(old_rows)] != after[CONFIDENCE][row_series(new_rows)]).to_numpy()
+        parts.append(listed(CHANGED, after, new_rows[differs], old_rows[differs], new_rows[differs]))
+    return pl.concat(parts)
+
+
+def _told_apart(keys: Integers) -> Integers:
+    """Each key together with the number of equal ones before it."""
+    order = sort_order(keys)
+    copies = np.empty_like(keys)
+    copies[order] = np.arange(len(keys)) - keys[order].searchsorted(keys[order])
+    return (keys << 31) | copies

@@ -5,9 +5,10 @@ from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import replace
 from functools import cached_property
 
+import numpy as np
 import polars as pl
 
-from owltemporal.evaluation.axis import END, START, is_among
+from owltemporal.evaluation.axis import END, START, is_among, row_series
 from owltemporal.evaluation.facts import Facts
 from owltemporal.evaluation.intervals import moved, rows_where, times_of, with_times
 from owltemporal.evaluation.terms import CODE
@@ -36,7 +37,10 @@ def _with_facts(world: World, facts: Facts) -> World:
 
 
 def _ending_from(rows: pl.DataFrame, first: int) -> pl.DataFrame:
-    return rows.filter(rows[END] >= first)
+    wanted = np.flatnonzero((rows[END] >= first).to_numpy())
+    # New facts are put at the end, and a slice costs nothing.
+    is_tail = len(wanted) == 0 or wanted[0] == rows.height - len(wanted)
+    return rows.slice(rows.height - len(wanted)) if is_tail else rows[row_series(wanted)]
 
 
 class _Reaching(Facts):
@@ -63,7 +67,7 @@ class _Reaching(Facts):
         return rows
 
     def _narrowed(self, rows: pl.DataFrame) -> pl.DataFrame:
-        return _ending_from(rows, self._first).rechunk()
+        return _ending_from(rows, self._first)
 
     def solutions(self, pattern: str, columns: Sequence[str]) -> pl.DataFrame:
         return self._whole.solutions(pattern, columns)

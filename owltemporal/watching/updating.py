@@ -5,11 +5,12 @@ from dataclasses import dataclass, replace
 
 import polars as pl
 
+from owltemporal.evaluation.arranging import project
 from owltemporal.evaluation.axis import END, START
 from owltemporal.evaluation.conditions import Circuit
 from owltemporal.evaluation.expressions import Expressions
 from owltemporal.evaluation.facts import FACT
-from owltemporal.evaluation.intervals import CERTAIN, Span, Table, clip, empty
+from owltemporal.evaluation.intervals import CERTAIN, Span, Table, clip, empty, rows_where
 from owltemporal.evaluation.relations import Relations
 from owltemporal.evaluation.terms import Terms
 from owltemporal.ontology.reasoner import Reasoner
@@ -23,19 +24,20 @@ from owltemporal.watching.lookback import Temporal, earliest_read, is_carried, l
 from owltemporal.watching.slices import in_window, reaching
 from owltemporal.watching.touched import Touched
 
+_WITH_NO_CONDITIONS = ("classical", "iar")
 _NO_TIME_YET = "Nothing is dated yet, so the query has no rows until a snapshot with a time arrives."
 
 
 @dataclass(frozen=True, eq=False)
 class Past:
-    """What is known of the points up to `last`. The newest point is not among them, as more may come for it."""
+    """What is known of the points up to `last`."""
 
     reasoner: Reasoner
     terms: Terms
     plan: p.Arrange
     first: int  # of the window
     last: int
-    times: pl.DataFrame  # of the graphs that hold at those points
+    times: pl.DataFrame  # the stated times of the graphs
     tables: Mapping[int, Table]  # of the carried operators, from `tables_from` on
     tables_from: int
     dropped: pl.DataFrame | None  # the contested facts that last for longer than a point
@@ -61,7 +63,8 @@ def update(world: World, question: Question, first: int, earlier: Update | None,
         require_answerable(windowed, question.semantics)
         return Update(texts_of(windowed, question, planned, empty(planned.columns)), (), (_NO_TIME_YET,))
     run = _Run(world, windowed, question, planned, first)
-    found = run.resumed(past) if past and run.is_settled(past, touched) else None
+    settled = past and run.settled_part(past, touched)
+    found = settled and run.resumed(settled)
     rows, past = found or run.afresh()
     texts = texts_of(windowed, question, planned, rows)
     if earlier is not None and _NO_TIME_YET not in earlier.advice:  # Advice can take a pass over the whole store.
@@ -75,25 +78,26 @@ class _Run:
         self._whole, self._windowed, self._question, self._plan, self._first = whole, windowed, question, planned, first
         self._carried = {id(node) for node in p.nodes(planned) if is_carried(node)}
         # A carried table cannot forget what leaves a window, nor keep conditions on facts that are not read again.
-        is_quick = not self._carried or (first == 0 and question.semantics in ("classical", "iar"))
+        is_quick = not self._carried or (first == 0 and question.semantics in _WITH_NO_CONDITIONS)
         is_quick &= whole.dataset.timeline.dated and whole.dataset.reread is None
         is_quick = is_quick and looks_only_back(question.query, planned)
         self._reads = pointwise_reads(windowed, planned) if is_quick else None
 
-    def is_settled(self, past: Past, touched: Touched) -> bool:
-        """Whether all that has changed since lies after the past's last point."""
+    def settled_part(self, past: Past, touched: Touched) -> Past | None:
+        """What the changes since have left of it: all, or all but the last point, for which more often comes."""
         if self._reads is None or touched.is_everything or past.terms is not self._whole.terms:
-            return False
-        if self._first < past.first or past.last >= self._whole.dataset.timeline.size - 1:
-            return False
-        if past.dropped is not None and not self._drops_all_contested():
-            return False
-        times = self._times(past.last)
-        return (
-            times.equals(past.times)
-            and not times["graph"].is_in(list(touched.graphs)).any()
-            and not any(str(predicate.name) in touched.timeless_names for predicate in self._reads)
-        )
+            return None
+        if self._first < past.first or (past.dropped is not None and not self._drops_all_contested()):
+            return None
+        if any(str(predicate.name) in touched.timeless_names for predicate in self._reads):
+            return None
+        dataset = self._whole.dataset
+        for last in (past.last, past.last - 1):
+            before, now = (_begun_by(times, last) for times in (past.times, dataset.stated_times))
+            if last < dataset.timeline.size - 1 and touched.graphs.isdisjoint(now["graph"]) and _same(before, now):
+                tables = {key: clip(table, Span(past.tables_from, last)) for key, table in past.tables.items()}
+                return replace(past, last=last, tables=tables)
+        return None
 
     def resumed(self, past: Past) -> tuple[Table, Past | None] | None:
         """None if the new facts turn out to change the past after all."""
@@ -130,8 +134,8 @@ class _Run:
         return solutions(world, self._plan, question.semantics, question.span, expressions)
 
     def _evaluated(self, world: World, dropped: pl.DataFrame | None, past: Past | None) -> tuple[Table, Past | None]:
-        last, tables, tables_from = self._whole.dataset.timeline.size - 2, {}, 0
-        if self._carried or dropped is not None:
+        last, tables, tables_from = self._whole.dataset.timeline.size - 1, {}, 0
+        if self._question.semantics in _WITH_NO_CONDITIONS:
             evaluator = CarryingEvaluator(
                 _uncontested(world, dropped),
                 Expressions(world.terms, self._question.query.base),
@@ -140,21 +144,32 @@ class _Run:
             )
             if past is not None:
                 evaluator.carried, evaluator.carried_to = past.tables, past.last
-            rows = final_rows(world, evaluator, self._plan, self._question.span)
+            rows = self._final_rows(world, evaluator)
             if not evaluator.can_carry_on or evaluator.tables.keys() != self._carried:
                 return rows, None
-            tables_from = min(last, earliest_read(self._plan, world.dataset.timeline, last))
+            tables_from = min(last - 1, earliest_read(self._plan, world.dataset.timeline, last - 1))
             tables = {key: clip(table, Span(tables_from, last)) for key, table in evaluator.tables.items()}
         else:
             rows = self._solutions(world)
-        times = self._times(last)
+        times = self._whole.dataset.stated_times
         return rows, Past(
             world.reasoner, world.terms, self._plan, self._first, last, times, tables, tables_from, dropped
         )
 
-    def _times(self, last: int) -> pl.DataFrame:
-        times = self._whole.dataset.stated_times
-        return times.filter(times[START] <= last).sort(START, "graph", "stated_start", "stated_end")
+    def _final_rows(self, world: World, evaluator: CarryingEvaluator) -> Table:
+        planned, span = self._plan, self._question.span
+        if planned.limit is not None or planned.offset:
+            return final_rows(world, evaluator, planned, span)
+        rows = evaluator.table(planned.plan, span)  # Their order is of no use, and sorting them takes long.
+        return rows if planned.tally else project(rows, planned.columns, None)
+
+
+def _begun_by(times: pl.DataFrame, last: int) -> pl.DataFrame:
+    return rows_where(times, times[START].to_numpy() <= last)
+
+
+def _same(times: pl.DataFrame, others: pl.DataFrame) -> bool:
+    return times.equals(others) or times.sort(pl.all()).equals(others.sort(pl.all()))
 
 
 def _lasting_contested(world: World) -> pl.DataFrame | None:

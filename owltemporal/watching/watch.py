@@ -142,7 +142,8 @@ class Watch:
         old, query = self._latest, self._question.query
         dataset = self._knowledge_base._world.dataset
         has_confidence = self._question.semantics == "all" and CONFIDENCE in new.rows.columns
-        table = differences(new.rows.clear() if old is None else old.rows, new.rows, has_confidence=has_confidence)
+        before = new.rows.clear() if old is None else old.rows
+        table = differences(before, new.rows, self._knowledge_base._world.terms, has_confidence=has_confidence)
         timeline = dataset.timeline
         changes = Changes(
             table,

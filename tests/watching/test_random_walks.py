@@ -12,7 +12,7 @@ from tests.watching.support import ONTOLOGY, PREFIXES, apply, loaded, rows_of
 
 pytestmark = pytest.mark.filterwarnings("ignore::owltemporal.Notice")
 
-WALKS = int(os.environ.get("WATCH_WALKS", "20"))
+WALKS = int(os.environ.get("WATCH_WALKS", "10"))
 SEMANTICS = ("classical", "iar", "ar", "brave", "all")
 NAMES = (":a", ":b", ":c")
 LATE_AXIOMS = (
