@@ -78,3 +78,10 @@ def canonical(terms: pl.Series) -> pl.Series:
         return terms
     found = select(Store(), f"SELECT ?n ?term {{ {values_block(doubtful.to_frame('term'))} }}")
     return terms.replace(doubtful, found.sort(pl.col("n").cast(pl.Int64))["term"])
+
+
+def mostly_distinct(rows: pl.DataFrame) -> bool:
+    """Whether working on the distinct rows would save less than it costs to find them."""
+    return bool(
+        rows.height and rows.hash_rows().to_frame().select(pl.all().approx_n_unique()).item() > 0.8 * rows.height
+    )

@@ -17,7 +17,7 @@ from owltemporal.sources.mappings.mapping import Mapping, names
 from owltemporal.sources.mappings.origins import ROW
 from owltemporal.sources.mappings.shortcuts import quick_value
 from owltemporal.sources.stores import ForeignStore, OxigraphStore
-from owltemporal.sources.term_tables import canonical, values_block
+from owltemporal.sources.term_tables import canonical, mostly_distinct, values_block
 from owltemporal.sparql import algebra as a
 from owltemporal.sparql.traversal import Node, transform, walk
 from owltemporal.sparql.variables import in_scope, mentioned
@@ -164,7 +164,8 @@ class _Solver:
         inputs = (
             rows.select(pl.lit(0).alias("#any"), *columns) if columns else pl.DataFrame({"#any": [0] * rows.height})
         )
-        if any(isinstance(node, a.Call) and node.function in _VOLATILE for node in walk(expression)):
+        is_volatile = any(isinstance(node, a.Call) and node.function in _VOLATILE for node in walk(expression))
+        if is_volatile or mostly_distinct(inputs):
             return self._computed(expression, inputs, columns)
         distinct = inputs.unique()
         found = distinct.with_columns(self._computed(expression, distinct, columns).alias("#value"))
@@ -174,7 +175,7 @@ class _Solver:
         has_empty_cell = pl.any_horizontal(False, *(pl.col(name) == EMPTY for name in columns))
         failure = inputs.with_columns(pl.when(has_empty_cell).then(pl.lit(EMPTY)).alias("#failure"))["#failure"]
         inputs = inputs.with_columns(pl.col(name).replace(EMPTY, None) for name in columns)
-        values = inputs.with_columns(quick_value(expression, columns).alias("#value"))["#value"]
+        values = inputs.lazy().with_columns(quick_value(expression, columns).alias("#value")).collect()["#value"]
         open_rows = values.is_null().arg_true()
         if open_rows.is_empty():
             return values

@@ -9,7 +9,7 @@ from owltemporal.namespaces import XSD
 from owltemporal.sources.date_spellings import Place, as_iso
 from owltemporal.sources.dialect import Dialect
 from owltemporal.sources.tables.table import Table
-from owltemporal.sources.term_tables import string_term
+from owltemporal.sources.term_tables import mostly_distinct, string_term
 from owltemporal.sources.wording import counted
 
 _MISSING = ("", "NA", "N/A", "n/a", "#N/A", "NaN", "NULL")
@@ -35,8 +35,10 @@ def typed_column(table: Table, column: int, dialect: Dialect, notices: list[str]
     def place(text: str) -> str:
         return f"{table.name}, row {table.rows[texts.index_of(text) or 0]}, column {heading!r}"
 
-    distinct = texts.drop_nulls().unique(maintain_order=True)
-    distinct = distinct.filter(~distinct.is_in(_MISSING))
+    is_given = texts.is_not_null() & ~texts.is_in(_MISSING)
+    distinct = texts.filter(is_given)
+    if has_repeats := not mostly_distinct(distinct.to_frame()):
+        distinct = distinct.unique(maintain_order=True)
     terms = pl.repeat(None, len(distinct), dtype=pl.String, eager=True)
     if has_numbers:
         terms = _numbers(distinct, dialect.decimal_mark or _decimal_mark(distinct, table, place))
@@ -46,13 +48,16 @@ def typed_column(table: Table, column: int, dialect: Dialect, notices: list[str]
                 f"{place(strays[0])}: {strays[0][:60]!r} stands among numbers, but is taken as text. "
                 f"The column has {counted(texts.is_in(strays.implode()).sum(), 'such cell')}."  # type: ignore[arg-type]
             )
-        if (words := distinct.str.to_lowercase()).is_in(["true", "false"]).all():
-            terms = words
+        if distinct.str.contains("^(?i:true|false)$").all():
+            terms = distinct.str.to_lowercase()
     dated = (terms.is_null() & distinct.str.contains("[0-9][-/., A-Za-z].*[0-9]")).arg_true()
     if len(dated):
         terms = terms.scatter(dated, time_terms(as_iso(distinct[dated], dialect.date_order, place)))
-    terms = terms.fill_null(pl.select(string_term(pl.lit(distinct))).to_series())
-    return texts.replace_strict(distinct, terms, default=None, return_dtype=pl.String)
+    if terms.has_nulls():
+        terms = terms.fill_null(pl.select(string_term(pl.lit(distinct))).to_series())
+    if has_repeats:
+        return texts.replace_strict(distinct, terms, default=None, return_dtype=pl.String)
+    return texts.clear(len(texts)).scatter(is_given.arg_true(), terms)
 
 
 def time_terms(iso: pl.Series) -> pl.Series:
@@ -74,6 +79,8 @@ def _numbers(texts: pl.Series, mark: str) -> pl.Series:
 
 def _decimal_mark(texts: pl.Series, table: Table, place: Place) -> str:
     """The numbers of the column tell it, or else those of the table."""
+    if table.delimiter != ";" and not texts.str.contains(",", literal=True).any():
+        return "."
     with_point, with_comma = (texts.str.contains(_number(mark)) for mark in ".,")
     remedy = "Settle it with --decimal-mark . or --decimal-mark , (decimal_mark= in Python)."
     only_point, only_comma = texts.filter(with_point & ~with_comma), texts.filter(with_comma & ~with_point)

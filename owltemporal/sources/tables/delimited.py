@@ -24,7 +24,30 @@ _SKIP = "or skip such rows with --lenient (lenient=True in Python)"
 def read_delimited(text: str, name: str, variables: Collection[str], lenient: bool, notices: list[str]) -> Table:
     text = text.rstrip("\x1a")  # the end-of-file mark of DOS
     delimiter, above, headings = _find_header(text[:_SAMPLE_CHARACTERS], variables)
-    width = len(headings)
+    cells = _split(text, delimiter, above, len(headings))
+    if cells is None:
+        cells = _parsed(text, name, delimiter, above, len(headings), lenient, notices)
+    table = cells.select(pl.all().str.strip_chars()).with_row_index("row", above + 2)
+    # Files that were joined end to end repeat their header.
+    is_header = pl.all_horizontal(pl.col(key) == heading for key, heading in zip(cells.columns, headings, strict=True))
+    table = table.filter(pl.any_horizontal(pl.exclude("row") != ""), ~is_header)
+    return Table(name, tuple(headings), tuple(table.drop("row")), table["row"], delimiter)
+
+
+def _split(text: str, delimiter: str, above: int, width: int) -> pl.DataFrame | None:
+    """The quick way, for text with no quotes and no uneven rows."""
+    if '"' in text or text.count("\r") != text.count("\r\n"):
+        return None
+    lines = pl.Series([text]).str.split("\n").explode().slice(above + 1)
+    is_even = lines.str.count_matches(delimiter, literal=True) == width - 1
+    if not (is_even | lines.is_in(["", "\r"])).all():
+        return None
+    return lines.str.splitn(delimiter, width).struct.unnest().fill_null("")
+
+
+def _parsed(
+    text: str, name: str, delimiter: str, above: int, width: int, lenient: bool, notices: list[str]
+) -> pl.DataFrame:
     records = islice(_records(text, delimiter, name, above, lenient), above + 1, None)
     schema = dict.fromkeys(map(str, range(width)), pl.String)
     batches, short, skipped = [pl.DataFrame(schema=schema)], [], []
@@ -52,11 +75,7 @@ def read_delimited(text: str, name: str, variables: Collection[str], lenient: bo
             f"Fewer cells than headings: {counted(len(short), 'row')} of {name}, first row {short[0]}. "
             "The last columns are taken to be empty."
         )
-    table = pl.concat(batches, rechunk=True).select(pl.all().str.strip_chars()).with_row_index("row", above + 2)
-    # Files that were joined end to end repeat their header.
-    is_header = pl.all_horizontal(pl.col(key) == heading for key, heading in zip(schema, headings, strict=True))
-    table = table.filter(pl.any_horizontal(pl.exclude("row") != ""), ~is_header)
-    return Table(name, tuple(headings), tuple(table.drop("row")), table["row"], delimiter)
+    return pl.concat(batches, rechunk=True)
 
 
 def _records(text: str, delimiter: str, name: str, above: int, lenient: bool) -> Iterator[list[str] | None]:
