@@ -2,13 +2,14 @@
 
 from collections.abc import Callable, Iterator
 
-from benchmarks.groups import baselines, endpoint, growth, loading, ontologies, querying, reasoning, shell
+from benchmarks.groups import baselines, endpoint, growth, loading, mapping, ontologies, querying, reasoning, shell
 from benchmarks.rows import Row
 from benchmarks.settings import Settings
 
 GROUPS: dict[str, Callable[[Settings], Iterator[Row]]] = {
     "load": loading.load,
     "memory": loading.memory,
+    "mapping": mapping.mapping,
     "queries": querying.wide_queries,
     "long": querying.long_queries,
     "endpoint": endpoint.through_oxigraph,

@@ -77,6 +77,10 @@ def load(files: list[Path], step: int | None = None) -> Sample:
     return timed(lambda: _load(files, step), lambda loaded: Answers(len(loaded._world.dataset.store)))
 
 
+def load_mapped(table: Path, mapping: str) -> Sample:
+    return timed(lambda: owltemporal.load(table, mappings=mapping), lambda kb: Answers(len(kb._world.dataset.store)))
+
+
 def load_and_ask(files: list[Path], texts: Iterable[str]) -> Sample:
     """Counts the rows of all queries together."""
 

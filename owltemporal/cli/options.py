@@ -9,6 +9,7 @@ from typing import NamedTuple
 
 import owltemporal
 from owltemporal.cli.console import Console
+from owltemporal.cli.dialect import add_dialect, dialect_of
 from owltemporal.errors import InputError
 from owltemporal.output.files import check_destination, write_file
 from owltemporal.output.formats import Format, format_named, format_of_file
@@ -40,6 +41,7 @@ def add_sources(parser: argparse.ArgumentParser) -> None:
         help="among conflicting facts of equal priority, let the later one win",
     )
     group.add_argument("--strict", action="store_true", help="fail if an axiom is left out or an import is missing")
+    add_dialect(parser)
 
 
 def load(arguments: argparse.Namespace, console: Console) -> owltemporal.KnowledgeBase:
@@ -52,6 +54,7 @@ def load(arguments: argparse.Namespace, console: Console) -> owltemporal.Knowled
         strict=arguments.strict,
         prefer=arguments.prefer,
         progress=console.progress,
+        **dialect_of(arguments),
     )
 
 

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import argparse
-import json
 import os
 import re
 import sys
@@ -13,6 +12,7 @@ from contextlib import contextmanager
 from pathlib import Path
 
 import owltemporal
+from owltemporal.decoding import decode
 from owltemporal.errors import InconsistentError, InputError, QuerySyntaxError
 
 _SEMANTICS = ("classical", "iar", "sure", "ar", "likely", "brave", "possible", "all")
@@ -68,11 +68,7 @@ class Question:
             if "{" in path:
                 raise InputError("-q takes the name of a file. To give the query itself, use -e.") from error
             raise InputError(f"Cannot read the query {self._name}: {error.strerror or error}.") from error
-        try:
-            # A query starts with an ASCII character, as JSON does, so its encoding shows in the same way.
-            return data.decode(json.detect_encoding(data))
-        except UnicodeError as error:
-            raise InputError(f"Cannot read the query {self._name} as text: {error}. Save it as UTF-8.") from error
+        return decode(data, str(self._name), self._arguments.encoding)
 
     @contextmanager
     def explaining_errors(self) -> Iterator[None]:

@@ -108,7 +108,7 @@ class Explanation:
             return markup.page(verdict(self._reasons), self._repr_html_())
         if format is Format.JSON:
             return explanation_data.as_json(self._reasons)
-        if format in (Format.CSV, Format.TSV, Format.SVG):
+        if format in (Format.CSV, Format.SPREADSHEET, Format.TSV, Format.SVG):
             raise InputError(f"An explanation cannot be {format}. Write text, html, json or an RDF format.")
         syntax = Format.RDFXML if format is Format.XML else format
         return write_rdf(explanation_data.as_rdf(self._reasons), syntax, self._reasons.prefixes)
