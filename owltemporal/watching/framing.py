@@ -42,7 +42,7 @@ class _Draft:
             parts += [b"" if statement.prologue == prologue else statement.prologue, statement.text.rstrip(), b"\n"]
             prologue = statement.prologue
         data = io.BytesIO(b"".join(parts))
-        data.name = "the snapshot"
+        data.name = "Its text"  # A syntax error then reads on from the name, with lines counted within the snapshot.
         return Snapshot(f"the snapshot from line {self.statements[0].line} of standard input", data)
 
 
