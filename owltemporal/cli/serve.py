@@ -81,6 +81,8 @@ def _run(arguments: argparse.Namespace, console: Console) -> Exit:
         )
     from owltemporal.server.serving import serve
 
+    if not arguments.host:  # which a socket takes for every address
+        raise InputError("--host is empty. Give an address, such as 127.0.0.1.")
     limits = Limits(
         seconds=arguments.timeout,
         rows=arguments.max_rows,
@@ -100,8 +102,6 @@ def _run(arguments: argparse.Namespace, console: Console) -> Exit:
         _examples(arguments.examples, arguments.encoding),
         _token() if arguments.writable else None,
     )
-    if not settings.host:
-        raise InputError("--host is empty. Give an address, such as 127.0.0.1.")
     logging.basicConfig(format="%(message)s")
     serve(settings, console.notice, lambda address: console.write(f"Serving at {address}\n".encode()))
     return Exit.DONE

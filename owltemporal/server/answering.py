@@ -17,6 +17,7 @@ class Answerer:
     def __init__(self, kb: owltemporal.KnowledgeBase, limits: Limits, notices: tuple[str, ...]) -> None:
         """The `notices` go with every answer."""
         self._kb, self._limits, self._notices = kb, limits, notices
+        self._watches: dict[int, owltemporal.Watch] = {}
 
     def do(self, job: jobs.Job) -> Reply:
         reply = self._do(job)
@@ -36,6 +37,12 @@ class Answerer:
                 return self._outline()
             case jobs.ReadGraph():
                 return self._read_graph(job)
+            case jobs.Poll():
+                return self._poll(job)
+            case jobs.Unwatch():
+                if (watch := self._watches.pop(job.watch, None)) is not None:
+                    watch.close()
+                return Reply()
             case jobs.Add():
                 is_new = job.graph is not None and not insides.has_graph(self._kb, job.graph)
                 insides.add(self._kb, job)
@@ -59,8 +66,9 @@ class Answerer:
         body = result.serialize(format=offers[media_type]) or b""
         notices = (*self._notices, *result.notices)
         if offers[media_type] == "json" and (notices or not result.complete):
+            # They go first, because a parser that streams, as Oxigraph's does, takes nothing after the bindings.
             members = json.dumps({"complete": result.complete, "notices": notices})
-            body = body.rstrip().removesuffix(b"}") + f",{members[1:]}\n".encode()
+            body = f"{members[:-1]},".encode() + body.removeprefix(b"{")
         return Reply(body, media_type, notices=notices, complete=result.complete)
 
     def _explain(self, job: jobs.Explain) -> Reply:
@@ -80,6 +88,22 @@ class Answerer:
         report = self._kb.check(timeout=self._limits.seconds)
         body = report.serialize(format=negotiation.REPORT[media_type], limit="auto" if job.limit is None else job.limit)
         return Reply(body or b"", media_type, notices=(*self._notices, *report.notices), complete=report.complete)
+
+    def _poll(self, job: jobs.Poll) -> Reply:
+        """The first event of a watch has all its rows, and replaces whatever the client knew."""
+        watch, name = self._watches.get(job.watch), "changes"
+        if watch is None:
+            text = insides.query_text(self._kb, job.question)
+            watch, name = self._kb.watch(text, semantics=job.question.semantics, window=job.window), "rows"
+        changes = watch.poll(timeout=self._limits.seconds)
+        self._watches[job.watch] = watch
+        self._limit_rows(len(changes), "rows")
+        event = {
+            "complete": changes.complete,
+            "notices": (*self._notices, *changes.notices),
+            "changes": list(map(json.loads, changes.serialize().splitlines())),
+        }
+        return Reply(f"event: {name}\ndata: {json.dumps(event)}\n\n".encode())
 
     def _outline(self) -> Reply:
         timeline, is_dated = insides.timeline(self._kb)

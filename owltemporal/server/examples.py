@@ -11,16 +11,16 @@ def examples_about(classes: Sequence[str], *, is_dated: bool) -> dict[str, str]:
         found = {f"Members of {name}": f"SELECT ?x WHERE {{\n  ?x a {name}\n}}\n" for name in classes}
         return found | {"Some facts": "SELECT * WHERE {\n  ?subject ?property ?object\n}\nLIMIT 100\n"}
     found = {
-        f"When is something a {name}?": (
+        f"{name}: from when to when": (
             f"SELECT ?x ?from ?to WHERE {{\n  DURING ?from ?to {{ ?x a {name} }}\n}}\nORDER BY ?x ?from\nLIMIT 1000\n"
         )
         for name in classes
     }
     for name in classes[:1]:
-        found[f"What was a {name}, and is no longer?"] = (
+        found[f"{name}: once, but no longer"] = (
             f"SELECT ?x WHERE {{\n  ONCE {{ ?x a {name} }}\n  FILTER NOT EXISTS {{ ?x a {name} }}\n}}\nLIMIT 1000\n"
         )
-        found[f"How many are a {name} at each time?"] = (
+        found[f"{name}: how many at each time"] = (
             f"SELECT ?time (COUNT(?x) AS ?count) WHERE {{\n  AT ?time {{ ?x a {name} }}\n}}\n"
             "GROUP BY ?time\nORDER BY ?time\nLIMIT 1000\n"
         )

@@ -60,8 +60,22 @@ class Remove:
     graph: str
 
 
+@dataclass(frozen=True)
+class Poll:
+    """Gives the next event of a standing query. A worker that does not know the `watch` starts it."""
+
+    watch: int
+    question: Question
+    window: str | None
+
+
+@dataclass(frozen=True)
+class Unwatch:
+    watch: int
+
+
 Write = Add | Remove
-Job = Query | Explain | Check | Outline | ReadGraph | Write
+Job = Query | Explain | Check | Outline | ReadGraph | Poll | Unwatch | Write
 
 
 @dataclass(frozen=True)

@@ -29,16 +29,29 @@ class Queue:
             raise busy("The server has as many requests as it takes.")
         self._room -= 1
         try:
-            async with self._turn:
-                if await is_abandoned():
-                    raise Refusal(HTTPStatus.REQUEST_TIMEOUT, "The client has gone.")
-                reply = await self._do(job)
+            return await self.in_turn(job, is_abandoned)
         finally:
             self._room += 1
-        if isinstance(job, Write):
-            self.next_change.set()
-            self.next_change = asyncio.Event()
-        return reply
+
+    async def in_turn(self, job: Job, is_abandoned: Callable[[], Awaitable[bool]] | None = None) -> Reply:
+        """For jobs that are limited in number by other means."""
+        async with self._turn:
+            if is_abandoned is not None and await is_abandoned():
+                raise Refusal(HTTPStatus.REQUEST_TIMEOUT, "The client has gone.")
+            try:
+                return await asyncio.wrap_future(self._thread.submit(self._supervisor.do, job))
+            except Refusal:
+                # If that cost the worker its life, the next one starts now and not when it is needed.
+                self._thread.submit(self._supervisor.recover)
+                raise
+            finally:
+                if isinstance(job, Write):  # even one that killed the worker may have been made
+                    self.next_change.set()
+                    self.next_change = asyncio.Event()
+
+    def tell(self, job: Job) -> None:
+        """Have a job done whose outcome does not matter."""
+        self._thread.submit(self._supervisor.do, job)
 
     def stop_watchers(self) -> None:
         self.is_stopping = True
@@ -53,14 +66,6 @@ class Queue:
 
     def abort(self) -> None:
         self._supervisor.abort()
-
-    async def _do(self, job: Job) -> Reply:
-        try:
-            return await asyncio.wrap_future(self._thread.submit(self._supervisor.do, job))
-        except Refusal:
-            # If that cost the worker its life, the next one starts now and not when it is needed.
-            self._thread.submit(self._supervisor.recover)
-            raise
 
 
 def busy(reason: str) -> Refusal:

@@ -44,6 +44,9 @@ def refuse(request: Request, refusal: Refusal) -> Response:
     if _PROBLEM not in accept and "application/json" not in accept:
         text = harmless(refusal.message).encode(errors="backslashreplace") + b"\n"
         return Response(text, refusal.status, refusal.headers, "text/plain")
-    problem = {"status": refusal.status, "title": refusal.status.phrase, "detail": refusal.message}
+    return Response(json.dumps(as_problem(refusal)), refusal.status, refusal.headers, _PROBLEM)
+
+
+def as_problem(refusal: Refusal) -> dict[str, object]:
     place = {} if refusal.line is None else {"line": refusal.line, "column": refusal.column}
-    return Response(json.dumps(problem | place), refusal.status, refusal.headers, _PROBLEM)
+    return {"status": refusal.status, "title": refusal.status.phrase, "detail": refusal.message, **place}

@@ -15,6 +15,7 @@ from starlette.types import ASGIApp
 
 from owltemporal.server import graph_store, jobs
 from owltemporal.server.description import describe_service
+from owltemporal.server.events import Watches
 from owltemporal.server.guards import Guard
 from owltemporal.server.queue import Queue
 from owltemporal.server.requests import Parameters, accept_of, address_of, read_parameters, read_question
@@ -38,6 +39,7 @@ def application(queue: Queue, settings: Settings) -> ASGIApp:
         ("/page/outline.json", _outline, ["GET"]),
     ]
     routes = [Route(path, partial(handler, queue, settings), methods=methods) for path, handler, methods in handlers]
+    routes.append(Route("/watch", Watches(queue, settings), methods=["GET", "POST"]))
     app: ASGIApp = Starlette(routes=[*routes, *_page_routes()], exception_handlers={jobs.Refusal: _refuse})
     if settings.allowed_origins:
         app = CORSMiddleware(

@@ -69,10 +69,9 @@ class Supervisor:
             raise Refusal(HTTPStatus.SERVICE_UNAVAILABLE, "The data cannot be loaded again. The server's log says why.")
         if not isinstance(job, Write):
             return self._exchange(connection, job, self._limits.seconds + _GRACE_SECONDS)
-        # A write has no time limit, so that its outcome is known.
+        reply = self._exchange(connection, job, None)  # with no time limit, so that its outcome is known
         if self._first is not None and self._first.is_durable:
-            return self._exchange(connection, job, None)
-        reply = self._exchange(connection, job, None)
+            return reply
         try:
             self._journal.append(job)
         except OSError as error:
@@ -110,6 +109,8 @@ class Supervisor:
             message = f"The worker process ended during this request, perhaps for lack of memory.{fate}"
             raise Refusal(HTTPStatus.SERVICE_UNAVAILABLE, message) from error
         if isinstance(outcome, Refusal):
+            if isinstance(job, Write) and outcome.status >= HTTPStatus.INTERNAL_SERVER_ERROR:
+                self._kill()  # its store may be closed, or hold a write that the journal lacks
             raise outcome
         return outcome
 

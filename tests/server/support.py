@@ -1,0 +1,128 @@
+"""Runs `owltemporal serve` on loopback, as a user would."""
+
+import json
+import os
+import signal
+import subprocess
+import sys
+import tempfile
+import time
+from contextlib import contextmanager
+from pathlib import Path
+
+import httpx
+import pytest
+
+ROOT = Path(__file__).resolve().parents[2]
+DATACENTRE = ROOT / "examples" / "datacentre"
+TOKEN = "a-token-for-the-tests"
+EX = "http://example.org/"
+PREFIXES = f"""\
+@prefix : <{EX}> .
+@prefix ot: <https://w3id.org/owltemporal#> .
+@prefix owl: <http://www.w3.org/2002/07/owl#> .
+"""
+SMALL = PREFIXES + ":Up owl:disjointWith :Down . :first ot:time 1 . :first { :a a :Up }"
+
+needs_linux = pytest.mark.skipif(sys.platform != "linux", reason="finds the worker in /proc")
+
+
+class Server:
+    def __init__(self, *arguments):
+        self._log = tempfile.TemporaryFile()  # noqa: SIM115
+        self.process = subprocess.Popen(
+            [sys.executable, "-m", "owltemporal", "serve", "--port", "0", *map(str, arguments)],
+            env={**os.environ, "OWLTEMPORAL_TOKEN": TOKEN, "POLARS_MAX_THREADS": "1"},
+            stdout=subprocess.PIPE,
+            stderr=self._log,
+            text=True,
+        )
+        line = self.process.stdout.readline()
+        assert line.startswith("Serving at http://127.0.0.1:"), self.log
+        self.url = line.split()[-1]
+        self.http = httpx.Client(base_url=self.url, trust_env=False, timeout=60)
+
+    def __enter__(self):
+        return self
+
+    def __exit__(self, *error):
+        self.http.close()
+        self.process.terminate()
+        try:
+            self.process.wait(15)
+        finally:
+            self.process.kill()
+            self.process.stdout.close()
+            self._log.close()
+
+    @property
+    def log(self):
+        return os.pread(self._log.fileno(), 1 << 20, 0).decode()
+
+    @property
+    def worker(self):
+        tasks = Path(f"/proc/{self.process.pid}/task")
+        children = [int(child) for path in tasks.glob("*/children") for child in path.read_text().split()]
+        (worker,) = (child for child in children if b"spawn_main" in Path(f"/proc/{child}/cmdline").read_bytes())
+        return worker
+
+    def stall(self):
+        """To the server, a stopped worker looks like one in native code that does not return."""
+        worker = self.worker
+        os.kill(worker, signal.SIGSTOP)
+        return worker
+
+    def query(self, text, accept="*/*", path="sparql", **parameters):
+        return self.http.post(path, data={"query": text, **parameters}, headers={"Accept": accept})
+
+    def rows(self, text, **parameters):
+        return rows_of(self.query(text, **parameters))
+
+    def write(self, method, body="", media_type="text/turtle", **parameters):
+        headers = {"Authorization": f"Bearer {TOKEN}", "Content-Type": media_type}
+        return self.http.request(method, "graphs", params=parameters, content=body, headers=headers)
+
+    def put(self, name, triples, **parameters):
+        return self.write("PUT", PREFIXES + triples, graph=EX + name, **parameters)
+
+    @contextmanager
+    def watching(self, text, **parameters):
+        """Gives the name and the data of each event."""
+
+        def events(lines):
+            for line in lines:
+                if line.startswith("event: "):
+                    yield line.removeprefix("event: "), json.loads(next(lines).removeprefix("data: "))
+
+        with self.http.stream("GET", "watch", params={"query": text, **parameters}) as response:
+            assert response.status_code == 200, response.read()
+            assert response.headers["content-type"].startswith("text/event-stream")
+            yield events(response.iter_lines())
+
+
+def short(term):
+    return term["value"].replace("#", "/").rpartition("/")[2]
+
+
+def rows_of(response):
+    """Each row as its values without their namespaces, sorted."""
+    assert response.status_code == 200, response.text
+    result = response.json()
+    names = result["head"]["vars"]
+    return sorted(" ".join(short(row[name]) for name in names) for row in result["results"]["bindings"])
+
+
+def has_ended(process_id):
+    try:
+        # A process lets go of its files only with its last thread.
+        folder = Path(f"/proc/{process_id}")
+        return (folder / "stat").read_text().rpartition(") ")[2][0] == "Z" and len(os.listdir(folder / "task")) < 2
+    except OSError:
+        return True
+
+
+def eventually(condition):
+    deadline = time.monotonic() + 15
+    while not condition():
+        assert time.monotonic() < deadline
+        time.sleep(0.05)

@@ -1,0 +1,64 @@
+"""Standing queries as server-sent events."""
+
+from tests.server.support import EX, eventually, short
+
+UP = "SELECT ?x { ?x a :Up }"
+
+
+def told(events):
+    name, data = next(events)
+    if name == "problem":
+        return name, data["status"]
+    return name, [
+        " ".join([c["change"], short(c["row"]["x"]), c.get("confidence", "")]).strip() for c in data["changes"]
+    ]
+
+
+def test_each_write_gives_its_changes(small):
+    with small.watching(UP, semantics="all") as events:
+        assert told(events) == ("rows", ["appeared a sure"])
+        small.put("g", ":b a :Up .", time=2)
+        assert told(events) == ("changes", ["went a", "appeared b sure"])
+        small.put("h", ":b a :Down .", time=2)
+        assert told(events) == ("changes", ["changed b possible"])
+
+
+def test_a_window_hides_old_points_and_removes_none(small):
+    once = "SELECT ?x { ONCE { ?x a :Up } }"
+    with small.watching(once, window=1) as events:
+        told(events)
+        small.put("g", ":b a :Up .", time=2)
+        assert told(events) == ("changes", ["went a", "appeared b"])
+    assert small.rows(once) == ["a", "b"]
+
+
+def test_it_outlasts_a_contradiction(small):
+    with small.watching(UP) as events:
+        told(events)
+        small.put("g", ":a a :Down .", time=1)
+        assert told(events) == ("problem", 409)
+        small.write("DELETE", graph=EX + "g")
+        assert told(events) == ("changes", [])
+
+
+def test_it_ends_past_a_limit(small):
+    with small.watching(UP) as events:
+        told(events)
+        small.put("g", " ".join(f":n{n} a :Up ." for n in range(60)), time=2)
+        assert told(events) == ("problem", 422)
+        assert list(events) == []
+
+
+def test_mistakes_are_refused_at_once(small):
+    for parameters in ({"query": "ASK {"}, {"query": UP, "window": "soon"}, {"query": UP, "at": "1"}):
+        assert small.http.get("watch", params=parameters).status_code == 400
+
+
+def test_their_number_is_limited_and_a_closed_one_makes_room(small):
+    def status():
+        return small.http.head("watch", params={"query": UP}).status_code
+
+    with small.watching(UP):
+        with small.watching(UP):
+            assert status() == 503
+        eventually(lambda: status() == 200)

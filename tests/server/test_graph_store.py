@@ -1,0 +1,86 @@
+"""Adding, reading and removing snapshots."""
+
+import json
+
+import pytest
+import rdflib
+
+from tests.server.support import EX, PREFIXES
+
+UP = "SELECT ?t ?x { AT ?t { ?x a :Up } }"
+
+
+def test_the_life_of_a_snapshot(small):
+    assert small.put("second", ":b a :Up .", time=2).status_code == 201
+    assert small.write("POST", PREFIXES + ":c a :Up .", graph=EX + "second").status_code == 204
+    assert small.rows(UP) == ["1 a", "2 b", "2 c"]
+    assert small.put("second", ":d a :Up .").status_code == 204
+    assert small.rows(UP) == ["1 a", "2 d"]
+    assert small.put("second", ":d a :Up .", time=3).status_code == 204
+    assert small.rows(UP) == ["1 a", "3 d"]
+    stated = rdflib.Graph().parse(data=small.http.get("graphs", params={"graph": EX + "second"}).text)
+    assert list(stated) == [(rdflib.URIRef(EX + "d"), rdflib.RDF.type, rdflib.URIRef(EX + "Up"))]
+    assert small.write("DELETE", graph=EX + "second").status_code == 204
+    assert small.rows(UP) == ["1 a"]
+    for method in ("GET", "HEAD", "DELETE"):
+        assert small.write(method, graph=EX + "second").status_code == 404
+
+
+def test_a_post_to_the_store_names_a_new_graph(small):
+    response = small.write("POST", PREFIXES + ":b a :Up .", **{"from": 2, "to": 3})
+    assert response.status_code == 201
+    assert ":b a :Up" in small.http.get(response.headers["location"]).text
+    assert small.rows(UP) == ["1 a", "2 b", "3 b"]
+
+
+def test_a_dataset_dates_itself(small):
+    body = PREFIXES + ":g ot:time 2 . :g { :b a :Up } :h { :h ot:time 3 . :c a :Up }"
+    assert small.write("POST", body, "application/trig").status_code == 204
+    assert small.rows(UP) == ["1 a", "2 b", "3 c"]
+
+
+@pytest.mark.parametrize(
+    ("format", "media_type"),
+    [("nt", "application/n-triples"), ("xml", "application/rdf+xml"), ("json-ld", "application/ld+json")],
+)
+def test_formats(small, format, media_type):
+    body = rdflib.Graph().parse(data=PREFIXES + ":b a :Up .").serialize(format=format)
+    assert small.write("PUT", body, media_type, graph=EX + "g", time=2).status_code == 201
+    assert small.rows(UP) == ["1 a", "2 b"]
+
+
+def test_relative_names_resolve_against_the_graph(small):
+    small.put("g", "<b> a :Up .", time=2)
+    assert small.query("ASK { :b a :Up }").json()["boolean"]
+
+
+@pytest.mark.parametrize(
+    ("triples", "parameters"),
+    [
+        (":b a :Up . :c a", {"time": 2}),
+        (":b a :Up .", {"time": "2024-03-01"}),
+        (":b a :Up .", {"time": ""}),
+        (":b a :Up .", {"from": 3, "to": 2}),
+        (":b a :Up .", {"time": 2, "to": 3}),
+    ],
+)
+def test_a_refused_write_changes_nothing(small, triples, parameters):
+    small.put("g", ":c a :Up .", time=2)
+    assert small.put("g", triples, **parameters).status_code == 400
+    assert small.rows(UP) == ["1 a", "2 c"]
+
+
+def test_what_cannot_be_addressed(small):
+    assert small.write("PUT", "", time=2).status_code == 400
+    assert small.write("POST", "", graph="").status_code == 400
+    assert small.write("DELETE", graph="_:b").status_code == 400
+    assert small.write("DELETE", default="").status_code == 405
+    assert small.write("POST", "a,b", "text/csv").status_code == 415
+    assert "disjointWith" in small.http.get("graphs?default").text
+
+
+def test_incompleteness_reaches_the_client(small):
+    written = small.put("g", ":o owl:imports :missing .", time=2)
+    assert "was not found" in json.loads(written.headers["owltemporal-notices"])[0]
+    assert small.query(UP, "text/csv").headers["owltemporal-complete"] == "false"
+    assert small.query(UP).json()["complete"] is False
