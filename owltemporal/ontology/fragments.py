@@ -12,6 +12,7 @@ from typing import Any, NamedTuple
 from pyoxigraph import NamedNode
 
 from owltemporal.ltl import formulas as f
+from owltemporal.ltl.rewritability import Fragment
 from owltemporal.namespaces import OWL
 from owltemporal.ontology import axioms as owl
 from owltemporal.ontology.signature import walk
@@ -19,23 +20,6 @@ from owltemporal.ontology.temporal_form import to_formula
 
 _BOX, _NEXT = "□", "○"
 _ORDER, _CONGRUENCES, _RECURSION = "FO(<)", "FO(<,≡)", "FO(RPR)"
-
-
-class Fragment(NamedTuple):
-    """A fragment of LTL, with the languages into which its atomic and its positive queries can be rewritten."""
-
-    name: str
-    atomic: str
-    positive: str
-
-    @property
-    def promise(self) -> str:
-        if self.atomic == self.positive:
-            return f"atomic and positive queries are {self.atomic}-rewritable"
-        return f"atomic queries are {self.atomic}-rewritable, and positive ones {self.positive}-rewritable"
-
-    def __str__(self) -> str:
-        return f"{self.name}: {self.promise}"
 
 
 class _Clause(NamedTuple):

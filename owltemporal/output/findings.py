@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import polars as pl
 
-from owltemporal.ontology.fragments import Fragment
+from owltemporal.ltl.rewritability import Fragment
 from owltemporal.prefixes import Prefixes
 from owltemporal.sources.timeline import Timeline
 

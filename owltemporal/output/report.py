@@ -9,7 +9,7 @@ from typing import NamedTuple
 from rdflib import URIRef
 
 from owltemporal.errors import InputError, LimitError, Notice
-from owltemporal.ontology.fragments import Fragment
+from owltemporal.ltl.rewritability import Fragment
 from owltemporal.output import markup, report_data
 from owltemporal.output.charts import chart_of_findings
 from owltemporal.output.conflict_text import describe_conflict
