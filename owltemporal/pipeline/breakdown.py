@@ -70,6 +70,8 @@ class Diagnosis:
                 return next(iter(self._cause(inner, span)), None) or self._at(pattern, span, "with these values")
             case a.Minus(inner):
                 return next(iter(self._cause(inner, span)), None) or self._at(pattern, span, "as MINUS removes it")
+            case a.Not(inner):
+                return self._at(pattern, span, self._not_ruled_out(inner, span))
             case a.At(time, inner):
                 return self._elsewhere(pattern, inner, span, [time, time])
             case a.During(start, end, inner):
@@ -77,6 +79,11 @@ class Diagnosis:
             case a.Step() | a.Sometime() | a.Always() | a.Until():
                 return self._temporal(pattern, span)
         return self._at(pattern, span, "")
+
+    def _not_ruled_out(self, pattern: a.Pattern, span: Span) -> str:
+        if subtract(unbound_row([], span), self._times(pattern, span)).is_empty():
+            return f"as {self._show(pattern)} does"
+        return "as the facts and the axioms do not rule the pattern out. FILTER NOT EXISTS asks for what is not known"
 
     def _other_times(self, pattern: a.Pattern, span: Span) -> str:
         if span.first <= self._whole.first and self._whole.last <= span.last:

@@ -15,6 +15,7 @@ from owltemporal.output.reasons import Grounds, Rebuttal, StatedFact
 from owltemporal.pipeline.checking import conflict_table
 from owltemporal.pipeline.world import World
 from owltemporal.positions import FOREVER
+from owltemporal.repairs.claim_axioms import axioms_for_claim
 from owltemporal.repairs.conflicts import ANCHOR, CAUSE, CONFLICT, described_facts
 from owltemporal.repairs.derivations import Derivations, Fact
 from owltemporal.repairs.gates import Gates
@@ -146,6 +147,10 @@ class Accountant:
         derivations = Derivations(self._world.dependencies, goals, _parsed(sample), points, terms)
         for atom in sorted(atoms, key=str):
             axioms.update(dict.fromkeys(map(self._world.render, derivations.axioms_for(atom, atoms[atom]))))
+        for decision in self._evaluator.decisions(gate for reason in reasons for gate in reason.gates):
+            stated = self._tracing.statements.filter(pl.col(COND).is_in([v for v, value in values.items() if value]))
+            needed = axioms_for_claim(self._world.dependencies, decision, stated)
+            axioms.update(dict.fromkeys(map(self._world.render, needed)))
         return Grounds(present, tuple(axioms), absent)
 
     def rebuttals(self, reason: Justification, kept: set[int]) -> tuple[Rebuttal, ...]:

@@ -7,12 +7,14 @@ import polars as pl
 from owltemporal.evaluation.arranging import project
 from owltemporal.evaluation.axis import END, START
 from owltemporal.evaluation.bodies import Hints, restrict
+from owltemporal.evaluation.certainty import Certainty
 from owltemporal.evaluation.conditions import COND
 from owltemporal.evaluation.evaluator import Evaluator
 from owltemporal.evaluation.intervals import Span, Table, disjoint, keys_of, merge, with_columns
 from owltemporal.evaluation.joins import overlaps_of
 from owltemporal.namespaces import RDF
 from owltemporal.ontology.rules import Atom, Kind, Predicate
+from owltemporal.repairs.claim_axioms import Decision
 from owltemporal.repairs.tracing import Tracing
 from owltemporal.rewriting import plan as p
 
@@ -26,6 +28,7 @@ class ProvenanceEvaluator(Evaluator):
         super().__init__(tracing.relations, real.expressions, tracing.circuit, real.judge, real.seeds)
         self._real = real
         self._matches: list[tuple[p.Match | p.AnyTriple, Table]] = []
+        self._decisions: list[Decision] = []
         self._summaries: list[tuple[_Summary, Table]] = []
 
     def table(self, plan: p.Plan, span: Span, hints: Hints | None = None) -> Table:
@@ -36,11 +39,27 @@ class ProvenanceEvaluator(Evaluator):
             return rows
         rows = super().table(plan, span, hints)
         if isinstance(plan, p.Match | p.AnyTriple):
-            gates = self.circuit.reserve(rows.height).alias(COND)
-            self.circuit.define(gates, rows[COND])
-            rows = rows.with_columns(gates)
+            rows = self._gated(rows)
             self._matches.append((plan, rows))
         return rows
+
+    def decide(self, plan: p.Certain, certainty: Certainty, hints: Hints) -> Table:
+        assert plan.claim is not None
+        rows = self._gated(super().decide(plan, certainty, hints))
+        self._decisions.append(Decision(plan.claim, rows, tuple(certainty.origins.values())))
+        return rows
+
+    def _gated(self, rows: Table) -> Table:
+        """A gate of its own tells whether a justification goes through a row."""
+        gates = self.circuit.reserve(rows.height).alias(COND)
+        self.circuit.define(gates, rows[COND])
+        return rows.with_columns(gates)
+
+    def decisions(self, gates: Iterable[int]) -> list[Decision]:
+        """The claims that these gates stand for, each with just those rows."""
+        is_used = pl.col(COND).is_in(list(gates))
+        narrowed = (decision._replace(rows=decision.rows.filter(is_used)) for decision in self._decisions)
+        return [decision for decision in narrowed if not decision.rows.is_empty()]
 
     def atoms(self, gates: Iterable[int]) -> Iterator[tuple[Atom, Span]]:
         """The entailed atoms that these gates stand for."""
