@@ -111,7 +111,8 @@ def test_a_temporal_operator_on_undated_data_lists_likely_properties():
 
 
 BEYOND = f"""
-:Pet rdfs:subClassOf [ owl:intersectionOf ( :Animal [ owl:unionOf ( :Cat :Dog ) ] ) ] .
+:Pet rdfs:subClassOf [ owl:intersectionOf ( :Animal [
+    owl:onProperty :plays ; owl:maxQualifiedCardinality 2 ; owl:onClass :Dog ] ) ] .
 :Car rdfs:subClassOf :Vehicle, {some(":has", ":Wheel")} .
 """
 
@@ -124,7 +125,7 @@ def test_a_left_out_axiom_marks_only_the_results_that_it_could_affect():
     assert (len(unaffected), unaffected.complete, unaffected.notices) == (1, True, ())
     assert rows(kb, "SELECT ?x { ?x a :Animal }") == ["rex"]
     (ignored,) = kb.check().ignored
-    assert ":Cat or :Dog" in ignored.axiom
+    assert "max 2 :Dog" in ignored.axiom
 
 
 def test_a_left_out_axiom_that_no_fact_triggers_marks_nothing():
@@ -133,7 +134,7 @@ def test_a_left_out_axiom_that_no_fact_triggers_marks_nothing():
 
 
 def test_strict_refuses_a_left_out_axiom():
-    with pytest.raises(owltemporal.UnsupportedError, match=":Cat or :Dog"):
+    with pytest.raises(owltemporal.UnsupportedError, match="max 2 :Dog"):
         load(BEYOND, strict=True)
     assert rows(load(CLASH, STATES, strict=True), "SELECT ?x { ?x a :On }") == ["a"]
 

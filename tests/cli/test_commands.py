@@ -124,7 +124,7 @@ def test_errors(run, argv, code, message):
 
 
 def test_strict(run):
-    data = (PREFIXES + ":A rdfs:subClassOf [ owl:unionOf ( :B :C ) ] .").encode()
+    data = (PREFIXES + ":A rdfs:subClassOf [ owl:oneOf ( :b :c ) ] .").encode()
     assert run("check", "-", stdin=data)[0] == 0
     assert run("check", "-", "--strict", stdin=data)[0] == 3
 

@@ -18,7 +18,7 @@ from tests.output.support import SERVERS, load
 
 EX = rdflib.Namespace("http://example.org/")
 OT = rdflib.Namespace("https://w3id.org/owltemporal#")
-FLAWED = SERVERS + ":Odd rdfs:subClassOf :Up, :Down . :Spare rdfs:subClassOf [ owl:unionOf ( :Old :New ) ] ."
+FLAWED = SERVERS + ":Odd rdfs:subClassOf :Up, :Down . :Spare rdfs:subClassOf [ owl:oneOf ( :old :new ) ] ."
 EVERY_FORMAT = ["text", "json", "csv", "tsv", "turtle", "trig", "nquads", "ntriples", "jsonld", "rdfxml"]
 
 
