@@ -62,7 +62,8 @@ class Display:
         self._names: dict[Predicate, str] = {}
 
     def _inputs(self, predicate: Predicate) -> list[Predicate]:
-        return [atom.predicate for rule in self._rules.get(predicate, ()) for atom in rule.body]
+        derived = (rule for rule in self._rules.get(predicate, ()) if rule.scope is not Scope.STATED)
+        return [atom.predicate for rule in derived for atom in rule.body]
 
     # Names. Helpers and blank nodes have labels that change from run to run, so they are ordered by their rules.
 
