@@ -43,15 +43,17 @@ export async function showConflicts(prefixes, limit = CONFLICTS_AT_A_TIME) {
 }
 
 function verdict({ consistent, conflict_count: count }) {
+  if (consistent === null) return "Undecided";
   if (consistent) return "Consistent";
   return count ? `Inconsistent: ${counted(count, "conflict")}` : "Inconsistent";
 }
 
 function findings(report, spelling) {
   return [
+    report.undecided_because && `No conflict was found, but there may be one. ${report.undecided_because}`,
     report.conflicts_missing_because && `The conflicts cannot be listed. ${report.conflicts_missing_because}`,
     report.ontology_clash.length && `The ontology contradicts itself: ${report.ontology_clash.join("; ")}`,
-    ...report.unsatisfiable.map((item) => `${spelling.name(item.class)} can have no members: ${item.axioms.join("; ")}`),
+    ...report.unsatisfiable.map((item) => `${spelling.name(item.class)} must be empty: ${item.axioms.join("; ")}`),
     ...report.ignored.map(({ axiom, reason }) => `${axiom} is not used in full, because ${reason}.`),
   ].filter(Boolean);
 }

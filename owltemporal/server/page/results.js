@@ -56,7 +56,7 @@ export function clearResults(summary) {
 
 function showGraph(text) {
   const isCut = text.length > LONGEST_GRAPH;
-  byId("summary").textContent = isCut ? "The start of a graph; download it for the rest" : text ? "A graph" : "No triples";
+  byId("summary").textContent = isCut ? "Only the start; download the rest" : text ? "A graph" : "No triples";
   byId("results").replaceChildren(element("pre", { className: "reasons" }, text.slice(0, LONGEST_GRAPH)));
   byId("explanation").replaceChildren(hint("The rows of SELECT and ASK have explanations."));
 }
@@ -93,7 +93,7 @@ async function explain(question, row) {
   }
 }
 
-/** In the text of an explanation, sentences start at the margin, and facts and axioms are indented behind their role. */
+/** In the text of an explanation, sentences start at the margin. Facts and axioms are indented, behind a role. */
 function reasons(text) {
   const lines = text.trimEnd().split("\n");
   const shown = lines.flatMap((line, number) => {
