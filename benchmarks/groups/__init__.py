@@ -2,7 +2,22 @@
 
 from collections.abc import Callable, Iterator
 
-from benchmarks.groups import baselines, endpoint, growth, loading, mapping, ontologies, querying, reasoning, shell
+from benchmarks.groups import (
+    baselines,
+    endpoint,
+    explaining,
+    growth,
+    loading,
+    mapping,
+    models,
+    ontologies,
+    querying,
+    reasoning,
+    shell,
+    store,
+    temporal_axioms,
+    watching,
+)
 from benchmarks.rows import Row
 from benchmarks.settings import Settings
 
@@ -10,6 +25,7 @@ GROUPS: dict[str, Callable[[Settings], Iterator[Row]]] = {
     "load": loading.load,
     "memory": loading.memory,
     "mapping": mapping.mapping,
+    "store": store.open_and_ask,
     "queries": querying.wide_queries,
     "long": querying.long_queries,
     "endpoint": endpoint.through_oxigraph,
@@ -17,6 +33,7 @@ GROUPS: dict[str, Callable[[Settings], Iterator[Row]]] = {
     "sparql": baselines.against_sparql,
     "repairs": reasoning.repairs,
     "rigid": reasoning.rigid_repairs,
+    "explain": explaining.explanations,
     "clingo": baselines.against_clingo,
     "growth": growth.growth,
     "step": growth.finer_step,
@@ -27,6 +44,9 @@ GROUPS: dict[str, Callable[[Settings], Iterator[Row]]] = {
     "planning": ontologies.planning,
     "universities": reasoning.lubm,
     "faults": reasoning.spreading_faults,
+    "ltl": temporal_axioms.ltl,
+    "models": models.models,
+    "watch": watching.standing_queries,
     "huge": growth.huge,
 }
 

@@ -1,7 +1,8 @@
-"""The product's side. Only this module reaches into its private parts."""
+"""The product's side. Only this module and `watches` reach into its private parts."""
 
 import copy
 import gc
+import shutil
 import warnings
 from collections.abc import Iterable
 from pathlib import Path
@@ -61,6 +62,19 @@ def query_after(loaded: Loaded, earlier: str, text: str) -> Sample:
     return next_query(loaded, text)
 
 
+def explanation_after(loaded: Loaded, text: str, confidence: str) -> Sample:
+    """Explain one row of that confidence, as text, once the query has been asked for the first time."""
+    loaded.renew()
+    rows = _ask(loaded.knowledge_base, text, "all")
+    row = next(row for row in rows if str(row.confidence) == confidence)
+
+    def work() -> bool:
+        explanation = loaded.knowledge_base.explain(text, row, semantics="all")
+        return bool(str(explanation)) and explanation.confidence == confidence
+
+    return timed(work, lambda agrees: Answers(int(agrees)))
+
+
 def connect(url: str) -> owltemporal.KnowledgeBase:
     warnings.simplefilter("ignore", owltemporal.Notice)
     knowledge_base = owltemporal.load(owltemporal.Endpoint(url))
@@ -91,8 +105,34 @@ def load_and_ask(files: list[Path], texts: Iterable[str]) -> Sample:
     return timed(work, Answers)
 
 
+def load_store(files: list[Path], folder: Path) -> Sample:
+    def work() -> None:
+        with owltemporal.open(folder, create=True) as store:
+            store.add(files)
+
+    shutil.rmtree(folder, ignore_errors=True)
+    return timed(work)
+
+
+def open_and_ask(folder: Path, text: str) -> Sample:
+    def work() -> owltemporal.Result:
+        with owltemporal.open(folder) as store:
+            return _ask(store, text)
+
+    return timed(work, _summarise)
+
+
 def load_and_check(files: list[Path]) -> Sample:
     return timed(lambda: _load(files).check().consistent)
+
+
+def decide_model(files: list[Path], step: int | None = None) -> Sample:
+    """Counts the unsatisfiable classes, if the whole is known to be consistent."""
+
+    def count(report: owltemporal.Report) -> Answers | None:
+        return Answers(len(report.unsatisfiable)) if report.consistent and report.complete else None
+
+    return timed(lambda: _load(files, step).check(), count)
 
 
 def plan_query(loaded: Loaded, text: str) -> Sample:

@@ -10,7 +10,7 @@ import traceback
 from collections.abc import Sequence
 
 import owltemporal
-from owltemporal.cli import check, explain, export, query, rewrite, serve, store
+from owltemporal.cli import check, explain, export, query, rewrite, serve, store, watch
 from owltemporal.cli.command import Exit, HelpFormatter
 from owltemporal.cli.console import Console
 from owltemporal.cli.options import add_sources
@@ -24,6 +24,7 @@ _COMMANDS = (
     explain.COMMAND,
     rewrite.COMMAND,
     export.COMMAND,
+    watch.COMMAND,
     serve.COMMAND,
     store.LOAD,
     store.REMOVE,

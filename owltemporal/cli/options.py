@@ -45,7 +45,7 @@ def add_sources(parser: argparse.ArgumentParser) -> None:
 
 
 def load(arguments: argparse.Namespace, console: Console) -> owltemporal.KnowledgeBase:
-    return owltemporal.load(
+    knowledge_base = owltemporal.load(
         *arguments.sources,
         *map(owltemporal.Endpoint, arguments.endpoint),
         step=arguments.step,
@@ -56,13 +56,17 @@ def load(arguments: argparse.Namespace, console: Console) -> owltemporal.Knowled
         progress=console.progress,
         **dialect_of(arguments),
     )
+    # Which files are imported is known only now.
+    if (path := getattr(arguments, "output", None)) not in (None, "-"):
+        check_destination(str(path), knowledge_base._world.dataset.inputs)
+    return knowledge_base
 
 
 def add_timeout(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument("--timeout", type=_seconds, metavar="SECONDS", help="give up after this long, loading aside")
+    parser.add_argument("--timeout", type=seconds, metavar="SECONDS", help="give up after this long, loading aside")
 
 
-def _seconds(text: str) -> float:
+def seconds(text: str) -> float:
     try:
         if float(text) > 0:
             return float(text)

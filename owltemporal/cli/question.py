@@ -18,9 +18,10 @@ from owltemporal.errors import InconsistentError, InputError, QuerySyntaxError
 _SEMANTICS = ("classical", "iar", "sure", "ar", "likely", "brave", "possible", "all")
 _PROLOGUE = re.compile(r"(?:\s|#[^\r\n]*+|(?:BASE|PREFIX)(?:[^<#]|#[^\r\n]*+)*+<[^>]*>)*+", re.IGNORECASE)
 _BARE_IRI = re.compile(r"[A-Za-z][A-Za-z0-9+.-]*://\S*")
+_BLANK_NODE_OR_TIME = re.compile(r"_:\S+|\d{4}-\d\d\S*")
 
 
-def add_question(parser: argparse.ArgumentParser) -> None:
+def add_question(parser: argparse.ArgumentParser, *, with_time: bool = True) -> None:
     text = parser.add_mutually_exclusive_group(required=True)
     text.add_argument("-q", "--query", metavar="FILE", help="read the query from a file, or from - for standard input")
     text.add_argument("-e", "--expression", metavar="TEXT", help="the query itself")
@@ -33,7 +34,8 @@ def add_question(parser: argparse.ArgumentParser) -> None:
         help="what to answer on contradictory data: classical (default: an error), iar or sure, ar or likely, "
         "brave or possible, or all (every answer, with its confidence)",
     )
-    parser.add_argument("--at", metavar="TIME", help="ask at this time (default: the last time point)")
+    if with_time:
+        parser.add_argument("--at", metavar="TIME", help="ask at this time (default: the last time point)")
     parser.add_argument(
         "--bind",
         action="append",
@@ -41,6 +43,18 @@ def add_question(parser: argparse.ArgumentParser) -> None:
         default=[],
         metavar="NAME=TERM",
         help="give a variable a value, written as in SPARQL; may be repeated",
+    )
+
+
+def add_row(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument(
+        "--row",
+        action="append",
+        type=_binding,
+        default=[],
+        metavar="NAME=TERM",
+        help="a value of the row, written as in SPARQL, or a bare time, or UNDEF; may be repeated "
+        "(default: the first answer)",
     )
 
 
@@ -89,9 +103,18 @@ class Question:
             raise
 
     def bindings(self, knowledge_base: owltemporal.KnowledgeBase) -> dict[str, object]:
-        return {name: self._value(name, term, knowledge_base) for name, term in self._arguments.bind}
+        return {name: self._value("--bind", name, term, knowledge_base) for name, term in self._arguments.bind}
 
-    def _value(self, name: str, term: str, knowledge_base: owltemporal.KnowledgeBase) -> object:
+    def row(self, knowledge_base: owltemporal.KnowledgeBase) -> dict[str, object] | None:
+        def value(name: str, term: str) -> object:
+            if term.upper() == "UNDEF":
+                return None
+            is_plain = _BLANK_NODE_OR_TIME.fullmatch(term) or term in ("sure", "likely", "possible")
+            return term if is_plain else self._value("--row", name, term, knowledge_base)
+
+        return {name: value(name, term) for name, term in self._arguments.row} or None
+
+    def _value(self, option: str, name: str, term: str, knowledge_base: owltemporal.KnowledgeBase) -> object:
         """A small query reads the term, so that the prefixes of the query and of the sources apply to it."""
         prologue = _PROLOGUE.match(self.text)
         spelled = f"<{term}>" if _BARE_IRI.fullmatch(term) else term
@@ -107,7 +130,7 @@ class Question:
             rows = []
         if len(rows) != 1 or rows[0][0] is None:
             raise InputError(
-                f"Cannot read the value of --bind {name}={term}. Write one term as in SPARQL, with a prefix that is "
+                f"Cannot read the value of {option} {name}={term}. Write one term as in SPARQL, with a prefix that is "
                 """declared: :web1, http://example.org/web1, 80, '"some text"' or '"2024-03-01"^^xsd:date'."""
             )
         return rows[0][0]

@@ -40,6 +40,7 @@ from owltemporal.evaluation.windows import extents
 from owltemporal.ltl import formulas as f
 from owltemporal.ltl.automaton import Automaton, Theory
 from owltemporal.ltl.diagrams import BudgetError
+from owltemporal.ltl.slicing import Slicer
 from owltemporal.ontology.rules import Origin, Predicate
 from owltemporal.positions import FOREVER
 from owltemporal.rewriting import claim_tree as c
@@ -158,6 +159,14 @@ class Certainty:
             given |= {book.ground(atom, own): block.given[atom.predicate] for atom in block.atoms}
             self.origins[id(block)] = block.origin
 
+        def stated(name: Any) -> list[Ground]:
+            """The atoms whose tables say when a proposition is true in any case."""
+            atoms = merged.get(name, [name] if isinstance(name[0], Predicate) else [])
+            atoms = [(given.get(atom, atom[0]), atom[1]) for atom in atoms if min(atom[1], default=0) >= 0]
+            return [atom for atom in atoms if self._relations.dependencies.is_possible(atom[0])]
+
+        prompts = [*f.names(claim), *(name for axiom in axioms for name in f.names(axiom) if stated(name))]
+        axioms = list(Slicer(axioms).slice(prompts)[1].values())
         numbers: dict[Any, int] = {}
         claim, *numbered = (
             f.rename(formula, lambda name: numbers.setdefault(name, len(numbers))) for formula in (claim, *axioms)
@@ -165,9 +174,7 @@ class Certainty:
         inputs: list[f.Formula] = []
         sources, clocks = [], []
         for name, number in numbers.items():
-            atoms = merged.get(name, [name] if isinstance(name[0], Predicate) else [])
-            atoms = [(given.get(atom, atom[0]), atom[1]) for atom in atoms if min(atom[1], default=0) >= 0]
-            if atoms := [atom for atom in atoms if self._relations.dependencies.is_possible(atom[0])]:
+            if atoms := stated(name):
                 sources += [(len(inputs), atom) for atom in atoms]
                 inputs.append(f.Prop(number))
             elif name in self._clocks:

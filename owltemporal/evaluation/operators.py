@@ -12,6 +12,8 @@ from owltemporal.evaluation.intervals import (
     Span,
     Table,
     clip,
+    distinct,
+    empty,
     is_conditional,
     may,
     merge,
@@ -25,7 +27,6 @@ from owltemporal.evaluation.joins import join
 from owltemporal.evaluation.terms import CODE, Terms
 from owltemporal.ontology.blocks import Block
 from owltemporal.ontology.datatypes import value_key
-from owltemporal.ontology.lifetimes import at_birth
 from owltemporal.ontology.rules import X, Y
 from owltemporal.positions import FOREVER
 
@@ -68,12 +69,13 @@ def decide_block(
 ) -> tuple[Table, bool]:
     """When each open atom is certain, with its number in the column "atom"; and whether some had to be cut off."""
     keys = block.variables
-    numbered = stack([rows.with_columns(pl.lit(n, CODE).alias(NUMBER)) for n, rows in enumerate(inputs)])
-    subjects = with_columns(numbered, keys)
-    if len(keys) == 1 and (block.program.has_start or at_birth(block, (), ())):
+    numbered = (rows.with_columns(pl.lit(n, CODE).alias(NUMBER)) for n, rows in enumerate(inputs) if rows.height)
+    known = stack([empty([*keys, NUMBER]), *numbered])
+    subjects = with_columns(known, keys)
+    if len(keys) == 1 and block.slice(()).constraints:
         subjects = stack([subjects, things().rename({"0": X})])
     horizon = Span(-HORIZON, size - 1 + HORIZON)
-    found, is_cut = certain_along(block.automaton, numbered, subjects.select(keys), horizon, circuit)
+    found, is_cut = block.within_budget(lambda: _decide_slices(block, known, subjects, horizon, circuit))
     # Recursion through other individuals could otherwise push a finite end outwards for ever.
     start, end = times_of(found)
     is_far = ((start < horizon.first) & (start > -FOREVER) & (end < FOREVER)) | (
@@ -82,3 +84,28 @@ def decide_block(
     found = stack([rows_where(found, ~is_far), clip(rows_where(found, is_far), horizon)])
     numbers = pl.Series(terms.codes(map(Literal, range(len(block.open) + 1))), dtype=CODE)
     return found.with_columns(numbers[found[NUMBER]].alias("atom")).drop(NUMBER), is_cut or bool(is_far.any())
+
+
+def _decide_slices(block: Block, inputs: Table, subjects: Table, horizon: Span, circuit: Circuit) -> tuple[Table, bool]:
+    """Each subject gets the part of the block that the atoms it ever has can set off."""
+    keys = list(block.variables)
+    stated = pl.concat([inputs.select(*keys, NUMBER), subjects.select(*keys, pl.lit(None, CODE).alias(NUMBER))])
+    kinds = distinct(stated).group_by(keys, maintain_order=True).agg(pl.col(NUMBER).drop_nulls())
+    kinds = kinds.group_by(NUMBER).agg(*keys).sort(pl.col(NUMBER).list.len(), NUMBER, descending=True)
+    members: dict[Block, list[int]] = {}
+    for place, given in enumerate(kinds[NUMBER].to_list()):
+        if (part := block.slice([block.atoms[number] for number in given])).constraints:
+            members.setdefault(part, []).append(place)
+    tables, is_cut = [inputs.clear()], False
+    outputs = {atom: number for number, atom in enumerate(block.open)}
+    while members:
+        part, places = members.popitem()  # so that its automaton can be freed
+        own = kinds[places].select(keys).explode(keys)
+        bits = {atom: bit for bit, atom in enumerate(part.atoms)}
+        rows = inputs.join(own, on=keys, how="semi")
+        rows = rows.with_columns(pl.Series(NUMBER, [bits.get(atom) for atom in block.atoms], CODE)[rows[NUMBER]])
+        found, was_cut = certain_along(part.automaton, rows.drop_nulls(NUMBER), own, horizon, circuit)
+        numbers = pl.Series(NUMBER, [*map(outputs.get, part.open), len(block.open)], CODE)
+        tables.append(found.with_columns(numbers[found[NUMBER]]))
+        is_cut |= was_cut
+    return stack(tables), is_cut

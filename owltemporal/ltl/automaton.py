@@ -8,14 +8,15 @@ diagrams. They are numbered as they turn up, so that a step that was taken befor
 
 from __future__ import annotations
 
-from collections.abc import Collection, Hashable, Iterable, Sequence
+from collections.abc import Hashable, Iterable, Sequence
 from functools import reduce
 from operator import and_
 from typing import TYPE_CHECKING, NamedTuple
 
 from owltemporal.deadline import check_time
 from owltemporal.ltl.diagrams import MAX_STATE_BITS, BudgetError, Diagrams
-from owltemporal.ltl.formulas import All, Formula, Not, Prop, Shift, Until, subformulas
+from owltemporal.ltl.formulas import All, Formula, Not, Prop, Until
+from owltemporal.ltl.ordering import ordered_bits
 
 if TYPE_CHECKING:
     from oxidd.bcdd import BCDDFunction as Diagram
@@ -52,7 +53,9 @@ class Automaton:
 
         self.diagrams, self.has_start = diagrams, theory.has_start
         self._manager, self._and = diagrams.manager, BooleanOperator.AND
-        self._bits = _state_bits([*theory.axioms, *observed, *inputs])
+        self._bits = {bit: place for place, bit in enumerate(ordered_bits(theory.axioms, [*observed, *inputs]))}
+        if len(self._bits) > MAX_STATE_BITS:
+            raise BudgetError(f"More than {MAX_STATE_BITS:,} classes and temporal operators depend on each other.")
         self._sets: list[Diagram] = []
         self._set_numbers: dict[Diagram, int] = {}
         self._letters: dict[Letter, int] = {}
@@ -74,7 +77,7 @@ class Automaton:
         self._to_now = substitution([(2 * bit + 1, manager.var(2 * bit)) for bit in bits.values()])
         self._inputs = list(map(self._holds, inputs))
         self._refuting = [~self._holds(formula) for formula in observed]
-        self._valid = self._all(map(self._holds, theory.axioms))
+        self._valid = self._all(sorted(map(self._holds, theory.axioms), key=lambda axiom: axiom.node_level() or 0))
         links, self._first = [], manager.true()
         self._fair: dict[int, list[Diagram]] = {FORWARDS: [], BACKWARDS: []}
         for formula in bits:
@@ -189,15 +192,6 @@ class Automaton:
                 self.verdicts.append(verdict)
             self._verdicts[from_past, from_future] = self._verdict_numbers[verdict]
         return self._verdicts[from_past, from_future]
-
-
-def _state_bits(formulas: Collection[Formula]) -> dict[Prop | Shift | Until, int]:
-    """In order of first use, which keeps the bits that constrain each other close."""
-    found = (part for formula in formulas for part, _ in subformulas(formula))
-    bits = dict.fromkeys(part for part in found if isinstance(part, Prop | Shift | Until))
-    if len(bits) > MAX_STATE_BITS:
-        raise BudgetError(f"More than {MAX_STATE_BITS:,} classes and temporal operators depend on each other.")
-    return {formula: bit for bit, formula in enumerate(bits)}
 
 
 def _rounds() -> Iterable[None]:

@@ -3,14 +3,15 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Iterable
+from functools import partial
 
 from pyoxigraph import Literal
 
 from owltemporal.graphs import reachable
 from owltemporal.ltl import formulas as f
-from owltemporal.ltl.diagrams import BudgetError, Diagrams
+from owltemporal.ltl.diagrams import Diagrams
 from owltemporal.ontology.anonymous import CHILD, PARENT, AnonymousParts, Assumptions, StandIn
-from owltemporal.ontology.blocks import Block, make_blocks
+from owltemporal.ontology.blocks import PAST_BUDGET, Block, make_blocks
 from owltemporal.ontology.lifetimes import at_birth, fewest_axioms, impossible_births
 from owltemporal.ontology.program import Program
 from owltemporal.ontology.rules import (
@@ -30,7 +31,7 @@ from owltemporal.ontology.rules import (
 )
 
 MAX_ROUNDS = 16
-PAST_BUDGET = "working it out exactly is past the budget"
+_SEVERAL_ASSUMPTIONS = "its effect on an anonymous individual depends on several classes of the parent at once"
 _CHOICE_LEAVES = "it leaves a choice between alternatives, which a restriction on a property passes on to others"
 _ENDLESS = "its effects go on in a cycle, which is followed only some way past the data"
 _TIME_LEAVES = "its effect at other times is not followed through anonymous individuals"
@@ -40,7 +41,7 @@ class BlockReasoning:
     def __init__(self, program: Program, anonymous: AnonymousParts, diagrams: Diagrams) -> None:
         self._program, self._anonymous, self._diagrams = program, anonymous, diagrams
         self.blocks: list[Block] = []
-        self._consulted: set[tuple[Block, StandIn, frozenset[Atom], frozenset[Atom]]] = set()
+        self._consulted: set[object] = set()
         self._has_anonymous: dict[Block, bool] = {}  # with whether one has a lasting edge to its parent
         self._reviewed: set[Rule] = set()
         self._leaks: list[tuple[Block, Rule]] = []
@@ -51,13 +52,14 @@ class BlockReasoning:
         for _ in range(MAX_ROUNDS):
             prepare([CONTRADICTION, *self._downstream()])
             before = len(program.constraints), sum(map(len, program.rules.values()))
-            self.blocks = self._affordable([c for c in program.constraints if c.arity == 1])
+            self.blocks = make_blocks(program, self._diagrams, [c for c in program.constraints if c.arity == 1], 1)
             while self.consult(self._anonymous.children, may_constrain=True):
                 self._anonymous.saturate()
             if before == (len(program.constraints), sum(map(len, program.rules.values()))):
                 break
         else:
-            self._omit(program.constraints, PAST_BUDGET)
+            for block in self.blocks:
+                block.omit(PAST_BUDGET)
         self.blocks += pair_blocks
         for block in self.blocks:
             self._install(block)
@@ -73,26 +75,6 @@ class BlockReasoning:
         mentioned = (atom.predicate for constraint in program.constraints for atom in f.names(constraint.formula))
         return reachable(mentioned, lambda predicate: readers.get(predicate, ()))
 
-    def _affordable(self, constraints: list[Constraint]) -> list[Block]:
-        """Past the budget a block is cut down to its Horn part, and failing that left out."""
-        blocks = []
-        for block in make_blocks(self._program, self._diagrams, constraints, 1):
-            try:
-                at_birth(block, (), ())
-                blocks.append(block)
-            except BudgetError:
-                own = [constraint for constraint in block.constraints if constraint in constraints]
-                dropped = block.choices or own
-                self._omit(dropped, PAST_BUDGET)
-                blocks += self._affordable([constraint for constraint in own if constraint not in dropped])
-        return blocks
-
-    def _omit(self, constraints: Iterable[Constraint], reason: str) -> None:
-        for constraint in constraints:
-            gives = frozenset(atom.predicate for atom in f.names(constraint.formula))
-            for axiom in axioms_of(constraint.origin):
-                self._program.omit(Omission(axiom, reason, frozenset(), gives, denies=True, is_undecided=True))
-
     # Anonymous individuals
 
     def consult(self, children: Iterable[StandIn], *, may_constrain: bool = False) -> bool:
@@ -102,51 +84,61 @@ class BlockReasoning:
             if child.existential is None or not child.existential.is_literal:
                 for block in self.blocks:
                     if len(block.variables) == 1:
-                        has_news |= self._consult(block, child, may_constrain)
+                        has_news |= block.within_budget(partial(self._consult, block, child, may_constrain))
         return has_news
 
     def _consult(self, block: Block, child: StandIn, may_constrain: bool) -> bool:
         def known(view: StandIn | None) -> dict[Atom, dict[Assumptions, Origin]]:
             facts = view.facts if view else {}
-            return {a: ways for a in block.atoms if (ways := facts.get(a.predicate, {}).get((CHILD,)))}
+            found = ((predicate.of(X), values.get((CHILD,))) for predicate, values in facts.items())
+            return {atom: ways for atom, ways in found if ways and atom.predicate in block.predicates}
 
         now, always = known(child), known(child.twin)
         ever = frozenset(atom for atom, ways in always.items() if frozenset() in ways)
-        conditions: set[Assumptions] = {assumed for ways in now.values() for assumed in ways} | {frozenset()}
-        has_news = False
-        for assumed in sorted(conditions, key=len):
-            given = {a: o for a, ways in now.items() for needed, o in ways.items() if needed <= assumed}
-            present = frozenset(given)
-            if (block, child, present, ever) in self._consulted:
-                continue
-            self._consulted.add((block, child, present, ever))
-            try:
-                found = at_birth(block, present, ever)
-                if may_constrain and self._program.has_start and child.existential and not assumed:
-                    self._constrain_births(block, child.existential.trigger, present, ever)
-            except BudgetError:
-                self._omit(block.constraints, PAST_BUDGET)
-                continue
-            for atom in (atom for atom in found if atom not in present):
-                origin = (_deferred(block, present, ever, atom), *given.values())
-                self._anonymous.tell(child, atom.substitute({X: CHILD}), assumed, origin)
-                has_news = True
-        if now and child.existential:
+        state = (block, child, frozenset((atom, assumed) for atom, ways in now.items() for assumed in ways), ever)
+        if state in self._consulted:
+            return False
+        part = block.slice(now)
+        has_news = bool(part.constraints) and self._tell(part, child, now, ever)
+        if part.constraints and child.existential:
             has_edge = any(CHILD in ends and PARENT in ends for e in (child.twin or child).facts.values() for ends in e)
             self._has_anonymous[block] = self._has_anonymous.get(block, False) or has_edge
-            if len(conditions) > 2:
-                self._omit(block.constraints, _TIME_LEAVES if block.is_temporal else _CHOICE_LEAVES)
+            if may_constrain and self._program.has_start:
+                is_sure = all(frozenset() in ways for ways in now.values())
+                self._constrain_births(part, child.existential.trigger, frozenset(now), ever, is_sure=is_sure)
+        self._consulted.add(state)
         return has_news
 
-    def _constrain_births(self, block: Block, trigger: Predicate, now: frozenset[Atom], ever: frozenset[Atom]) -> None:
+    def _tell(
+        self, block: Block, child: StandIn, now: dict[Atom, dict[Assumptions, Origin]], ever: frozenset[Atom]
+    ) -> bool:
+        conditions: set[Assumptions] = {assumed for ways in now.values() for assumed in ways} | {frozenset()}
+        has_news, missed = False, set(at_birth(block, now, ever)) - now.keys()
+        for assumed in sorted(conditions, key=len):
+            given = {a: origin for a, ways in now.items() for needed, origin in ways.items() if needed <= assumed}
+            for atom in (atom for atom in at_birth(block, given, ever) if atom not in given):
+                origin = (_deferred(block, frozenset(given), ever, atom), *given.values())
+                self._anonymous.tell(child, atom.substitute({X: CHILD}), assumed, origin)
+                has_news = True
+                missed.discard(atom)
+        # Each assumption about the parent is tried alone, which misses what takes several of them.
+        if missed:
+            block.omit(_SEVERAL_ASSUMPTIONS)
+        return has_news
+
+    def _constrain_births(
+        self, block: Block, trigger: Predicate, now: frozenset[Atom], ever: frozenset[Atom], *, is_sure: bool
+    ) -> None:
         """Once time has a start, an individual may be possible at some times only, and so is its parent."""
         impossible = impossible_births(block, now, ever)
-        if impossible is None:
-            self._omit(block.constraints, PAST_BUDGET)
-        elif impossible not in (f.TRUE, f.FALSE):
-            formula = f.implies([f.Prop(trigger.of(X)), impossible], f.FALSE)
-            if all(formula != known.formula for known in self._program.constraints):
-                self._program.constraints.append(Constraint(formula, block.origin))
+        if impossible in (f.TRUE, f.FALSE):
+            return
+        if impossible is None or not is_sure:
+            block.omit(PAST_BUDGET)
+            return
+        formula = f.implies([f.Prop(trigger.of(X)), impossible], f.FALSE)
+        if all(formula != known.formula for known in self._program.constraints):
+            self._program.constraints.append(Constraint(formula, block.origin))
 
     # Named individuals
 
@@ -210,7 +202,7 @@ class BlockReasoning:
         """The block's tables stop short of what goes on for ever, which matters if others' conclusions need it."""
         temporal = [constraint for constraint in block.constraints if f.is_temporal(constraint.formula)]
         if len(block.variables) == 2:
-            self._omit(temporal, _ENDLESS)
+            block.omit(_ENDLESS, temporal)
         for rule in (rule for leaking, rule in self._leaks if leaking is block):
             self._doubt(temporal, rule, _ENDLESS)
 

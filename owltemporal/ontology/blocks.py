@@ -6,15 +6,17 @@ more about the same individual. So it sees all the consequences of a choice, as 
 
 from __future__ import annotations
 
-from collections import defaultdict
-from collections.abc import Collection, Iterable, Iterator, Sequence
-from dataclasses import dataclass, field
+from collections import defaultdict, deque
+from collections.abc import Callable, Collection, Hashable, Iterable, Iterator, Sequence
+from dataclasses import dataclass, field, replace
 from functools import cached_property
+from typing import TypeVar
 
 from owltemporal.graphs import reachable
 from owltemporal.ltl import formulas as f
 from owltemporal.ltl.automaton import Automaton, Letter, Theory
-from owltemporal.ltl.diagrams import Diagrams
+from owltemporal.ltl.diagrams import BudgetError, Diagrams
+from owltemporal.ltl.slicing import Slicer
 from owltemporal.ontology.program import Program
 from owltemporal.ontology.rules import (
     CONTRADICTION,
@@ -22,15 +24,20 @@ from owltemporal.ontology.rules import (
     Atom,
     Constraint,
     Exclusion,
+    Omission,
     Origin,
     Predicate,
     Rule,
     Scope,
     X,
     Y,
+    axioms_of,
 )
 
 _FLIPPED = {X: Y, Y: X}
+_KEPT_SLICES = 64
+PAST_BUDGET = "working it out exactly is past the budget"
+_Result = TypeVar("_Result")
 
 
 @dataclass(eq=False)
@@ -43,11 +50,17 @@ class Block:
     diagrams: Diagrams
     # For each atom, the predicate for where it is known without the block. Set when the block is put to use.
     given: dict[Predicate, Predicate] = field(default_factory=dict)
+    _slices: deque[tuple[frozenset[Hashable], Block]] = field(default_factory=lambda: deque(maxlen=_KEPT_SLICES))
+    _affordable: list[Constraint] | None = None  # the constraints that are left once it has run past the budget
 
     @cached_property
     def atoms(self) -> list[Atom]:
         """The automaton's inputs."""
-        return list(dict.fromkeys(atom for c in self.constraints for atom in f.names(c.formula)))
+        return list(dict.fromkeys([*(atom for c in self.constraints for atom in f.names(c.formula)), *self.open]))
+
+    @cached_property
+    def predicates(self) -> frozenset[Predicate]:
+        return frozenset(atom.predicate for atom in self.atoms)
 
     @cached_property
     def open_predicates(self) -> frozenset[Predicate]:
@@ -71,6 +84,54 @@ class Block:
     def origin(self) -> Origin:
         rigid = (self.program.rigid.get(atom.predicate, ()) for atom in self.atoms)
         return (*(constraint.origin for constraint in self.constraints), *rigid)
+
+    def omit(self, reason: str, constraints: Iterable[Constraint] | None = None) -> None:
+        """Record that these constraints, or all that are not rules too, may not have their full effect."""
+        for constraint in (c for c in (self.constraints if constraints is None else constraints) if not c.is_rule):
+            gives = frozenset(atom.predicate for atom in f.names(constraint.formula))
+            for axiom in axioms_of(constraint.origin):
+                self.program.omit(Omission(axiom, reason, frozenset(), gives, True, reason == PAST_BUDGET))
+
+    # Slices
+
+    @cached_property
+    def _slicer(self) -> Slicer:
+        return Slicer([constraint.formula for constraint in self._constraints_in_use])
+
+    @property
+    def _constraints_in_use(self) -> list[Constraint]:
+        return self.constraints if self._affordable is None else self._affordable
+
+    def slice(self, atoms: Collection[Atom]) -> Block:
+        """A block that says the same where no other atoms are given. It is empty if the Horn rules say it all."""
+        for possible, known in self._slices:
+            if possible.issuperset(atoms):
+                return known
+        possible, formulas = self._slicer.slice(atoms)
+        constraints = [self._constraints_in_use[place]._replace(formula=left) for place, left in formulas.items()]
+        if all(constraint.is_rule for constraint in constraints):
+            return replace(self, constraints=[], open=[], _slices=deque(), _affordable=None)
+        opened = [atom for atom in self.open if atom in possible]
+        found = replace(self, constraints=constraints, open=opened, _slices=deque(), _affordable=None)
+        self._slices.appendleft((possible, found))
+        return found
+
+    def within_budget(self, work: Callable[[], _Result]) -> _Result:
+        """Do some work on slices. Past the budget the block is cut down to its Horn part, and then to nothing."""
+        while True:
+            try:
+                return work()
+            except BudgetError:
+                in_use = self._constraints_in_use
+                if not in_use:
+                    raise
+            dropped = self.choices if self._affordable is None and self.choices else in_use
+            self.omit(PAST_BUDGET, dropped)
+            self._affordable = [constraint for constraint in in_use if constraint not in dropped]
+            self._slices.clear()
+            self.__dict__.pop("_slicer", None)
+
+    # Its automaton
 
     def theory(self, constraints: Iterable[Constraint] | None = None) -> Theory:
         rigid = frozenset(atom for atom in self.atoms if self.program.is_rigid(atom.predicate))
@@ -119,7 +180,7 @@ def make_blocks(program: Program, diagrams: Diagrams, constraints: Sequence[Cons
     blocks = []
     placed: set[object] = set()
     for start in members:
-        if start not in placed:
+        if start not in placed and start[0].formula != f.TRUE:
             found = reachable(
                 [start], lambda m: (n for a in f.names(m[0].formula) for n in touching.get(a.predicate, ()))
             )
@@ -151,9 +212,9 @@ def _as_constraints(program: Program, variables: tuple[str, ...]) -> Iterator[tu
             is_plain = rule.scope is Scope.ALL and not any(atom.predicate.is_test for atom in (rule.head, *body))
             if is_plain and body and all(map(is_local, body)) and (is_denial or is_local(rule.head)):
                 head = f.FALSE if is_denial else f.Prop(rule.head)
-                yield Constraint(f.implies(map(f.Prop, body), head), rule.origin), rule
+                yield Constraint(f.implies(map(f.Prop, body), head), rule.origin, is_rule=True), rule
     for exclusion in program.exclusions:
         if exclusion.choice is None and all(map(is_local, exclusion.sides)):
             sides = [f.TRUE if side.predicate == THING else f.Prop(side) for side in exclusion.sides]
             pairs = (f.implies([side, f.any_of(sides[:n])], f.FALSE) for n, side in enumerate(sides) if n)
-            yield Constraint(f.all_of(pairs), exclusion.origin), exclusion
+            yield Constraint(f.all_of(pairs), exclusion.origin, is_rule=True), exclusion

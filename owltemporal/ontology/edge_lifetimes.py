@@ -6,9 +6,10 @@ Kontchakov, Ryzhikov, Wolter and Zakharyaschev, "Boolean role inclusions in DL-L
 """
 
 from collections.abc import Callable
+from functools import partial
 
 from owltemporal.ltl import formulas as f
-from owltemporal.ltl.diagrams import BudgetError, Diagrams
+from owltemporal.ltl.diagrams import Diagrams
 from owltemporal.ontology.blocks import Block, make_blocks
 from owltemporal.ontology.lifetimes import at_birth, at_offsets, lifetime
 from owltemporal.ontology.program import Program
@@ -18,11 +19,9 @@ from owltemporal.ontology.rules import (
     Edge,
     Existential,
     Kind,
-    Omission,
     Predicate,
     X,
     Y,
-    axioms_of,
 )
 
 _ENDLESS = "the edges that it gives an anonymous individual come in a cycle, or depend on when time starts"
@@ -31,18 +30,12 @@ _ENDLESS = "the edges that it gives an anonymous individual come in a cycle, or 
 def pair_blocks(program: Program, diagrams: Diagrams, trigger_for: Callable[[Edge], Predicate]) -> list[Block]:
     """The blocks about pairs. `trigger_for` gives the class of what must have some edge of a property."""
     constraints = [constraint for constraint in program.constraints if constraint.arity == 2]
-    blocks = []
-    for block in make_blocks(program, diagrams, constraints, 2):
-        try:
-            at_birth(block, (), ())
-            blocks.append(block)
-        except BudgetError:
-            _omit(program, block, "working it out exactly is past the budget")
+    blocks = make_blocks(program, diagrams, constraints, 2)
     done: set[tuple[Predicate, Block]] = set()
     while pending := [(link, block) for link in program.existentials for block in blocks if (link, block) not in done]:
         done.update(pending)
         for link, block in pending:
-            _follow(program, program.existentials[link], block, trigger_for)
+            block.within_budget(partial(_follow, program, program.existentials[link], block, trigger_for))
     return blocks
 
 
@@ -52,10 +45,11 @@ def _follow(program: Program, existential: Existential, block: Block, trigger_fo
     now = [atom for atom, edge in edges.items() if link in program.below(edge)]
     if not now:
         return
+    block = block.slice(now)
     rigid = {atom: [sub for sub in program.below(edges[atom]) if program.is_rigid(sub.predicate)] for atom in now}
     found, is_whole = lifetime(block, now, [a for a in now if any(link in program.below(sub) for sub in rigid[a])])
     if not is_whole or (program.has_start and block.is_temporal):
-        _omit(program, block, _ENDLESS)
+        block.omit(_ENDLESS)
     if program.has_start:
         found = {atom: [(0, 0)] for atom in at_birth(block, now, ())}
     for atom, offsets in found.items():
@@ -70,10 +64,3 @@ def _follow(program: Program, existential: Existential, block: Block, trigger_fo
             for end, edge in ends[: 1 if existential.is_literal else 2]:
                 later = at_offsets(offsets, f.Prop(trigger_for(edge).of(X)))
                 program.constraints.append(Constraint(f.implies([f.Prop(end.of(X))], later), block.origin))
-
-
-def _omit(program: Program, block: Block, reason: str) -> None:
-    gives = frozenset(atom.predicate for atom in block.atoms)
-    for constraint in block.constraints:
-        for axiom in axioms_of(constraint.origin) if constraint in program.constraints else ():
-            program.omit(Omission(axiom, reason, frozenset(), gives, denies=True, is_undecided=True))

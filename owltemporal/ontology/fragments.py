@@ -32,17 +32,31 @@ def fragment(ontology: owl.Ontology) -> Fragment | None:
     axioms = [axiom for axiom in ontology.axioms if not isinstance(axiom, owl.PropertyInclusion)]
     if not any(isinstance(node, owl.Temporal) for axiom in axioms for node in walk(axiom)):
         return None
-    clauses = [clause for axiom in axioms for formula in _formulas(axiom) for clause in _clauses(formula, ())]
+    clauses = _class_clauses(ontology)
     if any(isinstance(axiom, owl.Rigid) and axiom.name in ontology.classes for axiom in axioms):
         clauses.append(_Clause((False, True), _BOX))
-    is_horn = all(sum(clause.signs) <= 1 for clause in clauses)
-    is_krom = all(len(clause.signs) <= 2 for clause in clauses)
+    shape = _shape(clauses)
+    is_horn, is_krom = shape in ("core", "Horn"), shape in ("core", "Krom")
     operators = [one for one in (_BOX, _NEXT) if any(one in clause.operators for clause in clauses)] or [_BOX]
-    shape = ("core" if is_krom else "Horn") if is_horn else ("Krom" if is_krom else "Boolean")
     name = f"{shape} LTL with {' and '.join(operators)}"
     if _NEXT not in operators:
         return Fragment(name, _ORDER, _ORDER if is_horn else _RECURSION)
     return Fragment(name, _CONGRUENCES if is_krom else _RECURSION, _CONGRUENCES if shape == "core" else _RECURSION)
+
+
+def class_shape(ontology: owl.Ontology) -> str:
+    """One of "core", "Horn", "Krom" and "Boolean", with or without time."""
+    return _shape(_class_clauses(ontology))
+
+
+def _class_clauses(ontology: owl.Ontology) -> list[_Clause]:
+    return [clause for axiom in ontology.axioms for formula in _formulas(axiom) for clause in _clauses(formula, ())]
+
+
+def _shape(clauses: list[_Clause]) -> str:
+    is_horn = all(sum(clause.signs) <= 1 for clause in clauses)
+    is_krom = all(len(clause.signs) <= 2 for clause in clauses)
+    return ("core" if is_krom else "Horn") if is_horn else ("Krom" if is_krom else "Boolean")
 
 
 def _formulas(axiom: owl.Axiom) -> list[f.Formula]:

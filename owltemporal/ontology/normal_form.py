@@ -1,7 +1,8 @@
 """Axioms to rules and constraints. What fits neither is weakened to the part that does, and recorded."""
 
-from collections import defaultdict
+from collections import Counter, defaultdict
 from collections.abc import Iterable
+from dataclasses import replace
 from typing import Any
 
 from pyoxigraph import NamedNode
@@ -48,10 +49,15 @@ def normalise(ontology: owl.Ontology, diagrams: Diagrams) -> tuple[Program, list
     blocks = pair_blocks(program, diagrams, normaliser.trigger_for)
     normaliser.counts.relate(normaliser.trigger_for)
     _merge_functional_successors(program)
-    # A name that some other axiom derives can hold without its definition, just as one that facts state.
-    program.constraints = [
-        c._replace(defines=None) if c.defines and len(program.rules[c.defines]) > 1 else c for c in program.constraints
-    ]
+    # A name that is rigid, or that some other axiom gives, can hold without its definition, as if facts stated it.
+    asserted = Counter(a.predicate for c in program.constraints for a in f.names(c.formula, only_positive=True))
+    asserted.update({head: len(rules) for head, rules in program.rules.items()})
+
+    def is_only_defined(name: Predicate | None) -> bool:
+        return name is not None and asserted[name] <= 1 and name not in program.rigid
+
+    program.constraints = [c if is_only_defined(c.defines) else c._replace(defines=None) for c in program.constraints]
+    program.omissions = [o if is_only_defined(o.defines) else replace(o, defines=None) for o in program.omissions]
     return program, blocks
 
 

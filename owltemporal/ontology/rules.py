@@ -147,6 +147,7 @@ class Constraint(NamedTuple):
     formula: Formula
     origin: Origin
     defines: Predicate | None = None  # it only spells out this name, and so is idle unless facts state the name
+    is_rule: bool = False  # the Horn rules say it too
 
     @property
     def arity(self) -> int:

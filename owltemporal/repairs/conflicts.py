@@ -5,7 +5,7 @@ at least one of them is an anchor. All others are listed as sets.
 """
 
 from collections import defaultdict
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 from dataclasses import dataclass, replace
 from itertools import combinations, product
 
@@ -15,7 +15,7 @@ from owltemporal.evaluation.axis import END, START, is_among, overlaps
 from owltemporal.evaluation.bodies import hints_from, restrict
 from owltemporal.evaluation.conditions import COND
 from owltemporal.evaluation.dependencies import Dependencies
-from owltemporal.evaluation.facts import FACT
+from owltemporal.evaluation.facts import FACT, Facts
 from owltemporal.evaluation.intervals import Table, common_time, keys_of, row_numbers, rows_where, segments, touching
 from owltemporal.evaluation.terms import CODE
 from owltemporal.ontology.rules import Exclusion, Rule, X
@@ -70,6 +70,18 @@ def find_conflicts(dependencies: Dependencies, violations: Sequence[Violation]) 
         sets,
         impossible,
         causes,
+    )
+
+
+def listed_conflicts(
+    facts: Facts, statements: pl.DataFrame, sets: Sequence[tuple[Collection[int], int]], causes: Sequence[Rule]
+) -> Conflicts:
+    """Conflicts that were found some other way. Each is the numbers of its facts and a subject, and has a cause."""
+    rows = [(n, fact, fact, True, n, subject) for n, (numbers, subject) in enumerate(sets) for fact in numbers]
+    members = pl.DataFrame(rows, _MEMBERS, orient="row")
+    impossible = members.filter(pl.col(CONFLICT).is_unique())[COND]
+    return Conflicts(
+        described_facts(statements, ranked_graphs(facts)), members.clear(), members, impossible, (*causes,)
     )
 
 

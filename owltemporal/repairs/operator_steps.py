@@ -34,12 +34,15 @@ def apply_operator(rule: Rule, points: Sequence[int], matches: Matches) -> Itera
     ):
         subject = dict(zip(block.variables, terms, strict=True))
         found = [[[origin for _, origin in matches([atom], point, subject)] for atom in rule.body] for point in points]
-        letters = [Letter(sum(1 << bit for bit, origins in enumerate(here) if origins)) for here in found]
+        holding = [{atom for atom, origins in zip(block.atoms, here, strict=True) if origins} for here in found]
         inputs = tuple(origins[0] for here in found for origins in here if origins)
-        for point, bits in _verdicts(block.automaton, points, letters).items():
+        part = block.slice(set().union(*holding))
+        letters = list(map(part.letter, holding))
+        numbers = [*map(block.open.index, part.open), len(block.open)]
+        for point, bits in _verdicts(part.automaton, points, letters).items():
             for bit in (bit for bit in range(bits.bit_length()) if bits >> bit & 1):
-                needed = Deferred(partial(fewest_axioms, block, partial(_concludes, points, letters, point, bit)))
-                yield rule.head.substitute({**subject, "atom": Literal(bit)}), point, (needed, inputs)
+                needed = Deferred(partial(fewest_axioms, part, partial(_concludes, points, letters, point, bit)))
+                yield rule.head.substitute({**subject, "atom": Literal(numbers[bit])}), point, (needed, inputs)
 
 
 def _verdicts(automaton: Automaton, points: Sequence[int], letters: Sequence[Letter]) -> Mapping[int, int]:
