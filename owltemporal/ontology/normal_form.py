@@ -23,6 +23,7 @@ from owltemporal.ontology.rules import (
     Constraint,
     Edge,
     Omission,
+    Predicate,
     Scope,
     X,
     Y,
