@@ -100,7 +100,7 @@ def _require_room_for_graphs(world: World, keep: Keep, formats: Sequence[Format]
 
 def _require_a_model(world: World, keep: Keep) -> None:
     require_answerable(world, "brave")
-    if keep is Keep.ALL and world.violations:
+    if keep is Keep.ALL and (world.violations or world.has_hidden_conflicts):
         raise InconsistentError(
             "The data contradicts the ontology, so everything follows from all of it. Keep `uncontested` (the facts "
             "that every repair keeps) or `repair` (one repair), or export without what is entailed. "

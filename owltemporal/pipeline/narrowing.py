@@ -27,6 +27,8 @@ def narrowed(world: World, plan: p.Plan, span: Span, semantics: str) -> World:
     dataset = world.dataset
     if not dataset.has_endpoint or not dataset.timeline.dated or _reasons_across_time(world):
         return world
+    if world.model_search.axioms:  # a search for models reads every time point
+        return world
     spans = {Span(0, -1), *_spans(plan, span, dataset.timeline)}
     is_seen = pl.any_horizontal((pl.col(START) <= last) & (pl.col(END) >= first) for first, last in spans)
     if world.facts.graphs.select(is_seen.all()).item():

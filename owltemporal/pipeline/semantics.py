@@ -53,6 +53,14 @@ def require_answerable(world: World, semantics: str) -> None:
             "Choose a semantics that answers in spite of this: iar (sure answers), ar (likely), brave (possible), "
             "or all (every answer, with its confidence). `check` lists the conflicts."
         )
+    if semantics == "classical" and world.has_hidden_conflicts:
+        table = conflict_table(world, world.model_search.as_conflicts([world.model_search.first_conflict]))
+        example = describe_conflict(table, 0, world.prefixes, world.dataset.timeline)
+        raise InconsistentError(
+            f"The data contradicts the ontology. This is a conflict:\n\n{example}\n\n"
+            "Correct the facts or the axioms: `check` lists more. The other semantics do not repair conflicts that "
+            "come from such property inclusions, and mark their results as incomplete."
+        )
 
 
 def evaluator(world: World, semantics: str, expressions: Expressions) -> Evaluator:

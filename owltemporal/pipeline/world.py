@@ -10,6 +10,7 @@ from owltemporal.ontology.axioms import Axiom
 from owltemporal.ontology.manchester import render
 from owltemporal.ontology.reasoner import Reasoner
 from owltemporal.ontology.rules import Exclusion, Origin, Predicate, Rule, axioms_of
+from owltemporal.pipeline.model_search import ModelSearch
 from owltemporal.prefixes import Prefixes
 from owltemporal.repairs.conflicts import Conflicts, find_conflicts
 from owltemporal.repairs.derivations import Derivations, Fact
@@ -46,7 +47,17 @@ class World:
         if origin is not None:
             return axioms_of(origin)
         hopeless = (v.constraint for v in self.violations if holds_with_no_facts(v, self.dependencies))
-        return next((self.axioms_broken(constraint, []) for constraint in hopeless), None)
+        clash = next((self.axioms_broken(constraint, []) for constraint in hopeless), None)
+        return self.model_search.clash if clash is None else clash
+
+    @cached_property
+    def model_search(self) -> ModelSearch:
+        return ModelSearch(self.relations, self.progress)
+
+    @property
+    def has_hidden_conflicts(self) -> bool:
+        """Whether only a search for models shows that there are conflicts. Repairs do not know of those."""
+        return not self.violations and self.model_search.is_refuted
 
     @cached_property
     def conflicts(self) -> Conflicts:
@@ -62,6 +73,8 @@ class World:
 
     def axioms_broken(self, constraint: Exclusion | Rule, facts: list[Fact]) -> list[Axiom]:
         atoms = constraint.body if isinstance(constraint, Rule) else constraint.sides
+        if not atoms:  # a conflict that a search for models found
+            return axioms_of(constraint.origin)
         goals: list[Predicate] = [atom.predicate for atom in atoms]
         return Derivations(self.dependencies, goals, facts).axioms_broken(constraint)
 
@@ -81,6 +94,10 @@ class _Preferring(World):
     @cached_property
     def ontology_clash(self) -> list[Axiom] | None:
         return self._world.ontology_clash
+
+    @cached_property
+    def model_search(self) -> ModelSearch:
+        return self._world.model_search
 
     @cached_property
     def conflicts(self) -> Conflicts:
