@@ -8,7 +8,7 @@ from owltemporal.evaluation.facts import Facts
 from owltemporal.graphs import reachable
 from owltemporal.ontology.blocks import Block
 from owltemporal.ontology.reasoner import Reasoner
-from owltemporal.ontology.rules import THING, Predicate, Rule, Scope
+from owltemporal.ontology.rules import CONTRADICTION, THING, Atom, Predicate, Rule, Scope
 
 
 class Source(NamedTuple):
@@ -28,6 +28,7 @@ class Dependencies:
         self._stated: set[Predicate] = set()
         self._unfoldable: defaultdict[Predicate, list[Rule]] = defaultdict(list)
         self._joining: defaultdict[Predicate, list[Rule]] = defaultdict(list)
+        self._blocks: dict[Predicate, Rule] = {}  # the rule of each block, by its head
         self._sources: dict[Predicate, list[Source]] = {}
 
     def examine(self, goals: Iterable[Predicate]) -> None:
@@ -47,7 +48,22 @@ class Dependencies:
         self._stated |= self.facts.stated(predicate for predicate in new if predicate != THING)
         self._possible.update(p for p in new if p in self._stated or p == THING or p.is_test)
         self._examined.update(new)
+        # A block can only conclude what the possible facts can set off, and that grows as they do.
+        self._blocks.update((rule.head.predicate, rule) for rule in rules if isinstance(rule.operator, Block))
+        held = [rule for rule in rules if rule.body and rule.body[0].predicate in self._blocks]
+        rules = [rule for rule in rules if not rule.body or rule.body[0].predicate not in self._blocks]
         waiting: defaultdict[Predicate, list[Rule]] = defaultdict(list)
+        self._admit(rules, waiting)
+        while held:
+            reached = {
+                outcome: self._conclusions(self._blocks[outcome]) for outcome in {r.body[0].predicate for r in held}
+            }
+            released = {rule: None for rule in held if rule.head in reached[rule.body[0].predicate]}
+            held = [rule for rule in held if rule not in released] if released else []
+            self._admit(list(released), waiting)
+
+    def _admit(self, rules: list[Rule], waiting: defaultdict[Predicate, list[Rule]]) -> None:
+        """Take on each rule as soon as all of its body is possible."""
         while rules:
             rule = rules.pop()
             missing = next((atom.predicate for atom in rule.body if atom.predicate not in self._possible), None)
@@ -58,6 +74,13 @@ class Dependencies:
             (self._unfoldable if _is_unfoldable(rule) else self._joining)[head].append(rule)
             self._possible.add(head)
             rules += waiting.pop(head, ())
+
+    def _conclusions(self, rule: Rule) -> set[Atom]:
+        block: Block = rule.operator
+        part = block.slice(
+            [a for a, given in zip(block.atoms, rule.body, strict=True) if given.predicate in self._possible]
+        )
+        return {*part.open, CONTRADICTION.of()} if part.constraints else set()
 
     def is_possible(self, predicate: Predicate) -> bool:
         self.examine([predicate])

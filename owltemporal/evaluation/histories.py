@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections import defaultdict
+from itertools import chain
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -25,7 +26,7 @@ from owltemporal.evaluation.intervals import (
 from owltemporal.evaluation.terms import CODE
 from owltemporal.ltl.automaton import Automaton, Letter
 from owltemporal.ltl.diagrams import FIRST_DOUBT
-from owltemporal.ltl.runs import Run, run
+from owltemporal.ltl.runs import Run, Runner
 
 if TYPE_CHECKING:
     from oxidd.bcdd import BCDDFunction as Diagram
@@ -52,14 +53,14 @@ def certain_along(
     rows = Segments(stretches.table, stretches.first[subjects.height :], stretches.stop[subjects.height :])
     starts = stretches.table[START].to_list()
     known: dict[tuple[tuple[int, ...], tuple[int, ...]], Run] = {}
-    runs = []
+    runner, runs = Runner(automaton, asked), []
     with automaton.diagrams.budget():
         letters, doubts = _letters(automaton, inputs, rows, stretches.first[: subjects.height])
         for first, stop in bounds:
             check_time()
             history = tuple(starts[first:stop]), tuple(letters[first:stop])
             if history not in known:
-                known[history] = run(automaton, *history, asked)
+                known[history] = runner.run(*history)
             runs.append(known[history])
         table = _table(automaton, subjects, runs, doubts, circuit)
     return merge(table), any(found.is_cut for found in known.values())
@@ -96,7 +97,7 @@ def _table(
     automaton: Automaton, subjects: pl.DataFrame, runs: list[Run], doubts: dict[int, dict[int, int]], circuit: Circuit
 ) -> Table:
     owners = np.repeat(np.arange(len(runs)), [len(found.stretches) for found in runs])
-    values = (value for found in runs for stretch in found.stretches for value in stretch)
+    values = chain.from_iterable(chain.from_iterable(found.stretches for found in runs))
     starts, ends, verdicts = np.fromiter(values, np.int64, 3 * len(owners)).reshape(-1, 3).T
     certain = [[n for n in range(v.certain.bit_length()) if v.certain >> n & 1] for v in automaton.verdicts]
     offsets = np.cumsum([0, *map(len, certain)])

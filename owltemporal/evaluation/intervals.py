@@ -4,6 +4,7 @@ Rows are alternatives: a key holds at a point if any row for it does. A null is 
 """
 
 from collections.abc import Iterable, Sequence
+from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
@@ -43,6 +44,11 @@ def keys_of(table: Table) -> list[str]:
 
 
 def empty(columns: Iterable[str]) -> Table:
+    return _empty(tuple(columns))
+
+
+@lru_cache(maxsize=256)
+def _empty(columns: tuple[str, ...]) -> Table:
     return pl.DataFrame(schema={**dict.fromkeys(columns, CODE), **dict.fromkeys(_FIXED, pl.Int64)})
 
 

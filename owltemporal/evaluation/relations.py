@@ -1,11 +1,12 @@
 """What the ontology entails from the facts, as one interval table for each predicate that is asked for."""
 
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Collection, Iterable, Sequence
 from functools import cache, cached_property
 
 import polars as pl
 from pyoxigraph import Literal
 
+from owltemporal.deadline import check_time
 from owltemporal.evaluation.aliases import Aliases
 from owltemporal.evaluation.axis import END, START
 from owltemporal.evaluation.bodies import Hints, Lookup, bind, instantiate, match_body, place_columns, restrict
@@ -169,13 +170,15 @@ class Relations:
                     lasting = {c: v for c, v in lasting.items() if (c, rule.head.arguments[int(c)]) in handed}
         return lasting
 
-    def _recursive_sources(self, atom: Atom, members: Sequence[Predicate]) -> list[Source]:
+    def _recursive_sources(self, atom: Atom, members: Collection[Predicate]) -> list[Source]:
         return [s for s in self.dependencies.sources(atom.predicate) if s.predicate in members and not s.is_stated_only]
 
     def _solve(self, members: Sequence[Predicate], hints: Hints) -> Tables:
         """The results of the joining rules of predicates that depend on each other, or of a single one."""
+        check_time()
         rules = [rule for member in members for rule in self.dependencies.joining_rules(member)]
-        recursive = {a.predicate: self._recursive_sources(a, members) for rule in rules for a in rule.body}
+        among = set(members)
+        recursive = {a.predicate: self._recursive_sources(a, among) for rule in rules for a in rule.body}
         if not any(recursive.values()):
             results = [self._apply(rule, [(atom, self.table) for atom in rule.body], hints) for rule in rules]
             return {members[0]: merge(stack(results))}
@@ -186,7 +189,7 @@ class Relations:
             if not recursive[predicate]:
                 return self.table(predicate)
             rest = self.dependencies.sources(predicate)
-            parts = [(s, self._stated(s.predicate, {}) if s.predicate in members else self._own(s, {})) for s in rest]
+            parts = [(s, self._stated(s.predicate, {}) if s.predicate in among else self._own(s, {})) for s in rest]
             return self._assemble(predicate, parts)
 
         def step(total: Tables, new: Tables | None, view: Callable[[Table], Table]) -> Tables:

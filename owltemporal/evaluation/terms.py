@@ -1,5 +1,6 @@
 """Terms as integers. A term's text is how Oxigraph's TSV results spell it, so equal terms get equal codes."""
 
+import re
 from collections.abc import Iterable, Sequence
 
 import polars as pl
@@ -11,6 +12,7 @@ from owltemporal.spelling import parse_terms
 
 CODE = pl.UInt32
 Term = NamedNode | BlankNode | Literal
+_COUNT = re.compile("0|[1-9][0-9]{0,15}")
 
 
 class Terms:
@@ -49,13 +51,17 @@ def compute(query: str) -> pl.DataFrame:
 
 def _spellings(terms: Sequence[Term]) -> list[str]:
     """Oxigraph gives typed literals a canonical form, in its store as in VALUES."""
-    texts = [str(term) for term in terms]
-    rows = [f"({n} {term})" for n, term in enumerate(terms) if isinstance(term, Literal) and not _is_plain(term)]
-    if rows:
-        for place, text in compute(f"SELECT * {{ VALUES (?n ?v) {{ {' '.join(rows)} }} }}").select("n", "v").rows():
+    texts = [term.value if _is_small_count(term) else str(term) for term in terms]
+    odd = (n for n, term in enumerate(terms) if isinstance(term, Literal) and not _is_plain(term))
+    if rows := " ".join(f"({n} {terms[n]})" for n in odd):
+        for place, text in compute(f"SELECT ?n ?v {{ VALUES (?n ?v) {{ {rows} }} }}").rows():
             texts[int(place)] = text
     return texts
 
 
+def _is_small_count(term: Term) -> bool:
+    return isinstance(term, Literal) and term.datatype == XSD.integer and bool(_COUNT.fullmatch(term.value))
+
+
 def _is_plain(literal: Literal) -> bool:
-    return literal.datatype == XSD.string and literal.value.isalnum()
+    return (literal.datatype == XSD.string and literal.value.isalnum()) or _is_small_count(literal)

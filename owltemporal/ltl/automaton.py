@@ -134,10 +134,6 @@ class Automaton:
             return states.apply_exists(self._and, self._transition, self._now).substitute(self._to_now)
         return states.substitute(self._to_then).apply_exists(self._and, self._transition, self._then)
 
-    def known_steps(self, direction: int) -> dict[tuple[int, int], int]:
-        """What `step` has given so far, for loops that cannot afford a call."""
-        return self._steps[direction]
-
     def step(self, states: int, letter: int, direction: int) -> int:
         """The states at the neighbouring point, where `letter` is given."""
         steps = self._steps[direction]

@@ -10,6 +10,8 @@ from owltemporal.positions import FOREVER
 
 MAX_CYCLE = 20_000
 MAX_LISTED_POINTS = 5_000_000
+_SHORT = 64
+_BEFORE_START = -1  # in place of a set of states
 
 Stretch = tuple[int, int, int]  # first position, last position, verdict
 
@@ -39,46 +41,72 @@ class Lasso:
         return self._sets[steps if steps < self.lead else self.lead + (steps - self.lead) % self.period]
 
 
-def run(automaton: Automaton, starts: Sequence[int], letters: Sequence[int], asked: tuple[int, int]) -> Run:
-    """Letter i is given from `starts[i]` until the next one starts. The first start is -FOREVER.
+class Runner:
+    """Verdicts that never stop changing are listed for the `asked` positions only.
 
-    Verdicts that never stop changing are listed for the `asked` positions only.
+    Histories are made of the same few stretches over and over, so what happens along each is kept.
     """
-    if automaton.has_start:
-        skipped = sum(start <= 0 for start in starts) - 1
-        starts, letters = [0, *starts[skipped + 1 :]], letters[skipped:]
-    stops = [*starts[1:], FOREVER + 1]
-    states = automaton.first(letters[0]) if automaton.has_start else automaton.endless(letters[0], FORWARDS)
-    from_past: list[int | Lasso] = []
-    steps = automaton.known_steps(FORWARDS)
-    for start, stop, letter in zip(starts, stops, letters, strict=True):
-        if from_past:
-            known = steps.get((states, letter))
-            states = automaton.step(states, letter, FORWARDS) if known is None else known
-        if stop - start == 1:
-            from_past.append(states)
-        else:
-            from_past.append(lasso := Lasso(automaton, states, letter, FORWARDS, stop - start))
-            states = lasso[stop - start - 1]
 
-    stretches: list[Stretch] = []
-    is_cut, steps = False, automaton.known_steps(BACKWARDS)
-    states = automaton.endless(letters[-1], BACKWARDS)
-    for place in range(len(letters) - 1, -1, -1):
-        start, letter, forwards = starts[place], letters[place], from_past[place]
-        known = steps.get((states, letter))
-        states = automaton.step(states, letter, BACKWARDS) if known is None else known
-        if isinstance(forwards, int):
-            stretches.append((start, start, automaton.verdict(forwards, states)))
-            continue
-        end = stops[place] - 1
-        backwards = Lasso(automaton, states, letter, BACKWARDS, end - start + 1)
-        states = backwards[end - start]
-        is_cut |= _add_long(automaton, start, end, forwards, backwards, asked, stretches)
-    return Run(stretches, is_cut)
+    def __init__(self, automaton: Automaton, asked: tuple[int, int]) -> None:
+        self._automaton, self._asked = automaton, asked
+        self._crossings: dict[tuple[int, int, int], int] = {}
+        self._pieces: dict[tuple[int, int, int, int, int], tuple[int, list[Stretch], bool]] = {}
+
+    def run(self, starts: Sequence[int], letters: Sequence[int]) -> Run:
+        """Letter i is given from `starts[i]` until the next one starts. The first start is -FOREVER."""
+        automaton, crossings, pieces = self._automaton, self._crossings, self._pieces
+        if automaton.has_start:
+            skipped = sum(start <= 0 for start in starts) - 1
+            starts, letters = [0, *starts[skipped + 1 :]], letters[skipped:]
+        states = _BEFORE_START if automaton.has_start else automaton.endless(letters[0], FORWARDS)
+        entered = []
+        for start, stop, letter in zip(starts, [*starts[1:], FOREVER + 1], letters, strict=True):
+            length = stop - start
+            entered.append((states, letter, start, length))
+            if (states, letter, length) not in crossings:
+                crossings[states, letter, length] = self._lasso(states, letter, FORWARDS, length)[length - 1]
+            states = crossings[states, letter, length]
+
+        stretches: list[Stretch] = []
+        is_cut, states = False, automaton.endless(letters[-1], BACKWARDS)
+        for from_past, letter, start, length in reversed(entered):
+            # A short stretch is listed whole, and so is the same wherever it starts.
+            shift = start if length <= _SHORT else 0
+            key = (from_past, states, letter, start - shift, length)
+            if key not in pieces:
+                pieces[key] = self._piece(*key)
+            states, found, was_cut = pieces[key]
+            is_cut |= was_cut
+            for first, last, verdict in found:
+                stretches.append((first + shift, last + shift, verdict))
+        return Run(stretches, is_cut)
+
+    def _lasso(self, before: int, letter: int, direction: int, length: int) -> Lasso:
+        automaton = self._automaton
+        states = automaton.first(letter) if before == _BEFORE_START else automaton.step(before, letter, direction)
+        return Lasso(automaton, states, letter, direction, length)
+
+    def _piece(
+        self, from_past: int, from_future: int, letter: int, start: int, length: int
+    ) -> tuple[int, list[Stretch], bool]:
+        """The states at the start of a stretch, coming from the future; its verdicts; and whether they are cut."""
+        forwards = self._lasso(from_past, letter, FORWARDS, length)
+        backwards = self._lasso(from_future, letter, BACKWARDS, length)
+        found: list[Stretch] = []
+        asked = (start, start + length - 1) if length <= _SHORT else self._asked
+        is_cut = _add_verdicts(self._automaton, start, start + length - 1, forwards, backwards, asked, found)
+        joined: list[Stretch] = []
+        for first, last, verdict in sorted(found):
+            is_same = bool(joined) and joined[-1][1:] == (first - 1, verdict)
+            joined.append((joined.pop()[0] if is_same else first, last, verdict))
+        return backwards[length - 1], joined, is_cut
 
 
-def _add_long(
+def run(automaton: Automaton, starts: Sequence[int], letters: Sequence[int], asked: tuple[int, int]) -> Run:
+    return Runner(automaton, asked).run(starts, letters)
+
+
+def _add_verdicts(
     automaton: Automaton,
     start: int,
     end: int,

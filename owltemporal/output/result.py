@@ -51,7 +51,7 @@ class Result(rdflib.query.Result):
 
     @bindings.setter
     def bindings(self, rows: Any) -> None:
-        self._bindings = None if rows is None else list(rows)
+        self._bindings = None if rows is None else list(rows)  # type: ignore[assignment]  # rdflib keeps None too
 
     @property
     def graph(self) -> Graph | None:
