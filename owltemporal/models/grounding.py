@@ -48,7 +48,9 @@ class Grounding:
             self._pair.require(f.any_of(clause))
         for link in self._links:
             self._pair.require(f.implies([f.Prop(link)], f.all_of(f.Prop((end, link)) for end in ("from", "to"))))
-        types = pair_types(self._links, clauses)
+        # Only an edge that a class axiom asks for needs a witness.
+        asked = {name for formula in theory.formulas for name in f.names(formula, only_positive=True)}
+        types = pair_types(self._links, clauses, asked)
         for link, options in types.options.items():
             self._thing.require(f.implies([f.Prop(link)], f.any_of(map(f.Prop, options))))
         for links in dict.fromkeys(links for options in types.options.values() for links in options):

@@ -6,7 +6,7 @@ enough, because a contradiction comes from two literals (Lemma 3). With the rest
 """
 
 from collections import defaultdict
-from collections.abc import Hashable, Iterator
+from collections.abc import Container, Hashable, Iterator
 from typing import NamedTuple
 
 from owltemporal.graphs import reachable
@@ -26,19 +26,21 @@ class PairTypes(NamedTuple):
     covers: list[Links]  # every pair has some property of each
 
 
-def pair_types(links: list[Link], clauses: list[Clause]) -> PairTypes:
-    """Both lists are closed under inverses. Properties that no inclusion connects are worked out apart."""
+def pair_types(links: list[Link], clauses: list[Clause], wanted: Container[Link]) -> PairTypes:
+    """With options for the `wanted` links. Both lists are closed under inverses."""
     found = PairTypes({}, [])
     about: defaultdict[Hashable, list[Clause]] = defaultdict(list)
     for clause in clauses:
         for link in f.names(f.any_of(clause)):
             about[link.name].append(clause)
+    done: set[Hashable] = set()
     for link in links:
-        if link not in found.options:
+        if link.name not in done:  # Properties that no inclusion connects are worked out apart.
             group = reachable([link.name], lambda n: (o.name for c in about[n] for o in f.names(f.any_of(c))))
+            done.update(group)
             own = list(dict.fromkeys(clause for name in group for clause in about[name]))
             with Solver() as solver:
-                _Group(solver, [Link(name, way) for name in group for way in (False, True)], own).add_to(found)
+                _Group(solver, [Link(name, way) for name in group for way in (False, True)], own).add_to(found, wanted)
     if sum(2 ** len(cover) for cover in found.covers) > MAX_SPLITS:
         raise _too_many()
     return found
@@ -54,9 +56,10 @@ class _Group:
         self._is_krom = all(len(clause) <= 2 for clause in clauses)
         self._is_guarded = not any(all(map(is_asserted, clause)) for clause in clauses)
 
-    def add_to(self, found: PairTypes) -> None:
+    def add_to(self, found: PairTypes, wanted: Container[Link]) -> None:
         for link, variable in self._variables.items():
-            found.options[link] = self._forced(variable) if self._is_krom else list(self._least([variable]))
+            if link in wanted:
+                found.options[link] = self._forced(variable) if self._is_krom else list(self._least([variable]))
         if not self._is_guarded:
             found.covers.extend(self._krom_covers() if self._is_krom else _transversals(list(self._least([]))))
 

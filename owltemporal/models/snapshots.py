@@ -36,7 +36,7 @@ def refute_snapshots(grounding: Grounding, statements: Sequence[Statement]) -> l
             continue
         shapes = frozenset(snapshot.places_by_shape)
         if shapes not in by_kinds:
-            claims = [Claim(says, *shape[:2], shape) for shape in snapshot.places_by_shape for says in shape[2]]
+            claims = [Claim(says, shape[0], shape[1], shape) for shape in snapshot.places_by_shape for says in shape[2]]
             by_kinds[shapes] = grounding.refutation(claims)
         if (suspects := by_kinds[shapes]) is not None:
             for places in (snapshot.sample(suspects), snapshot.held):

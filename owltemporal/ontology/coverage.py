@@ -4,7 +4,8 @@ from collections import defaultdict
 from collections.abc import Callable, Iterable
 
 from owltemporal.graphs import reachable
-from owltemporal.ontology.axioms import PropertyInclusion, Temporal
+from owltemporal.namespaces import OWL
+from owltemporal.ontology.axioms import PropertyInclusion, Role, SubProperty, Temporal
 from owltemporal.ontology.reasoner import Reasoner
 from owltemporal.ontology.rules import CONTRADICTION, THING, Edge, Omission, Predicate
 from owltemporal.ontology.signature import walk
@@ -57,7 +58,10 @@ def omissions_affecting(
 
 def leaves_undecided(omission: Omission) -> bool:
     """Whether the rest cannot be called consistent without it. Plain OWL beyond the profiles only earns a notice."""
-    return omission.is_undecided or any(isinstance(part, Temporal | PropertyInclusion) for part in walk(omission.axiom))
+    axiom = omission.axiom
+    if isinstance(axiom, SubProperty) and axiom.chain == (Role(OWL.topObjectProperty),):
+        return True
+    return omission.is_undecided or any(isinstance(part, Temporal | PropertyInclusion) for part in walk(axiom))
 
 
 def _bodies(reasoner: Reasoner, head: Predicate) -> Iterable[Predicate]:
