@@ -21,6 +21,7 @@ __all__ = [
     "Changes",
     "Conflict",
     "Endpoint",
+    "Entailments",
     "Error",
     "Explanation",
     "Fact",
@@ -34,6 +35,7 @@ __all__ = [
     "Result",
     "UnsupportedError",
     "Watch",
+    "Witness",
     "load",
     "open",
 ]
@@ -43,9 +45,11 @@ if typing.TYPE_CHECKING:
     from owltemporal.knowledge_base import KnowledgeBase, load
     from owltemporal.output.changes import Change, Changes
     from owltemporal.output.conflicts import Conflict, Fact
+    from owltemporal.output.entailments import Entailments
     from owltemporal.output.explanation import Explanation
     from owltemporal.output.report import Report
     from owltemporal.output.result import Result
+    from owltemporal.output.witness import Witness
     from owltemporal.sources.remote.endpoint import Endpoint
     from owltemporal.watching.watch import Watch
 else:
@@ -55,12 +59,14 @@ else:
         "Changes": "output.changes",
         "Conflict": "output.conflicts",
         "Endpoint": "sources.remote.endpoint",
+        "Entailments": "output.entailments",
         "Explanation": "output.explanation",
         "Fact": "output.conflicts",
         "KnowledgeBase": "knowledge_base",
         "Report": "output.report",
         "Result": "output.result",
         "Watch": "watching.watch",
+        "Witness": "output.witness",
         "load": "knowledge_base",
         "open": "durable",
     }

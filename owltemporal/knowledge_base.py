@@ -217,6 +217,8 @@ class KnowledgeBase(Changeable):
                 conflicts()
         _warn(findings.notices)
         notices = (*self._world.dataset.notices, *findings.notices)
+        in_turn = self._turn(timeout, refresh=False)
+        findings = dataclasses.replace(findings, witness=in_turn(findings.witness), entails=in_turn(findings.entails))
         return Report(dataclasses.replace(findings, conflicts=conflicts, notices=notices))
 
     def rewrite(

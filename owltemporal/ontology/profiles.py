@@ -9,6 +9,7 @@ from owltemporal.namespaces import OWL
 from owltemporal.ontology import axioms as ax
 from owltemporal.ontology.signature import walk
 
+BEYOND = "beyond QL and EL"
 _QL_TRAITS = {ax.Trait.REFLEXIVE, ax.Trait.IRREFLEXIVE, ax.Trait.SYMMETRIC, ax.Trait.ASYMMETRIC}
 _EL_TRAITS = {ax.Trait.REFLEXIVE, ax.Trait.TRANSITIVE}
 
@@ -24,7 +25,7 @@ def profile(ontology: ax.Ontology) -> str:
         return "QL and EL" if in_el else "QL"
     if in_el:
         return "EL"
-    return "QL+EL" if all(map(_mixed_axiom, axioms)) else "beyond QL and EL"
+    return "QL+EL" if all(map(_mixed_axiom, axioms)) else BEYOND
 
 
 def _ql_axiom(axiom: ax.Axiom) -> bool:

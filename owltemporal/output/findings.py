@@ -1,13 +1,25 @@
 """What a check found, before it takes any particular form."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
+from typing import TYPE_CHECKING, NamedTuple
 
 import polars as pl
 
 from owltemporal.ltl.rewritability import Fragment
 from owltemporal.prefixes import Prefixes
 from owltemporal.sources.timeline import Timeline
+
+if TYPE_CHECKING:
+    from owltemporal.output.entailments import Entailments
+    from owltemporal.output.witness import Witness
+
+NOT_SMALLEST = "Some of these may not be needed: finding a smallest set is past the budget."
+
+
+class Blame(NamedTuple):
+    axioms: tuple[str, ...]  # as text
+    is_smallest: bool  # none of them can go
 
 
 @dataclass(frozen=True, eq=False)
@@ -30,7 +42,7 @@ class Findings:
     # The axioms that contradict each other whatever the facts are, as text. Then there are no conflicts.
     ontology_clash: tuple[str, ...]
     conflicts: Callable[[], ConflictTable]  # can take long, and can raise LimitError
-    unsatisfiable: dict[str, tuple[str, ...]]  # each class, as term text, with the axioms that make it so
+    unsatisfiable: Mapping[str, Blame]  # each class, as term text, with the axioms that make it so
     ignored: tuple[tuple[str, str], ...]  # each axiom that is left out in whole or in part, with the reason
     profile: str
     axiom_count: int
@@ -39,8 +51,13 @@ class Findings:
     prefixes: Prefixes
     timeline: Timeline
     dated_by: str
+    witness: Callable[[str], "Witness"]
+    entails: Callable[[Sequence[object]], "Entailments"]
     undecided: str = ""  # why, as a sentence, if `consistent` is None
     fragment: Fragment | None = None  # None if no class axiom is temporal
+    is_clash_smallest: bool = True
+    logic: str | None = None  # None within QL and EL, as is `complexity`
+    complexity: str | None = None
 
     @property
     def verdict(self) -> str:

@@ -15,6 +15,7 @@ from owltemporal.output.charts import chart_of_findings
 from owltemporal.output.conflict_text import describe_conflict
 from owltemporal.output.conflicts import Conflict, Conflicts
 from owltemporal.output.drawing import draw
+from owltemporal.output.entailments import Entailments
 from owltemporal.output.files import Destination, deliver
 from owltemporal.output.findings import Findings
 from owltemporal.output.formats import Format, format_named, format_of_file
@@ -22,6 +23,7 @@ from owltemporal.output.listing import Listing
 from owltemporal.output.rdf import write_rdf
 from owltemporal.output.report_text import write_text
 from owltemporal.output.sparql_results import write_rows
+from owltemporal.output.witness import Witness
 
 __all__ = ["IgnoredAxiom", "Report", "describe_conflict"]
 
@@ -52,6 +54,8 @@ class Report:
         self.unsatisfiable: tuple[URIRef, ...] = tuple(URIRef(text[1:-1]) for text in findings.unsatisfiable)
         self.ignored: tuple[IgnoredAxiom, ...] = tuple(IgnoredAxiom(*item) for item in findings.ignored)
         self.profile: str = findings.profile
+        self.logic: str | None = findings.logic
+        self.complexity: str | None = findings.complexity
         self.fragment: Fragment | None = findings.fragment
         self.timeline: str = findings.timeline.describe()
         self.notices: tuple[str, ...] = findings.notices
@@ -66,6 +70,14 @@ class Report:
         if found.failure is not None:
             raise LimitError(found.failure)
         return Conflicts(range(found.total), lambda number: Conflict(found.table, number, self._findings))
+
+    def witness(self, name: str) -> Witness:
+        """Whether a class, given by its IRI or a prefixed name, can have a member; and if so, the timeline of one."""
+        return self._findings.witness(name)
+
+    def entails(self, *sources: object) -> Entailments:
+        """Which of the inclusions in these sources, of any kind that `load` takes, follow from the axioms."""
+        return self._findings.entails(sources)
 
     def serialize(
         self,

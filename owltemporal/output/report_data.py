@@ -8,7 +8,7 @@ from pyoxigraph import Literal, NamedNode
 
 from owltemporal.namespaces import OT, RDF
 from owltemporal.output.conflicts import with_times
-from owltemporal.output.findings import Findings
+from owltemporal.output.findings import NOT_SMALLEST, Findings
 from owltemporal.output.formats import Format
 from owltemporal.output.listing import Listing
 from owltemporal.output.rdf import TRIPLE, statements
@@ -46,13 +46,16 @@ def as_json(findings: Findings, listing: Listing) -> bytes:
         "timeline": findings.timeline.describe(),
         "dated_by": findings.dated_by if findings.timeline.dated else None,
         "profile": findings.profile,
+        "logic": findings.logic,
+        "complexity": findings.complexity,
         "fragment": findings.fragment and findings.fragment._asdict(),
         "axiom_count": findings.axiom_count,
         "ontology_clash": findings.ontology_clash,
+        "is_clash_smallest": findings.is_clash_smallest,
         "conflict_count": listing.total if listing.failure is None else None,
         "conflicts_missing_because": listing.failure,
         "conflicts": _conflicts_as_json(findings, listing),
-        "unsatisfiable": [{"class": name[1:-1], "axioms": axioms} for name, axioms in findings.unsatisfiable.items()],
+        "unsatisfiable": [{"class": name[1:-1], **blame._asdict()} for name, blame in findings.unsatisfiable.items()],
         "ignored": [{"axiom": axiom, "reason": reason} for axiom, reason in findings.ignored],
         "notices": findings.notices,
     }
@@ -92,6 +95,7 @@ def terms_as_json(terms: pl.Series) -> list[dict[str, Any] | None]:
 
 def as_rdf(findings: Findings, listing: Listing) -> pl.DataFrame:
     """It avoids `ot:from`, `ot:to` and `ot:priority`, which would declare graphs if the report were loaded as data."""
+    logic = {OT.logic: findings.logic, OT.complexity: findings.complexity}
     triples: list[tuple[str, NamedNode, NamedNode | str | int]] = [
         (_REPORT, RDF.type, OT.Report),
         (_REPORT, OT.undecided, findings.undecided)
@@ -100,18 +104,21 @@ def as_rdf(findings: Findings, listing: Listing) -> pl.DataFrame:
         (_REPORT, OT.complete, findings.complete),
         (_REPORT, OT.timeline, findings.timeline.describe()),
         (_REPORT, OT.profile, findings.profile),
+        *((_REPORT, name, text) for name, text in logic.items() if text),
         *((_REPORT, name, text) for name, text in zip(_FRAGMENT_PROPERTIES, findings.fragment or (), strict=False)),
         (_REPORT, OT.conflictCount, listing.total)
         if listing.failure is None
         else (_REPORT, OT.notice, f"The conflicts cannot be listed. {listing.failure}"),
         *((_REPORT, OT.notice, notice) for notice in findings.notices),
         *((_REPORT, OT.clashingAxiom, axiom) for axiom in findings.ontology_clash),
+        *[(_REPORT, OT.notice, NOT_SMALLEST)] * (not findings.is_clash_smallest),
     ]
     links: list[tuple[str, str, str]] = []
-    for number, (name, axioms) in enumerate(findings.unsatisfiable.items(), start=1):
+    for number, (name, (axioms, is_smallest)) in enumerate(findings.unsatisfiable.items(), start=1):
         node = f"_:unsatisfiable{number}"
         links += [(_REPORT, str(OT.unsatisfiable), node), (node, str(OT.emptyClass), name)]
         triples += [(node, OT.axiom, axiom) for axiom in axioms]
+        triples += [] if is_smallest else [(node, OT.notice, NOT_SMALLEST)]
     for number, (axiom, reason) in enumerate(findings.ignored, start=1):
         node = f"_:ignored{number}"
         links.append((_REPORT, str(OT.ignored), node))

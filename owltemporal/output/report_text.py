@@ -5,7 +5,7 @@ from itertools import islice
 
 from owltemporal.output.conflict_text import Wording, describe_conflicts, wrapped
 from owltemporal.output.controls import harmless
-from owltemporal.output.findings import Findings
+from owltemporal.output.findings import NOT_SMALLEST, Findings
 from owltemporal.output.listing import Listing
 from owltemporal.output.summaries import Summary, summaries
 from owltemporal.sources.wording import counted
@@ -38,6 +38,8 @@ def _overview(findings: Findings) -> str:
     left_out = f", {len(findings.ignored):,} not used in full" if findings.ignored else ""
     lines.append(f"Ontology  {counted(findings.axiom_count, 'axiom')}{left_out}")
     lines.append(f"Profile   {_PROFILES.get(findings.profile, findings.profile)}")
+    if findings.logic:
+        lines += [wrapped("Logic     ", findings.logic), wrapped(" " * 10, f"complexity: {findings.complexity}")]
     if findings.fragment:
         lines += [f"Fragment  {findings.fragment.name}", f"          {findings.fragment.promise}"]
     return "\n".join(lines)
@@ -46,6 +48,7 @@ def _overview(findings: Findings) -> str:
 def _verdict(findings: Findings, listing: Listing) -> str:
     if findings.ontology_clash:
         axioms = "".join(f"\n  {axiom}" for axiom in findings.ontology_clash)
+        axioms += "" if findings.is_clash_smallest else f"\n  {NOT_SMALLEST}"
         return f"Inconsistent: the ontology contradicts itself, whatever the facts are. Correct one of these:{axioms}"
     if findings.consistent is None:
         return wrapped("", f"Undecided: no conflict was found, but there may be one. {findings.undecided}")
@@ -77,8 +80,9 @@ def _unsatisfiable(findings: Findings, limit: int | None, wording: Wording) -> I
     if total := len(findings.unsatisfiable):
         shown = list(islice(findings.unsatisfiable.items(), limit if limit is None else min(limit, total)))
         lines = [f"Unsatisfiable classes, which can have no members ({len(shown):,} of {total:,})"]
-        for name, axioms in shown:
+        for name, (axioms, is_smallest) in shown:
             lines += [f"  {wording.term(name)}", *(f"    {axiom}" for axiom in axioms)]
+            lines += [] if is_smallest else [f"    {NOT_SMALLEST}"]
         yield "\n".join(lines)
 
 

@@ -1,6 +1,8 @@
 """What callers pass, checked and turned into the terms that the stages work with."""
 
+import re
 from collections.abc import Mapping
+from contextlib import suppress
 from datetime import date, datetime, time, timedelta
 from decimal import Decimal
 
@@ -9,6 +11,7 @@ import rdflib
 
 from owltemporal.errors import InputError
 
+_NAME = re.compile(r"([^\W\d][\w.+-]*|):(\S*)")
 _Value = pyoxigraph.NamedNode | pyoxigraph.Literal
 
 
@@ -45,3 +48,15 @@ def read_timeout(seconds: object) -> float | None:
     if seconds is None or (isinstance(seconds, int | float) and not isinstance(seconds, bool) and seconds > 0):
         return seconds
     raise InputError(f"The timeout must be a number of seconds above zero, not {seconds!r}.")
+
+
+def read_name(text: str, prefixes: Mapping[str, str]) -> _Value | pyoxigraph.BlankNode | None:
+    with suppress(ValueError):
+        if text.startswith("<") and text.endswith(">"):
+            return pyoxigraph.NamedNode(text[1:-1])
+        if name := _NAME.fullmatch(text):
+            prefix, local = name.groups()
+            if prefix == "_":
+                return pyoxigraph.BlankNode(local)
+            return pyoxigraph.NamedNode(prefixes[prefix] + local if prefix in prefixes else text)
+    return None

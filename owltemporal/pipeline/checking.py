@@ -1,19 +1,22 @@
 """Checking a knowledge base: its conflicts, its unsatisfiable classes, and what of its ontology is left out."""
 
 from collections.abc import Iterable
-from functools import cache
+from functools import cache, partial
 
 import polars as pl
 
 from owltemporal.evaluation.axis import END, START
 from owltemporal.evaluation.conditions import COND
 from owltemporal.namespaces import RDF
-from owltemporal.ontology.anonymous import CHILD
 from owltemporal.ontology.coverage import leaves_undecided, omissions_affecting
 from owltemporal.ontology.fragments import fragment
-from owltemporal.ontology.profiles import profile
-from owltemporal.ontology.rules import CONTRADICTION, Omission, Predicate, axioms_of, named_class
-from owltemporal.output.findings import ConflictTable, Findings
+from owltemporal.ontology.manchester import render
+from owltemporal.ontology.profiles import BEYOND, profile
+from owltemporal.ontology.rules import CONTRADICTION, Omission, Predicate, axioms_of
+from owltemporal.output.findings import Blame, ConflictTable, Findings
+from owltemporal.pipeline.blaming import Unsatisfiable, blame_for_clash
+from owltemporal.pipeline.class_questions import entailments, witness
+from owltemporal.pipeline.logics import logic
 from owltemporal.pipeline.world import World
 from owltemporal.repairs.conflicts import CAUSE, CONFLICT, SUBJECT, Conflicts, find_conflicts
 from owltemporal.repairs.violations import SIDE
@@ -26,24 +29,38 @@ _FACTS_TO_TRACE = 24  # of a group; its other members repeat what these show
 def check(world: World) -> Findings:
     reasoner, dataset = world.reasoner, world.dataset
     clash = world.ontology_clash
-    consistent = clash is None and not world.violations
+    is_hidden = clash is None and world.has_hidden_conflicts
+    consistent = clash is None and not world.violations and not is_hidden
     world.progress("Looking for unsatisfiable classes")
-    unsatisfiable = {
-        str(name): tuple(map(world.render, axioms_of(reasoner.refutation([named_class(name).of(CHILD)]) or ())))
-        for name in reasoner.unsatisfiable
-    }
-    doubts = omission_notices(world, [CONTRADICTION])
-    undecided = _why_undecided(world) if consistent else ""
+    empty, in_doubt = world.model_search.empty_classes
+    unsatisfiable = Unsatisfiable(world, empty)
+    blame = Blame((), True) if clash is None else blame_for_clash(world, clash)
+    own_profile = profile(reasoner.ontology)
+    own_logic, complexity = logic(reasoner.ontology) if own_profile == BEYOND else (None, None)
+    omissions = omissions_affecting(reasoner, [CONTRADICTION], world.facts.stated) + world.model_search.omissions
+    if world.model_search.conflicts[1] if is_hidden else consistent and world.model_search.has_model:
+        omissions = [omission for omission in omissions if omission.axiom not in world.model_search.axioms]
+    doubts = _notices(world, omissions)
+    undecided = _why_undecided(world, omissions) if consistent else ""
+    if in_doubt and not doubts:
+        doubts.append(f"It is undecided whether {render(in_doubt[0], world.prefixes)} can have a member.")
+
+    def conflicts() -> ConflictTable:
+        if is_hidden:
+            return conflict_table(world, world.model_search.as_conflicts(world.model_search.conflicts[0]))
+        return conflict_table(world, None if consistent or clash is not None else world.repairs.conflicts)
+
     return Findings(
         consistent=None if undecided else consistent,
         undecided=undecided,
-        ontology_clash=tuple(map(world.render, clash or ())),
-        conflicts=cache(
-            lambda: conflict_table(world, None if consistent or clash is not None else world.repairs.conflicts)
-        ),
+        ontology_clash=blame.axioms,
+        is_clash_smallest=blame.is_smallest,
+        conflicts=cache(conflicts),
         unsatisfiable=unsatisfiable,
         ignored=describe_omissions(world, reasoner.program.omissions),
-        profile=profile(reasoner.ontology),
+        profile=own_profile,
+        logic=own_logic,
+        complexity=complexity,
         fragment=fragment(reasoner.ontology),
         axiom_count=len(reasoner.ontology.axioms),
         complete=not doubts and not dataset.missing_imports,
@@ -51,13 +68,19 @@ def check(world: World) -> Findings:
         prefixes=world.prefixes,
         timeline=dataset.timeline,
         dated_by=dataset.dated_by,
+        witness=partial(witness, world),
+        entails=partial(entailments, world),
     )
 
 
-def _why_undecided(world: World) -> str:
-    omissions = omissions_affecting(world.reasoner, [CONTRADICTION], world.facts.stated)
-    described = describe_omissions(world, filter(leaves_undecided, omissions))
-    return next((f"`{axiom}` is not used in full, because {reason}." for axiom, reason in described), "")
+def _why_undecided(world: World, omissions: list[Omission]) -> str:
+    undecided = list(filter(leaves_undecided, omissions))
+    if not undecided:
+        return ""
+    searched = [omission for omission in undecided if omission in world.model_search.omissions]
+    axiom, reason = describe_omissions(world, searched or undecided)[0]
+    further = f" {world.model_search.doubt(world.render)}" if searched else ""
+    return f"`{axiom}` is not used in full, because {reason}.{further}"
 
 
 def describe_omissions(world: World, omissions: Iterable[Omission]) -> tuple[tuple[str, str], ...]:
@@ -67,7 +90,15 @@ def describe_omissions(world: World, omissions: Iterable[Omission]) -> tuple[tup
 
 def omission_notices(world: World, goals: Iterable[Predicate]) -> list[str]:
     """A notice, if axioms that were left out could change what holds of the goals."""
-    ignored = describe_omissions(world, omissions_affecting(world.reasoner, goals, world.facts.stated))
+    goals = list(goals)
+    omissions = omissions_affecting(world.reasoner, goals, world.facts.stated)
+    if world.model_search.axioms:
+        omissions = world.model_search.reviewed(omissions, goals, bool(world.violations))
+    return _notices(world, omissions)
+
+
+def _notices(world: World, omissions: Iterable[Omission]) -> list[str]:
+    ignored = describe_omissions(world, omissions)
     if not ignored:
         return []
     axiom, reason = ignored[0]

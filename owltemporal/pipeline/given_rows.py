@@ -1,19 +1,15 @@
 """The row that a caller wants explained, in whichever shape they hold it."""
 
-import re
 from collections.abc import Mapping, Sequence
-from contextlib import suppress
 from dataclasses import dataclass
 
 import rdflib
-from pyoxigraph import BlankNode, NamedNode
+from pyoxigraph import BlankNode
 
 from owltemporal.errors import InputError
 from owltemporal.evaluation.terms import Term
-from owltemporal.pipeline.arguments import read_term
+from owltemporal.pipeline.arguments import read_name, read_term
 from owltemporal.pipeline.semantics import CONFIDENCE_COLUMN
-
-_NAME = re.compile(r"([^\W\d][\w.+-]*|):(\S*)")
 
 
 @dataclass(frozen=True)
@@ -35,7 +31,7 @@ def read_row(row: object, columns: Sequence[str], prefixes: Mapping[str, str]) -
         values = {name: _term(given[name]) for name in columns if name in given}
     except ValueError as error:
         raise InputError(f"The row has an IRI, a blank node or a language tag that is not valid: {error}") from None
-    names = {name: _named(value, prefixes) for name, value in given.items() if type(value) is str}
+    names = {name: read_name(value, prefixes) for name, value in given.items() if type(value) is str}
     return GivenRow(
         values,
         {name: term for name, term in names.items() if term is not None},
@@ -62,15 +58,3 @@ def _term(value: object) -> Term | None:
     if value is None or isinstance(value, BlankNode):
         return value
     return BlankNode(str(value)) if isinstance(value, rdflib.BNode) else read_term(value)
-
-
-def _named(text: str, prefixes: Mapping[str, str]) -> Term | None:
-    with suppress(ValueError):
-        if text.startswith("<") and text.endswith(">"):
-            return NamedNode(text[1:-1])
-        if name := _NAME.fullmatch(text):
-            prefix, local = name.groups()
-            if prefix == "_":
-                return BlankNode(local)
-            return NamedNode(prefixes[prefix] + local if prefix in prefixes else text)
-    return None

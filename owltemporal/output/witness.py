@@ -1,0 +1,158 @@
+"""Whether a class can have a member, with the timeline of one if it can."""
+
+import json
+from collections.abc import Iterator
+from dataclasses import dataclass, field
+from typing import Any, NamedTuple
+
+import polars as pl
+from pyoxigraph import NamedNode
+from rdflib import URIRef
+
+from owltemporal.errors import InputError
+from owltemporal.output import markup
+from owltemporal.output.charts import Chart, Lane
+from owltemporal.output.conflict_text import wrapped
+from owltemporal.output.controls import harmless
+from owltemporal.output.drawing import draw
+from owltemporal.output.files import Destination, deliver
+from owltemporal.output.findings import NOT_SMALLEST
+from owltemporal.output.formats import Format, format_named, format_of_file
+from owltemporal.prefixes import Prefixes
+from owltemporal.sources.timeline import Timeline
+
+_NO_PERIODS = pl.DataFrame(schema={"start": pl.Int64, "end": pl.Int64})
+_REPEATS = "repeats for ever"
+
+
+class Point(NamedTuple):
+    """What holds of the member at one time. Properties with no values are not listed."""
+
+    time: int
+    classes: tuple[URIRef, ...]
+    values: dict[URIRef, int]
+    inverse_values: dict[URIRef, int]  # how many things have the member as a value
+
+
+@dataclass(frozen=True, repr=False)
+class Witness:
+    """Whether a class can have a member, by the axioms alone. `print` it, or read its parts.
+
+    The first `repeating_first` of the `points` repeat for ever into the past, and the last `repeating_last` into the
+    future. The member is in the class at `time`. `axioms` make the class unsatisfiable, if it is. `reason` tells why
+    `satisfiable` is None, why there are no points although it is True, or that some of the axioms may not be needed.
+    """
+
+    _subject: str
+    _prefixes: Prefixes = field(compare=False)
+    satisfiable: bool | None
+    reason: str = ""
+    axioms: tuple[str, ...] = ()
+    time: int | None = None
+    points: tuple[Point, ...] = ()
+    repeating_first: int = 0
+    repeating_last: int = 0
+
+    def serialize(self, destination: Destination = None, format: str | None = None) -> bytes | None:
+        """Write "text", "json", "svg" or "html" to a path or an open file, or return the bytes."""
+        chosen = chosen_format(destination, format, (Format.TEXT, Format.JSON, Format.SVG, Format.HTML))
+        if chosen is Format.HTML:
+            return deliver(markup.page(self._title, self._repr_html_()), destination)
+        if chosen is Format.JSON:
+            return deliver(json_bytes({"class": self._subject, **as_json(self)}), destination)
+        return deliver((picture(self) if chosen is Format.SVG else f"{self}\n").encode(errors="replace"), destination)
+
+    @property
+    def _title(self) -> str:
+        verdict = {True: "Satisfiable", False: "Unsatisfiable", None: "Undecided"}[self.satisfiable]
+        claim = {True: "can have a member", False: "can have no members", None: "may or may not have a member"}
+        return f"{verdict}: {self._subject} {claim[self.satisfiable]}"
+
+    def __str__(self) -> str:
+        if self.points:
+            lines = [f"{self._title}, like this one at time {self.time}.", "", *timeline_lines(self)]
+        elif self.axioms:
+            lines = [f"{self._title}, because of these axioms:", *(f"  {axiom}" for axiom in self.axioms)]
+            lines += [f"  {NOT_SMALLEST}"] * bool(self.reason)
+        else:
+            lines = [wrapped("", f"{self._title}. {self.reason}")]
+        return harmless("\n".join(lines))
+
+    def __repr__(self) -> str:
+        return f"<owltemporal.Witness: {self._title}>"
+
+    def _repr_html_(self) -> str:
+        return markup.fragment(picture(self) if self.points else "", markup.preformatted(str(self)))
+
+
+def chosen_format(destination: Destination, name: str | None, offered: tuple[Format, ...]) -> Format:
+    chosen = (format_of_file(destination) or Format.TEXT) if name is None else format_named(name)
+    if chosen not in offered:
+        raise InputError(f"This cannot be written as {chosen}. Choose one of: {', '.join(offered)}.")
+    return chosen
+
+
+def json_bytes(value: object) -> bytes:
+    return f"{json.dumps(value, ensure_ascii=False, indent=2)}\n".encode(errors="replace")
+
+
+def as_json(witness: Witness) -> dict[str, Any]:
+    return {
+        "satisfiable": witness.satisfiable,
+        "reason": witness.reason or None,
+        "axioms": witness.axioms,
+        "time": witness.time,
+        "points": [point._asdict() for point in witness.points],
+        "repeating_first": witness.repeating_first,
+        "repeating_last": witness.repeating_last,
+    }
+
+
+def timeline_lines(witness: Witness) -> Iterator[str]:
+    points = witness.points
+    width = max(len(str(point.time)) for point in points)
+    beginning, end = _repeating(witness)
+    yield f"  {_repeats(beginning)} for ever before this" if beginning else "  time starts here"
+    for point in points:
+        yield f"    {point.time:>{width}}  {', '.join(_labels(point, witness._prefixes)) or '-'}"
+    yield f"  {_repeats(end)} for ever after this"
+
+
+def picture(witness: Witness) -> str:
+    times: dict[str, list[int]] = {}
+    first = witness.points[0].time if witness.points else 0
+    for point in witness.points:
+        for label in _labels(point, witness._prefixes):
+            times.setdefault(label, []).append(point.time - first)
+    lanes = [_lane(label, positions, "sure") for label, positions in times.items()]
+    notes = [witness.reason, *witness.axioms]
+    if witness.points:
+        beginning, end = _repeating(witness)
+        lanes.append(_lane(_REPEATS, [point.time - first for point in (*beginning, *end)], "possible"))
+        before = f"Before this, {_repeats(beginning)} for ever." if beginning else "Time starts at 0."
+        notes = [f"It is a member at time {witness.time}. {before} After this, {_repeats(end)} for ever."]
+    timeline = Timeline(pl.Series([point.time for point in witness.points], dtype=pl.Int64))
+    legend = {"sure": "holds", "possible": _REPEATS} if lanes else {}
+    return draw(Chart(witness._title, "", lanes, legend, _NO_PERIODS, notes, timeline))
+
+
+def _lane(label: str, positions: list[int], kind: str) -> Lane:
+    return Lane(label, pl.DataFrame({"start": positions, "end": positions, "kind": kind}), _NO_PERIODS)
+
+
+def _repeating(witness: Witness) -> tuple[tuple[Point, ...], tuple[Point, ...]]:
+    return witness.points[: witness.repeating_first], witness.points[-witness.repeating_last :]
+
+
+def _repeats(points: tuple[Point, ...]) -> str:
+    first, last = points[0].time, points[-1].time
+    return f"point {first} repeats" if first == last else f"points {first} to {last} repeat"
+
+
+def _labels(point: Point, prefixes: Prefixes) -> Iterator[str]:
+    def short(name: URIRef) -> str:
+        return prefixes.shorten(NamedNode(name))
+
+    yield from map(short, point.classes)
+    yield from (f"{number} {short(name)}" for name, number in point.values.items())
+    yield from (f"{number} inverse {short(name)}" for name, number in point.inverse_values.items())
