@@ -22,6 +22,7 @@ PREFIXES = (
     "open-",
     "ltl-",
     "temporal-dl-lite",
+    "sat-",
 )
 
 pytestmark = needs_shared
