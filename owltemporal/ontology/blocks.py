@@ -170,21 +170,23 @@ def make_blocks(program: Program, diagrams: Diagrams, constraints: Sequence[Cons
         (predicate for constraint in constraints for predicate in asserted(constraint)),
         lambda predicate: (head for constraint, _ in local.get(predicate, ()) for head in asserted(constraint)),
     )
-    members = dict.fromkeys([*((c, None) for c in constraints), *(item for p in opened for item in local.get(p, ()))])
-    touching: defaultdict[Predicate, list[tuple[Constraint, Rule | Exclusion | None]]] = defaultdict(list)
-    for member in members:
-        for atom in f.names(member[0].formula):
+    candidates = [*((c, None) for c in constraints), *(item for p in opened for item in local.get(p, ()))]
+    members = list({(id(member[0]), id(member[1])): member for member in candidates}.values())
+    # Members, by their place, and the open predicates that they mention are the two sides of one graph.
+    links: defaultdict[int | Predicate, list[int | Predicate]] = defaultdict(list)
+    for place, (constraint, _) in enumerate(members):
+        for atom in f.names(constraint.formula):
             if atom.predicate in opened:
-                touching[atom.predicate].append(member)
+                links[place].append(atom.predicate)
+                links[atom.predicate].append(place)
 
     blocks = []
-    placed: set[object] = set()
-    for start in members:
-        if start not in placed and start[0].formula != f.TRUE:
-            found = reachable(
-                [start], lambda m: (n for a in f.names(m[0].formula) for n in touching.get(a.predicate, ()))
-            )
-            placed.update(found)
+    placed: set[int] = set()
+    for start, (first, _) in enumerate(members):
+        if start not in placed and first.formula != f.TRUE:
+            places = [node for node in reachable([start], links.__getitem__) if isinstance(node, int)]
+            placed.update(places)
+            found = [members[place] for place in places]
             own = [oriented for constraint, _ in found for oriented in _both_ways(constraint, arity)]
             open_atoms = dict.fromkeys(a for c in own for a in f.names(c.formula) if a.predicate in opened)
             covered = {source for _, source in found if source is not None}
