@@ -100,7 +100,7 @@ def test_syntax_errors_show_the_place(tmp_path, content, place, shown):
     [
         (b'{"name": "x"}', "not JSON-LD"),
         (b"<!DOCTYPE html><html></html>", "neither RDF/XML nor OWL/XML"),
-        (gzip.compress(b"<a:a> <a:b> <a:c> .")[:-6], "Cannot read"),
+        (gzip.compress(b"<a:a> <a:b> <a:c> .", mtime=0)[:-6], "Cannot read"),
         (b"PK\x03\x04", "Unpack it"),
         (bytes(range(256)), "line 1"),
     ],
