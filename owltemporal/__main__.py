@@ -2,7 +2,7 @@
 
 import sys
 
-from owltemporal.cli import main
+from owltemporal.cli import run
 
 if __name__ == "__main__":
-    sys.exit(main())
+    sys.exit(run())

@@ -1,4 +1,7 @@
-"""The public face of the package: `load`, and the knowledge base that it gives."""
+"""The public face of the package: `load`, and the knowledge base that it gives.
+
+What only one method needs is imported there, so that a query from the shell starts sooner.
+"""
 
 from __future__ import annotations
 
@@ -10,7 +13,7 @@ from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager, suppress
 from datetime import timedelta, tzinfo
 from functools import cache
-from typing import IO, Any
+from typing import IO, TYPE_CHECKING, Any
 
 import rdflib
 from pyoxigraph import Store
@@ -22,19 +25,11 @@ from owltemporal.evaluation.facts import Facts
 from owltemporal.evaluation.terms import Terms
 from owltemporal.namespaces import STANDARD_PREFIXES
 from owltemporal.ontology.reasoner import Reasoner
-from owltemporal.output.explanation import Explanation
-from owltemporal.output.export_files import ExportFiles
 from owltemporal.output.files import Destination
-from owltemporal.output.findings import ConflictTable
-from owltemporal.output.report import Report
 from owltemporal.output.result import Result
 from owltemporal.pipeline.answering import Question, answer
 from owltemporal.pipeline.arguments import read_bindings, read_term, read_timeout
 from owltemporal.pipeline.changing import ontology_of, take_as_consistent
-from owltemporal.pipeline.checking import check, describe_omissions
-from owltemporal.pipeline.explaining import explain
-from owltemporal.pipeline.exporting import Export, export, read_keep
-from owltemporal.pipeline.rewrite import rewrite
 from owltemporal.pipeline.semantics import read_semantics
 from owltemporal.pipeline.world import World
 from owltemporal.repairs.preferences import Preference, read_preference
@@ -48,7 +43,13 @@ from owltemporal.sources.owned.keeper import Keeper
 from owltemporal.sources.remote.endpoint import Endpoint
 from owltemporal.sources.store_folders import is_store_folder
 from owltemporal.sparql.parser import parse_query
-from owltemporal.watching.watch import Watch
+
+if TYPE_CHECKING:
+    from owltemporal.output.explanation import Explanation
+    from owltemporal.output.findings import ConflictTable
+    from owltemporal.output.report import Report
+    from owltemporal.pipeline.exporting import Export
+    from owltemporal.watching.watch import Watch
 
 
 def load(
@@ -167,6 +168,8 @@ class KnowledgeBase(Changeable):
         knowledge base keeps the earlier ones, unless `expire` lets the watch remove them for good. The other options
         are those of `query`.
         """
+        from owltemporal.watching.watch import Watch
+
         with self._turn(None):
             world, question = self._question(text, semantics, None, bindings, prefer)
             return Watch(self, self._turn, question, world.preference, window, expire)
@@ -188,6 +191,9 @@ class KnowledgeBase(Changeable):
         leaves variables out, it stands for the first answer that agrees with it. A plain string may spell an IRI or
         a prefixed name. The options are those of `query`.
         """
+        from owltemporal.output.explanation import Explanation
+        from owltemporal.pipeline.explaining import explain
+
         with self._turn(timeout):
             world, question = self._question(text, semantics, at, bindings, prefer)
             reasons = explain(world, question, row)
@@ -201,6 +207,9 @@ class KnowledgeBase(Changeable):
 
     def check(self, *, timeout: float | timedelta | None = None) -> Report:
         """Find the conflicts, the unsatisfiable classes and the axioms that are left out."""
+        from owltemporal.output.report import Report
+        from owltemporal.pipeline.checking import check
+
         with self._turn(timeout):
             self._asked.add(self._world)
             findings = check(self._world)
@@ -229,6 +238,8 @@ class KnowledgeBase(Changeable):
         With `standalone`, give one plain SPARQL 1.1 query that has the same answers on any store with the same
         quads. Where there is none, it raises UnsupportedError and says why.
         """
+        from owltemporal.pipeline.rewrite import rewrite
+
         with self._turn(None):
             world, question = self._question(text, semantics, at, None)
             prefers_newer = self._preference is Preference.NEWER
@@ -265,6 +276,9 @@ class KnowledgeBase(Changeable):
         prefer: str | None,
     ) -> tuple[bytes | None, Export]:
         """As `export`, with the counts that the command tells."""
+        from owltemporal.output.export_files import ExportFiles
+        from owltemporal.pipeline.exporting import export, read_keep
+
         files = ExportFiles(destination, dropped, format, self._world.dataset.inputs)
         with self._turn(None):
             world = self._preferring(self._world, prefer)
@@ -345,6 +359,8 @@ class KnowledgeBase(Changeable):
     def _enforce_strictness(self) -> None:
         if not self._strict:
             return
+        from owltemporal.pipeline.checking import describe_omissions
+
         world = self._world
         if missing := world.dataset.missing_imports:
             raise InputError(f"The import <{missing[0]}> is missing. Add its file as a source, or load without strict.")

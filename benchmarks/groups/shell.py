@@ -1,18 +1,19 @@
 """Whole commands, start-up included."""
 
+import compileall
 from collections.abc import Iterator
 from functools import partial
 
 from benchmarks.rows import Row, at_most
 from benchmarks.samples import Answers, Measurement, measure
-from benchmarks.settings import Settings, shared_data
+from benchmarks.settings import CHECKOUT, Settings, shared_data
 from benchmarks.sides.shell import python
 from benchmarks.workers import Worker
 from benchmarks.workloads.sensor_answers import expected
 from benchmarks.workloads.sensor_queries import PROLOGUE, QUERIES
 from benchmarks.workloads.sensors import Sensors
 
-IMPORTS = "import lark, polars, pyoxigraph, pysat.solvers, rdflib, rich"
+IMPORTS = "import lark, numpy, polars, pyoxigraph, pysat.solvers, rdflib, rich"
 STORM_QUERY = PROLOGUE + "SELECT DISTINCT ?s { ONCE { ?s a :TropicalStorm NEXT { ?s a :Hurricane } } }"
 STORM_ROWS = {"iar": 67, "ar": 165, "brave": 329}
 
@@ -38,6 +39,8 @@ def storms(settings: Settings) -> Iterator[Row]:
 
 
 def _compare(settings: Settings, query_arguments: list[str], baseline: list[str]) -> list[Measurement]:
+    # pip compiled the dependencies; a checkout has no bytecode where Python is told to write none.
+    compileall.compile_dir(CHECKOUT / "owltemporal", quiet=2)
     with Worker() as launcher:
         ours = partial(launcher.run, python, "-m", "owltemporal", "query", *query_arguments, cap=None)
         return measure(settings.repeat, ours, partial(launcher.run, python, *baseline, cap=None))

@@ -5,6 +5,7 @@ instant and Ctrl-C is handled from the start.
 """
 
 import argparse
+import gc
 import sys
 import traceback
 from collections.abc import Sequence
@@ -16,7 +17,7 @@ from owltemporal.cli.console import Console
 from owltemporal.cli.options import add_sources
 from owltemporal.errors import Error, InconsistentError, InputError
 
-__all__ = ["main"]
+__all__ = ["main", "run"]
 
 _COMMANDS = (
     query.COMMAND,
@@ -38,6 +39,14 @@ examples:
 
 exit codes:
   0 done, 1 inconsistent, 2 bad input or usage, 3 unsupported or past a limit"""
+
+
+def run() -> int:
+    """`main`, for a process of its own. Collections while importing and at exit find nothing, and take long."""
+    gc.set_threshold(100_000, 10, 100)
+    code = main()
+    gc.freeze()
+    return code
 
 
 def main(argv: Sequence[str] | None = None) -> int:
