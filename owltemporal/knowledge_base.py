@@ -145,6 +145,8 @@ class KnowledgeBase(Changeable):
             world, question = self._question(text, semantics, at, bindings, prefer)
             answers = answer(world, question)
             self._enforce_strictness()
+        if self._strict and not answers.complete:
+            raise UnsupportedError(f"{answers.notices[0]}\nWithout strict, you get the rows that were found.")
         _warn(answers.notices)
         if answers.conflicts is not None:
             answers = dataclasses.replace(

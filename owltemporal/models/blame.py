@@ -1,37 +1,21 @@
 """The smallest sets of facts and axioms that have no model."""
 
-from collections.abc import Callable, Sequence
-from typing import NamedTuple, TypeVar
+from collections.abc import Sequence
+from typing import NamedTuple
 
 from owltemporal.models.deciding import Decider
 from owltemporal.models.theory import Statement
 from owltemporal.ontology.axioms import Axiom
+from owltemporal.shrinking import smallest
 
 MAX_CONFLICTS = 10
 _MAX_PASSES = 100
 _MAX_FACTS_READ = 500_000  # over all passes
 
-Item = TypeVar("Item")
-
 
 class Conflict(NamedTuple):
     facts: list[Statement]
     axioms: list[Axiom]
-
-
-def smallest(items: Sequence[Item], is_enough: Callable[[list[Item]], bool]) -> list[Item]:
-    """A part that is enough and can spare no item, given that the whole is (Junker's QuickXplain)."""
-
-    def needed(kept: list[Item], rest: Sequence[Item], has_grown: bool) -> list[Item]:
-        if has_grown and is_enough(kept):
-            return []
-        if len(rest) <= 1:
-            return list(rest)
-        first, second = rest[: len(rest) // 2], rest[len(rest) // 2 :]
-        from_second = needed([*kept, *first], second, True)
-        return needed([*kept, *from_second], first, bool(from_second)) + from_second
-
-    return needed([], items, True)
 
 
 def fewest_axioms(decider: Decider, facts: Sequence[Statement]) -> list[Axiom]:

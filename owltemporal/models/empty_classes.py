@@ -4,10 +4,10 @@ from collections.abc import Sequence
 
 from pyoxigraph import BlankNode, NamedNode
 
-from owltemporal.models.blame import smallest
 from owltemporal.models.deciding import Decider, Outcome
 from owltemporal.models.theory import Statement
 from owltemporal.ontology import axioms as owl
+from owltemporal.shrinking import smallest
 
 
 def empty_classes(

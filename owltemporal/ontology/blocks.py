@@ -184,7 +184,8 @@ def make_blocks(program: Program, diagrams: Diagrams, constraints: Sequence[Cons
     placed: set[int] = set()
     for start, (first, _) in enumerate(members):
         if start not in placed and first.formula != f.TRUE:
-            places = [node for node in reachable([start], links.__getitem__) if isinstance(node, int)]
+            starts: list[int | Predicate] = [start]
+            places = [node for node in reachable(starts, links.__getitem__) if isinstance(node, int)]
             placed.update(places)
             found = [members[place] for place in places]
             own = [oriented for constraint, _ in found for oriented in _both_ways(constraint, arity)]

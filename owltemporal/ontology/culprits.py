@@ -7,6 +7,7 @@ from typing import NamedTuple
 from owltemporal.deadline import check_time
 from owltemporal.errors import LimitError
 from owltemporal.ontology import axioms as owl
+from owltemporal.shrinking import shrink
 
 # How many axioms the reasoners may read, for one set and for all. Unlike a time, it is the same on every run.
 MAX_READ_FOR_ONE, MAX_READ_FOR_ALL = 10_000, 50_000
@@ -49,12 +50,8 @@ class Minimiser:
                 if not is_enough(wider):
                     return Culprits(kept + flow, False)
                 kept = wider
-            step = max(1, len(kept) // 2) if len(kept) > 16 else 1  # most of a long list can usually go
-            while step:
-                for first in range((len(kept) - 1) // step * step, -1, -step):
-                    if is_enough(fewer := kept[:first] + kept[first + step :]):
-                        kept = fewer
-                step //= 2
+            for fewer in shrink(kept, is_enough):
+                kept = fewer
             return Culprits(kept + flow if flow and not is_enough(kept, []) else kept, True)
         except LimitError:
             return Culprits(kept + flow, False)

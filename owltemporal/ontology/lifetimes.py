@@ -6,8 +6,9 @@ from owltemporal.ltl import formulas as f
 from owltemporal.ltl.automaton import BACKWARDS, FORWARDS, Automaton
 from owltemporal.ltl.runs import Lasso, run
 from owltemporal.ontology.blocks import Block
-from owltemporal.ontology.rules import CONTRADICTION, Atom, Constraint, Origin
+from owltemporal.ontology.rules import CONTRADICTION, Atom, Origin
 from owltemporal.positions import FOREVER
+from owltemporal.shrinking import smallest
 
 # An offset of n points takes n nested operators.
 MAX_OFFSET = 32
@@ -83,15 +84,7 @@ def at_offsets(offsets: Offsets, operand: f.Formula) -> f.Formula:
 
 def fewest_axioms(block: Block, is_enough: Callable[[Automaton], bool]) -> Origin:
     """The axioms of a block without which `is_enough` fails, given an automaton for the rest."""
-    kept: list[Constraint] = list(block.constraints)
-    # Halves first, as few of a block's constraints usually matter.
-    size = max(1, len(kept) // 2)
-    while size:
-        for first in range((len(kept) - 1) // size * size, -1, -size):
-            fewer = kept[:first] + kept[first + size :]
-            if is_enough(block.compile(block.theory(fewer))):
-                kept = fewer
-        size //= 2
+    kept = smallest(block.constraints, lambda fewer: is_enough(block.compile(block.theory(fewer))))
     theory = block.theory(kept)
     rigid = [atom for atom in block.atoms if atom in theory.rigid]
     for atom in rigid:

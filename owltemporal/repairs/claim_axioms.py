@@ -18,6 +18,7 @@ from owltemporal.ontology.axioms import Axiom, Same, TimeStarts
 from owltemporal.ontology.reasoner import Reasoner
 from owltemporal.ontology.rules import Kind, Origin, axioms_of
 from owltemporal.rewriting import claim_tree as c
+from owltemporal.shrinking import smallest
 
 
 class Decision(NamedTuple):
@@ -48,12 +49,4 @@ def axioms_for_claim(dependencies: Dependencies, decision: Decision, facts: pl.D
         except BudgetError:
             return False
 
-    kept: list[Axiom] = [axiom for axiom in ontology.axioms if not isinstance(axiom, Same | TimeStarts)]
-    # Halves first, as few of an ontology's axioms usually matter.
-    size = max(1, len(kept) // 2)
-    while size:
-        for first in range((len(kept) - 1) // size * size, -1, -size):
-            if is_enough(fewer := kept[:first] + kept[first + size :]):
-                kept = fewer
-        size //= 2
-    return kept
+    return smallest([axiom for axiom in ontology.axioms if not isinstance(axiom, Same | TimeStarts)], is_enough)

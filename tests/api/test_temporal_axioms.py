@@ -171,3 +171,23 @@ def test_export_writes_what_temporal_axioms_entail():
     exported = owltemporal.load(io.StringIO(kb.export(entailed=True)), step=1)
     stated = "SELECT ?c ?t { GRAPH ?g { :a a ?c } ?g ot:time ?t }"
     assert rows(exported, stated) == ["A 0", "A 2", "A 4", "On 1", "Start 0"]
+
+
+def test_a_choice_that_is_always_met_changes_nothing():
+    kb = load(":A rdfs:subClassOf [ owl:unionOf ( :A owl:Thing ) ] .", {0: ":a a :A ."})
+    assert exact(kb, "SELECT ?x { ?x a :A }") == ["a"]
+    assert kb.check().consistent is True
+
+
+def test_a_defined_class_that_another_axiom_asserts_has_its_effect():
+    axioms = ":Later ot:sometimeFuture :B . :A rdfs:subClassOf :Later . [ ot:sometimeFuture :B ] rdfs:subClassOf :C ."
+    assert exact(load(axioms, {0: ":a a :A ."}), "SELECT ?x { ?x a :C }") == ["a"]
+
+
+def test_strict_refuses_a_pattern_that_is_not_decided_in_full():
+    axioms, data = ":A rdfs:subClassOf [ owl:unionOf ( :B :C ) ] .", {0: ":a a :A .", 500: ":a a :A ."}
+    query = "SELECT ?x { ONCE [0, 400] { { ?x a :B } UNION { ?x a :C } } }"
+    with pytest.warns(owltemporal.Notice, match="incomplete"):
+        assert not load(axioms, data, step=1).query(query).complete
+    with pytest.raises(owltemporal.UnsupportedError, match="Without strict"):
+        load(axioms, data, step=1, strict=True).query(query)
