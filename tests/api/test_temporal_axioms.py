@@ -120,9 +120,11 @@ def test_check_finds_a_class_that_no_timeline_can_hold():
     assert list(map(short, kb.check().unsatisfiable)) == ["Late"]
 
 
-def test_a_window_past_the_budget_gives_a_lower_bound_that_says_so(journal):
+def test_a_window_past_the_budget_gives_a_lower_bound_that_says_so():
     with pytest.warns(owltemporal.Notice, match="budget"):
-        result = journal.query("SELECT ?x { ONCE [0, 5000] UNBOUNDED { ?x a :Accept } }", timeout=30)
+        result = load(JOURNAL, ARTICLES, step=1).query(
+            "SELECT ?x { ONCE [0, 5000] UNBOUNDED { ?x a :Accept } }", timeout=30
+        )
     assert (lines(result), result.complete) == (["a"], False)
 
 
