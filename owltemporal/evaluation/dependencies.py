@@ -77,7 +77,7 @@ class Dependencies:
 
     def _conclusions(self, rule: Rule) -> set[Atom]:
         block: Block = rule.operator
-        part = block.slice(
+        part = block.smallest_slice(
             [a for a, given in zip(block.atoms, rule.body, strict=True) if given.predicate in self._possible]
         )
         return {*part.open, CONTRADICTION.of()} if part.constraints else set()

@@ -3,13 +3,11 @@
 from __future__ import annotations
 
 from collections import defaultdict
-from itertools import chain
 from typing import TYPE_CHECKING
 
 import numpy as np
 import polars as pl
 
-from owltemporal.deadline import check_time
 from owltemporal.evaluation.axis import END, START, Integers, dense_ranks, key_numbers, row_series, spread
 from owltemporal.evaluation.conditions import COND, TRUE, Circuit
 from owltemporal.evaluation.intervals import (
@@ -23,10 +21,10 @@ from owltemporal.evaluation.intervals import (
     throughout,
     with_columns,
 )
+from owltemporal.evaluation.passes import Verdicts, run_all
 from owltemporal.evaluation.terms import CODE
 from owltemporal.ltl.automaton import Automaton, Letter
 from owltemporal.ltl.diagrams import FIRST_DOUBT
-from owltemporal.ltl.runs import Run, Runner
 
 if TYPE_CHECKING:
     from oxidd.bcdd import BCDDFunction as Diagram
@@ -49,26 +47,19 @@ def certain_along(
         return inputs.clear(), False
     # A row for all time lays each key's stretches end to end, in the order of `subjects`.
     stretches = segments(stack([throughout(subjects), with_columns(inputs, keys)]), keys)
-    bounds = list(zip(*(ends[: subjects.height].tolist() for ends in stretches[1:]), strict=True))
+    key_starts = stretches.first[: subjects.height]
     rows = Segments(stretches.table, stretches.first[subjects.height :], stretches.stop[subjects.height :])
-    starts = stretches.table[START].to_list()
-    known: dict[tuple[tuple[int, ...], tuple[int, ...]], Run] = {}
-    runner, runs = Runner(automaton, asked), []
     with automaton.diagrams.budget():
-        letters, doubts = _letters(automaton, inputs, rows, stretches.first[: subjects.height])
-        for first, stop in bounds:
-            check_time()
-            history = tuple(starts[first:stop]), tuple(letters[first:stop])
-            if history not in known:
-                known[history] = runner.run(*history)
-            runs.append(known[history])
-        table = _table(automaton, subjects, runs, doubts, circuit)
-    return merge(table), any(found.is_cut for found in known.values())
+        letters, doubts = _letters(automaton, inputs, rows, key_starts)
+        found = run_all(automaton, stretches.table[START].to_numpy(), letters, asked)
+        owners = key_starts.searchsorted(found.stretches, "right") - 1
+        table = _table(automaton, subjects, owners, found, doubts, circuit)
+    return merge(table), found.is_cut
 
 
 def _letters(
     automaton: Automaton, inputs: Table, stretches: Segments, key_starts: Integers
-) -> tuple[list[int], dict[int, dict[int, int]]]:
+) -> tuple[Integers, dict[int, dict[int, int]]]:
     """The letter of each stretch; and for each key, the number that its history gives each of its conditions."""
     rows, places = spread(stretches.first, stretches.stop, "Laying out the histories")
     bits, conditions = inputs[NUMBER].to_numpy().astype(np.int64)[rows], inputs[COND].to_numpy()[rows]
@@ -78,7 +69,7 @@ def _letters(
     frame = pl.DataFrame({str(number): word for number, word in enumerate(words)})
     kinds = dense_ranks(key_numbers([frame], frame.columns))
     masks = [sum(word << _WORD * n for n, word in enumerate(row)) for row in words.T[firsts_of_each(kinds)].tolist()]
-    letters: list[int] = np.array([automaton.letter(Letter(mask)) for mask in masks])[kinds].tolist()
+    letters = np.array([automaton.letter(Letter(mask)) for mask in masks], np.int64)[kinds]
 
     doubts: defaultdict[int, dict[int, int]] = defaultdict(dict)
     doubtful: defaultdict[int, list[tuple[int, int]]] = defaultdict(list)
@@ -94,11 +85,14 @@ def _letters(
 
 
 def _table(
-    automaton: Automaton, subjects: pl.DataFrame, runs: list[Run], doubts: dict[int, dict[int, int]], circuit: Circuit
+    automaton: Automaton,
+    subjects: pl.DataFrame,
+    owners: Integers,
+    listed: Verdicts,
+    doubts: dict[int, dict[int, int]],
+    circuit: Circuit,
 ) -> Table:
-    owners = np.repeat(np.arange(len(runs)), [len(found.stretches) for found in runs])
-    values = chain.from_iterable(chain.from_iterable(found.stretches for found in runs))
-    starts, ends, verdicts = np.fromiter(values, np.int64, 3 * len(owners)).reshape(-1, 3).T
+    _, starts, ends, verdicts, _ = listed
     certain = [[n for n in range(v.certain.bit_length()) if v.certain >> n & 1] for v in automaton.verdicts]
     offsets = np.cumsum([0, *map(len, certain)])
     places, found = spread(offsets[verdicts], offsets[verdicts + 1], "Listing what is certain")

@@ -72,7 +72,7 @@ def decide_block(
     numbered = (rows.with_columns(pl.lit(n, CODE).alias(NUMBER)) for n, rows in enumerate(inputs) if rows.height)
     known = stack([empty([*keys, NUMBER]), *numbered])
     subjects = with_columns(known, keys)
-    if len(keys) == 1 and block.slice(()).constraints:
+    if len(keys) == 1 and block.smallest_slice(()).constraints:
         subjects = stack([subjects, things().rename({"0": X})])
     horizon = Span(-HORIZON, size - 1 + HORIZON)
     found, is_cut = block.within_budget(lambda: _decide_slices(block, known, subjects, horizon, circuit))

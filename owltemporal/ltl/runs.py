@@ -10,8 +10,7 @@ from owltemporal.positions import FOREVER
 
 MAX_CYCLE = 20_000
 MAX_LISTED_POINTS = 5_000_000
-_SHORT = 64
-_BEFORE_START = -1  # in place of a set of states
+OUTSIDE = -1  # in place of a set of states, before a pass has read anything
 
 Stretch = tuple[int, int, int]  # first position, last position, verdict
 
@@ -41,69 +40,55 @@ class Lasso:
         return self._sets[steps if steps < self.lead else self.lead + (steps - self.lead) % self.period]
 
 
-class Runner:
-    """Verdicts that never stop changing are listed for the `asked` positions only.
-
-    Histories are made of the same few stretches over and over, so what happens along each is kept.
-    """
-
-    def __init__(self, automaton: Automaton, asked: tuple[int, int]) -> None:
-        self._automaton, self._asked = automaton, asked
-        self._crossings: dict[tuple[int, int, int], int] = {}
-        self._pieces: dict[tuple[int, int, int, int, int], tuple[int, list[Stretch], bool]] = {}
-
-    def run(self, starts: Sequence[int], letters: Sequence[int]) -> Run:
-        """Letter i is given from `starts[i]` until the next one starts. The first start is -FOREVER."""
-        automaton, crossings, pieces = self._automaton, self._crossings, self._pieces
-        if automaton.has_start:
-            skipped = sum(start <= 0 for start in starts) - 1
-            starts, letters = [0, *starts[skipped + 1 :]], letters[skipped:]
-        states = _BEFORE_START if automaton.has_start else automaton.endless(letters[0], FORWARDS)
-        entered = []
-        for start, stop, letter in zip(starts, [*starts[1:], FOREVER + 1], letters, strict=True):
-            length = stop - start
-            entered.append((states, letter, start, length))
-            if (states, letter, length) not in crossings:
-                crossings[states, letter, length] = self._lasso(states, letter, FORWARDS, length)[length - 1]
-            states = crossings[states, letter, length]
-
-        stretches: list[Stretch] = []
-        is_cut, states = False, automaton.endless(letters[-1], BACKWARDS)
-        for from_past, letter, start, length in reversed(entered):
-            # A short stretch is listed whole, and so is the same wherever it starts.
-            shift = start if length <= _SHORT else 0
-            key = (from_past, states, letter, start - shift, length)
-            if key not in pieces:
-                pieces[key] = self._piece(*key)
-            states, found, was_cut = pieces[key]
-            is_cut |= was_cut
-            for first, last, verdict in found:
-                stretches.append((first + shift, last + shift, verdict))
-        return Run(stretches, is_cut)
-
-    def _lasso(self, before: int, letter: int, direction: int, length: int) -> Lasso:
-        automaton = self._automaton
-        states = automaton.first(letter) if before == _BEFORE_START else automaton.step(before, letter, direction)
-        return Lasso(automaton, states, letter, direction, length)
-
-    def _piece(
-        self, from_past: int, from_future: int, letter: int, start: int, length: int
-    ) -> tuple[int, list[Stretch], bool]:
-        """The states at the start of a stretch, coming from the future; its verdicts; and whether they are cut."""
-        forwards = self._lasso(from_past, letter, FORWARDS, length)
-        backwards = self._lasso(from_future, letter, BACKWARDS, length)
-        found: list[Stretch] = []
-        asked = (start, start + length - 1) if length <= _SHORT else self._asked
-        is_cut = _add_verdicts(self._automaton, start, start + length - 1, forwards, backwards, asked, found)
-        joined: list[Stretch] = []
-        for first, last, verdict in sorted(found):
-            is_same = bool(joined) and joined[-1][1:] == (first - 1, verdict)
-            joined.append((joined.pop()[0] if is_same else first, last, verdict))
-        return backwards[length - 1], joined, is_cut
-
-
 def run(automaton: Automaton, starts: Sequence[int], letters: Sequence[int], asked: tuple[int, int]) -> Run:
-    return Runner(automaton, asked).run(starts, letters)
+    """Letter i is given from `starts[i]` until the next one starts. The first start is -FOREVER.
+
+    Verdicts that never stop changing are listed for the `asked` positions only.
+    """
+    if automaton.has_start:
+        skipped = sum(start <= 0 for start in starts) - 1
+        starts, letters = [0, *starts[skipped + 1 :]], letters[skipped:]
+    entered, states = [], OUTSIDE
+    for start, stop, letter in zip(starts, [*starts[1:], FOREVER + 1], letters, strict=True):
+        entered.append((states, letter, start, stop - 1))
+        states = cross(automaton, FORWARDS, states, letter, stop - start)
+    stretches, is_cut, states = [], False, OUTSIDE
+    for from_past, letter, start, end in reversed(entered):
+        piece = verdicts_along(automaton, from_past, states, letter, start, end, asked)
+        stretches += piece.stretches
+        is_cut |= piece.is_cut
+        states = cross(automaton, BACKWARDS, states, letter, end - start + 1)
+    return Run(stretches, is_cut)
+
+
+def cross(automaton: Automaton, direction: int, before: int, letter: int, length: int) -> int:
+    """The states at the far end of a stretch with one letter."""
+    return _lasso(automaton, direction, before, letter, length)[length - 1]
+
+
+def verdicts_along(
+    automaton: Automaton, from_past: int, from_future: int, letter: int, start: int, end: int, asked: tuple[int, int]
+) -> Run:
+    """Those of a stretch with one letter, given the states with which the two passes reach it."""
+    forwards = _lasso(automaton, FORWARDS, from_past, letter, end - start + 1)
+    backwards = _lasso(automaton, BACKWARDS, from_future, letter, end - start + 1)
+    found: list[Stretch] = []
+    is_cut = _add_verdicts(automaton, start, end, forwards, backwards, asked, found)
+    joined: list[Stretch] = []
+    for first, last, verdict in sorted(found):
+        is_same = bool(joined) and joined[-1][1:] == (first - 1, verdict)
+        joined.append((joined.pop()[0] if is_same else first, last, verdict))
+    return Run(joined, is_cut)
+
+
+def _lasso(automaton: Automaton, direction: int, before: int, letter: int, length: int) -> Lasso:
+    if before != OUTSIDE:
+        states = automaton.step(before, letter, direction)
+    elif automaton.has_start and direction == FORWARDS:
+        states = automaton.first(letter)
+    else:
+        states = automaton.step(automaton.endless(letter, direction), letter, direction)
+    return Lasso(automaton, states, letter, direction, length)
 
 
 def _add_verdicts(

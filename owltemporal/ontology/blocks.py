@@ -107,14 +107,22 @@ class Block:
         for possible, known in self._slices:
             if possible.issuperset(atoms):
                 return known
+        possible, found = self._cut(atoms)
+        if found.constraints:
+            self._slices.appendleft((possible, found))
+        return found
+
+    def smallest_slice(self, atoms: Collection[Atom]) -> Block:
+        """As `slice`, which may give a larger one whose automaton is already there."""
+        return self._cut(atoms)[1]
+
+    def _cut(self, atoms: Collection[Atom]) -> tuple[frozenset[Hashable], Block]:
         possible, formulas = self._slicer.slice(atoms)
         constraints = [self._constraints_in_use[place]._replace(formula=left) for place, left in formulas.items()]
         if all(constraint.is_rule for constraint in constraints):
-            return replace(self, constraints=[], open=[], _slices=deque(), _affordable=None)
-        opened = [atom for atom in self.open if atom in possible]
-        found = replace(self, constraints=constraints, open=opened, _slices=deque(), _affordable=None)
-        self._slices.appendleft((possible, found))
-        return found
+            constraints = []
+        opened = [atom for atom in self.open if atom in possible] if constraints else []
+        return possible, replace(self, constraints=constraints, open=opened, _slices=deque(), _affordable=None)
 
     def within_budget(self, work: Callable[[], _Result]) -> _Result:
         """Do some work on slices. Past the budget the block is cut down to its Horn part, and then to nothing."""
