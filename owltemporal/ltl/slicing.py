@@ -33,15 +33,19 @@ class Slicer:
 
 def _value(formula: f.Formula, possible: Collection[Hashable]) -> bool | None:
     """What it is at every point if only the possible propositions can be true; None if that depends."""
-    match formula:
-        case f.Prop(name):
-            return None if name in possible else False
-        case f.Not(operand):
-            value = _value(operand, possible)
-            return None if value is None else not value
-        case f.All(operands):
-            values = {_value(operand, possible) for operand in operands}
-            return False if False in values else None if None in values else True
+    # Large ontologies spend their time here, and `match` is several times slower.
+    if isinstance(formula, f.Prop):
+        return None if formula.name in possible else False
+    if isinstance(formula, f.Not):
+        value = _value(formula.operand, possible)
+        return None if value is None else not value
+    if isinstance(formula, f.All):
+        is_open = False
+        for operand in formula.operands:
+            if (value := _value(operand, possible)) is False:
+                return False
+            is_open |= value is None
+        return None if is_open else True
     return False if _value(f.parts(formula)[-1], possible) is False else None
 
 
