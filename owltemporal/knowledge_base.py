@@ -30,6 +30,7 @@ from owltemporal.output.result import Result
 from owltemporal.pipeline.answering import Question, answer
 from owltemporal.pipeline.arguments import read_bindings, read_term, read_timeout
 from owltemporal.pipeline.changing import ontology_of, take_as_consistent
+from owltemporal.pipeline.checking import check, describe_omissions
 from owltemporal.pipeline.semantics import read_semantics
 from owltemporal.pipeline.world import World
 from owltemporal.repairs.preferences import Preference, read_preference
@@ -210,7 +211,6 @@ class KnowledgeBase(Changeable):
     def check(self, *, timeout: float | timedelta | None = None) -> Report:
         """Find the conflicts, the unsatisfiable classes and the axioms that are left out."""
         from owltemporal.output.report import Report
-        from owltemporal.pipeline.checking import check
 
         with self._turn(timeout):
             self._asked.add(self._world)
@@ -361,8 +361,6 @@ class KnowledgeBase(Changeable):
     def _enforce_strictness(self) -> None:
         if not self._strict:
             return
-        from owltemporal.pipeline.checking import describe_omissions
-
         world = self._world
         if missing := world.dataset.missing_imports:
             raise InputError(f"The import <{missing[0]}> is missing. Add its file as a source, or load without strict.")

@@ -21,17 +21,19 @@ _BARE_IRI = re.compile(r"[A-Za-z][A-Za-z0-9+.-]*://\S*")
 _BLANK_NODE_OR_TIME = re.compile(r"_:\S+|\d{4}-\d\d\S*")
 
 
+def add_semantics(parser: argparse.ArgumentParser, meaning: str) -> None:
+    parser.add_argument(
+        "--semantics", type=str.lower, choices=_SEMANTICS, default="classical", metavar="S", help=meaning
+    )
+
+
 def add_question(parser: argparse.ArgumentParser, *, with_time: bool = True) -> None:
     text = parser.add_mutually_exclusive_group(required=True)
     text.add_argument("-q", "--query", metavar="FILE", help="read the query from a file, or from - for standard input")
     text.add_argument("-e", "--expression", metavar="TEXT", help="the query itself")
-    parser.add_argument(
-        "--semantics",
-        type=str.lower,
-        choices=_SEMANTICS,
-        default="classical",
-        metavar="S",
-        help="what to answer on contradictory data: classical (default: an error), iar or sure, ar or likely, "
+    add_semantics(
+        parser,
+        "what to answer on contradictory data: classical (default: an error), iar or sure, ar or likely, "
         "brave or possible, or all (every answer, with its confidence)",
     )
     if with_time:

@@ -10,7 +10,7 @@ from pathlib import Path
 from owltemporal.cli.command import Command, Exit
 from owltemporal.cli.console import Console
 from owltemporal.cli.dialect import dialect_of
-from owltemporal.cli.question import _SEMANTICS
+from owltemporal.cli.question import add_semantics
 from owltemporal.decoding import decode
 from owltemporal.errors import InputError, UnsupportedError
 from owltemporal.server.settings import TOKEN_VARIABLE, Limits, Settings, Sources
@@ -30,14 +30,7 @@ _LIMITS = {
 def _add_options(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("--host", default="127.0.0.1", help="the address to listen on (default: 127.0.0.1)")
     parser.add_argument("--port", type=_port, default=8000, help="the port, or 0 for any free one (default: 8000)")
-    parser.add_argument(
-        "--semantics",
-        type=str.lower,
-        choices=_SEMANTICS,
-        default="classical",
-        metavar="S",
-        help="for requests that name none (default: classical)",
-    )
+    add_semantics(parser, "for requests that name none (default: classical)")
     parser.add_argument("--writable", action="store_true", help=f"allow writes with the token in {TOKEN_VARIABLE}")
     for option, metavar, meaning in (
         ("--examples", "PATH", "offer this query on the page, or a folder's .rq files"),

@@ -44,7 +44,7 @@ from owltemporal.ltl.diagrams import BudgetError
 from owltemporal.ontology.rules import THING, Argument
 from owltemporal.rewriting import claim_tree
 from owltemporal.rewriting import plan as p
-from owltemporal.rewriting.building import variable
+from owltemporal.rewriting.building import bare_exists
 from owltemporal.sparql import algebra as a
 
 _NOT_FOLLOWED = "what a pattern under NOT would lead to is followed only in part, through counts, value ranges or time"
@@ -231,10 +231,8 @@ class Evaluator:
         return rows
 
     def _filter(self, rows: Table, condition: p.Formula, span: Span) -> Table:
-        if len(condition.probes) == 1:
-            outcome = variable(condition.probes[0].column)
-            if condition.expression in (outcome, a.Call("!", (outcome,))):
-                return self._exists(rows, condition.probes[0], span, condition.expression == outcome)[0]
+        if (is_wanted := bare_exists(condition)) is not None:
+            return self._exists(rows, condition.probes[0], span, is_wanted)[0]
         probed = self._probe(rows, condition, span)
         kept = probed.filter(self.expressions.truth(condition.expression, probed))
         return merge(kept.select(rows.columns)) if condition.probes else kept

@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 import polars as pl
 
-from owltemporal.evaluation.axis import END, START, Integers, dense_ranks, key_numbers, row_series, spread
+from owltemporal.evaluation.axis import END, START, Integers, key_numbers, row_series, spread
 from owltemporal.evaluation.conditions import COND, TRUE, Circuit
 from owltemporal.evaluation.intervals import (
     Segments,
@@ -21,7 +21,7 @@ from owltemporal.evaluation.intervals import (
     throughout,
     with_columns,
 )
-from owltemporal.evaluation.passes import Verdicts, run_all
+from owltemporal.evaluation.passes import Verdicts, kinds_of, run_all
 from owltemporal.evaluation.terms import CODE
 from owltemporal.ltl.automaton import Automaton, Letter
 from owltemporal.ltl.diagrams import FIRST_DOUBT
@@ -66,9 +66,8 @@ def _letters(
     is_certain = conditions == TRUE
     words = np.zeros((int(bits.max(initial=0)) // _WORD + 1, stretches.table.height), np.int64)
     np.bitwise_or.at(words, (bits[is_certain] // _WORD, places[is_certain]), 1 << bits[is_certain] % _WORD)
-    frame = pl.DataFrame({str(number): word for number, word in enumerate(words)})
-    kinds = dense_ranks(key_numbers([frame], frame.columns))
-    masks = [sum(word << _WORD * n for n, word in enumerate(row)) for row in words.T[firsts_of_each(kinds)].tolist()]
+    kinds, examples = kinds_of(*words)
+    masks = [sum(word << _WORD * n for n, word in enumerate(row)) for row in examples]
     letters = np.array([automaton.letter(Letter(mask)) for mask in masks], np.int64)[kinds]
 
     doubts: defaultdict[int, dict[int, int]] = defaultdict(dict)

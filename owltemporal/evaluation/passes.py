@@ -50,7 +50,7 @@ def run_all(automaton: Automaton, starts: Integers, letters: Integers, asked: tu
     from_future = _entered(automaton, BACKWARDS, is_last[::-1], letters[::-1], lengths[::-1])[::-1]
 
     shifts = np.where(lengths <= _SHORT, starts, 0)
-    kinds, examples = _kinds(from_past, from_future, letters, starts - shifts, lengths)
+    kinds, examples = kinds_of(from_past, from_future, letters, starts - shifts, lengths)
     pieces, is_cut = [], False
     for past, future, letter, start, length in examples:
         check_time()
@@ -66,7 +66,7 @@ def run_all(automaton: Automaton, starts: Integers, letters: Integers, asked: tu
 
 def _entered(automaton: Automaton, direction: int, is_first: Any, letters: Integers, lengths: Integers) -> Integers:
     """The states with which a pass reaches each stretch. They are given in the order of the pass."""
-    kinds, examples = _kinds(np.roll(is_first, -1).astype(np.int64), letters, lengths)
+    kinds, examples = kinds_of(np.roll(is_first, -1).astype(np.int64), letters, lengths)
     known: dict[int, _States] = {}
     crossing = partial(cross, automaton, direction)
 
@@ -81,7 +81,7 @@ def _entered(automaton: Automaton, direction: int, is_first: Any, letters: Integ
     return np.fromiter(map(attrgetter("number"), steps), np.int64, len(kinds))
 
 
-def _kinds(*columns: Integers) -> tuple[Integers, list[list[int]]]:
+def kinds_of(*columns: Integers) -> tuple[Integers, list[list[int]]]:
     """A number for each row of the columns, and the distinct rows in the order of their numbers."""
     frame = pl.DataFrame({str(place): np.ascontiguousarray(column) for place, column in enumerate(columns)})
     kinds = dense_ranks(key_numbers([frame], frame.columns))

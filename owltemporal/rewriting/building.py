@@ -28,6 +28,14 @@ def variable(column: p.Column) -> Variable:
     return Variable(column[1:])
 
 
+def bare_exists(condition: p.Formula) -> bool | None:
+    """True if the whole condition is one EXISTS, False if it is one NOT EXISTS, and None otherwise."""
+    if len(condition.probes) != 1:
+        return None
+    outcome = variable(condition.probes[0].column)
+    return condition.expression == outcome if condition.expression in (outcome, a.Call("!", (outcome,))) else None
+
+
 def columns_in(*nodes: a.Pattern | a.Expression | None) -> frozenset[p.Column]:
     return frozenset(str(found) for node in nodes if node is not None for found in mentioned(node))
 

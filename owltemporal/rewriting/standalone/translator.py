@@ -5,7 +5,7 @@ from itertools import count
 
 from owltemporal.errors import UnsupportedError
 from owltemporal.rewriting import plan as p
-from owltemporal.rewriting.building import variable
+from owltemporal.rewriting.building import bare_exists
 from owltemporal.rewriting.standalone import temporal
 from owltemporal.rewriting.standalone.atoms import Atoms
 from owltemporal.rewriting.standalone.clock import Clock, Span
@@ -169,10 +169,8 @@ class Translator:
         return rows
 
     def _filter(self, rows: Table, condition: p.Formula, span: Span) -> Table:
-        if len(condition.probes) == 1:
-            outcome = variable(condition.probes[0].column)
-            if condition.expression in (outcome, a.Call("!", (outcome,))):
-                return self._exists(rows, condition.probes[0], span, condition.expression == outcome)[0]
+        if (is_wanted := bare_exists(condition)) is not None:
+            return self._exists(rows, condition.probes[0], span, is_wanted)[0]
         probes = [probe.column for probe in condition.probes]
         return join(self._probed(rows, condition, span), where=_test(condition), drop=probes)
 
