@@ -18,7 +18,7 @@ from pyoxigraph import NamedNode, Store
 from owltemporal.core.forks import require_threads
 from owltemporal.core.profile import profiling
 from owltemporal.engine.answer import answer_query
-from owltemporal.engine.engine import Engine, Period, Time, warn
+from owltemporal.engine.engine import Engine, Period, Time, load_time_limit, warn
 from owltemporal.errors import InputError
 from owltemporal.output.formats import Destination
 from owltemporal.output.result import Result
@@ -49,6 +49,7 @@ def load(
     strict: bool = False,
     prefer: str | None = None,
     progress: Callable[[str], None] | None = None,
+    load_timeout: float | timedelta | None = None,
 ) -> KnowledgeBase:
     """Read axioms and facts from files, folders, open files and standard input ("-").
 
@@ -58,7 +59,8 @@ def load(
     `step` makes the timeline a regular grid, such as "PT5M", "P1D" or 1. `time_property` names the property
     that dates the graphs, and `timezone` the zone of times that have none. With `strict`, an axiom that
     cannot be used in full, or an import that is missing, is an error. With `prefer="newer"`, the later of two
-    facts of equal priority wins. `progress` is told what is being done, now and during later calls.
+    facts of equal priority wins. `progress` is told what is being done, now and during later calls. Past
+    `load_timeout` seconds, loading raises LimitError.
 
     `mappings` are CONSTRUCT queries (paths, text, "sosa" or "ldes") that make dated facts of RDF records and of
     tables: CSV, TSV, Parquet, and Polars or pandas frames. `encoding`, `date_order` ("dmy", "mdy" or "ymd") and
@@ -79,12 +81,13 @@ def load(
         contexts=contexts,
         lenient=lenient,
     )
-    store, dataset = load_store(sources, options, progress)
-    try:
-        knowledge_base = KnowledgeBase(Engine(store, dataset, strict, preference, progress))
-    except BaseException:
-        store.close()
-        raise
+    with load_time_limit(load_timeout):
+        store, dataset = load_store(sources, options, progress)
+        try:
+            knowledge_base = KnowledgeBase(Engine(store, dataset, strict, preference, progress))
+        except BaseException:
+            store.close()
+            raise
     warn(dataset.notices)
     return knowledge_base
 
@@ -105,6 +108,7 @@ def open(
     strict: bool = False,
     prefer: str | None = None,
     progress: Callable[[str], None] | None = None,
+    load_timeout: float | timedelta | None = None,
 ) -> KnowledgeBase:
     """Open a durable store to query and change it. Nobody else can open it until `close()`, or the end of a `with`.
 
@@ -127,14 +131,15 @@ def open(
         contexts=contexts,
         lenient=lenient,
     )
-    store = DiskStore(Path(os.fsdecode(folder)), options, to_write=True, create=create)
-    try:
-        dataset = describe_opened(store)
-        knowledge_base = KnowledgeBase(Engine(store, dataset, strict, preference, progress or (lambda _: None)))
-        warn(dataset.notices)
-    except BaseException:
-        store.discard_if_unused()
-        raise
+    with load_time_limit(load_timeout):
+        store = DiskStore(Path(os.fsdecode(folder)), options, to_write=True, create=create)
+        try:
+            dataset = describe_opened(store)
+            knowledge_base = KnowledgeBase(Engine(store, dataset, strict, preference, progress or (lambda _: None)))
+            warn(dataset.notices)
+        except BaseException:
+            store.discard_if_unused()
+            raise
     return knowledge_base
 
 
@@ -222,6 +227,7 @@ class KnowledgeBase:
         at: Time | None = None,
         standalone: bool = False,
         profile: bool = False,
+        timeout: float | timedelta | None = None,
     ) -> str:
         """Show how a query is answered, without answering it: its plan, its rules and the queries to the store.
 
@@ -236,9 +242,9 @@ class KnowledgeBase:
             raise InputError("A standalone query runs on another store, so it has no profile. Choose one of the two.")
         if profile:
             with profiling() as steps:
-                self.query(text, semantics=semantics, at=at)
+                self.query(text, semantics=semantics, at=at, timeout=timeout)
             return str(steps)
-        with self._engine.turn():
+        with self._engine.turn(timeout):
             overlay, question = self._engine.ask(text, semantics, at, None, None)
             rewriting = rewrite(overlay, question, at, standalone=standalone)
         warn(rewriting.notices)
@@ -253,6 +259,7 @@ class KnowledgeBase:
         dropped: Destination = None,
         format: str | None = None,
         prefer: str | None = None,
+        timeout: float | timedelta | None = None,
     ) -> str | None:
         """Write the axioms and the facts as dated graphs, to a path or an open file; with neither, return the text.
 
@@ -262,30 +269,36 @@ class KnowledgeBase:
         """
         from owltemporal.engine.export import export_to
 
-        text, _ = export_to(self._engine, destination, keep, entailed, dropped, format, prefer)
+        text, _ = export_to(self._engine, destination, keep, entailed, dropped, format, prefer, timeout)
         return None if text is None else text.decode()
 
     def add(
-        self, data: object, time: Time | Period | None = None, *, graph: str | None = None
+        self,
+        data: object,
+        time: Time | Period | None = None,
+        *,
+        graph: str | None = None,
+        timeout: float | timedelta | None = None,
     ) -> rdflib.URIRef | rdflib.BNode | None:
         """Add axioms and facts, all or nothing. `data` is RDF text, a source that `load` takes, or a list of those.
 
         With a `time`, or a period (start, end) in which None is an open end, the data's undated triples become a
         snapshot. They go into the `graph` of that name, or else a new one. Returns that graph's name, if there is one.
+        Past `timeout` seconds it raises LimitError, and adds nothing.
         """
-        name = self._engine.add(data, time, graph)
+        name = self._engine.add(data, time, graph, timeout)
         if name is None:
             return None
         return rdflib.URIRef(name.value) if isinstance(name, NamedNode) else rdflib.BNode(name.value)
 
-    def remove(self, *graphs: str, before: Time | None = None) -> None:
+    def remove(self, *graphs: str, before: Time | None = None, timeout: float | timedelta | None = None) -> None:
         """Remove named graphs with the triples that date them, or the facts from `before` a time. All or nothing.
 
         A period that reaches past that time then starts at it. Timeless facts and axioms stay.
         """
         if not graphs and before is None:
             raise InputError("Say what to remove: the names of graphs, or a time as before=.")
-        self._engine.remove(graphs, before)
+        self._engine.remove(graphs, before, timeout)
 
     def close(self) -> None:
         """Let go of the store. Results and reports stay readable. A `with` block does this at its end."""

@@ -99,6 +99,7 @@ def add_sources(parser: argparse.ArgumentParser) -> None:
     group.add_argument(
         "--strict", action="store_true", help="fail if an axiom is left out, or an import or ot: term is missing"
     )
+    group.add_argument("--load-timeout", type=seconds, metavar="SECONDS", help="give up loading after this long")
     _add_dialect(parser)
 
 
@@ -110,7 +111,7 @@ def engine_of(knowledge_base: owltemporal.KnowledgeBase) -> Engine:
 
 def load_options(arguments: argparse.Namespace) -> dict[str, Any]:
     """The options of `add_sources`, as keywords of `owltemporal.load`."""
-    names = ("step", "time_property", "timezone", "strict", "prefer")
+    names = ("step", "time_property", "timezone", "strict", "prefer", "load_timeout")
     return {name: getattr(arguments, name) for name in names} | dialect_of(arguments)
 
 

@@ -229,6 +229,7 @@ def _add_rewrite_options(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
         "--standalone", action="store_true", help="give one plain SPARQL 1.1 query that runs on any store"
     )
+    add_timeout(parser)
     parser.add_argument("-o", "--output", metavar="FILE", help="write to this file")
 
 
@@ -244,7 +245,11 @@ def _run_rewrite(arguments: argparse.Namespace, console: Console) -> Exit:
         console.progress("Rewriting the query")
         with question.explaining_errors():
             text = knowledge_base.rewrite(
-                question.text, semantics=arguments.semantics, at=arguments.at, standalone=arguments.standalone
+                question.text,
+                semantics=arguments.semantics,
+                at=arguments.at,
+                standalone=arguments.standalone,
+                timeout=arguments.timeout,
             )
     output.write(text.encode(), console)
     return Exit.DONE
@@ -279,6 +284,7 @@ def _add_export_options(parser: argparse.ArgumentParser) -> None:
     )
     parser.add_argument("--entailed", action="store_true", help="add what follows from the kept facts")
     parser.add_argument("--dropped", metavar="FILE", help="write the facts that are not kept to this file")
+    add_timeout(parser)
     add_output(parser, "trig (default), nquads or jsonld; if nothing is dated, also turtle, ntriples or rdfxml")
 
 
@@ -301,6 +307,7 @@ def _run_export(arguments: argparse.Namespace, console: Console) -> Exit:
             arguments.dropped,
             output.format,
             prefer=None,
+            timeout=arguments.timeout,
         )
     if data is not None:
         console.write(data)

@@ -19,6 +19,7 @@ def _open(folder: str, arguments: argparse.Namespace, console: Console, *, creat
         timezone=arguments.timezone,
         strict=arguments.strict,
         progress=console.progress,
+        load_timeout=arguments.load_timeout,
         **dialect_of(arguments),
     )
 
@@ -53,7 +54,7 @@ def _load(arguments: argparse.Namespace, console: Console) -> Exit:
     sources = [*arguments.sources, *map(owltemporal.Endpoint, arguments.endpoint)]
     with console.working(), _open(arguments.store, arguments, console, create=True) as store:
         try:
-            store.add(sources, time, graph=arguments.graph)
+            store.add(sources, time, graph=arguments.graph, timeout=arguments.load_timeout)
         except BaseException:
             engine_of(store).store.discard_if_unused()
             raise
@@ -78,7 +79,7 @@ def _remove(arguments: argparse.Namespace, console: Console) -> Exit:
     if not arguments.graph and arguments.before is None:
         raise InputError("Say what to remove, with --graph or --before.")
     with console.working(), _open(arguments.sources[0], arguments, console, create=False) as store:
-        store.remove(*arguments.graph, before=arguments.before)
+        store.remove(*arguments.graph, before=arguments.before, timeout=arguments.load_timeout)
         summary = _summary(store, arguments.sources[0], arguments)
     console.notice(summary)
     return Exit.DONE

@@ -16,13 +16,16 @@ one term text, so that joins compare integers; `Terms` hands the codes out.
 import io
 import re
 from collections.abc import Iterable, Sequence
+from functools import partial
 from typing import Any, Protocol, TypeVar
 
 import polars as pl
 from pyoxigraph import BlankNode, Literal, NamedNode, QueryResultsFormat, QuerySolutions, Store, parse_query_results
 
+from owltemporal.core.deadline import check_time, wait_for
+from owltemporal.core.memory import available_memory, in_gigabytes
 from owltemporal.core.namespaces import XSD, Prefixes
-from owltemporal.errors import Error
+from owltemporal.errors import Error, LimitError
 
 CODE = pl.UInt32
 Term = NamedNode | BlankNode | Literal
@@ -40,6 +43,8 @@ _BARE_FORMS = {
 # What is not sent to Oxigraph: IRIs, blank nodes, triple terms, plain integers, and strings without escapes.
 _SURELY_CANONICAL = r'^(?:[<_]|$|-?[1-9][0-9]*$|"[^\\]*"$)'
 _SMALL_COUNT = re.compile("0|[1-9][0-9]{0,15}")
+_BRIEF_VALUES = 100_000  # characters
+_LARGE_ANSWER = 64 * 2**20  # bytes
 
 
 # The text of one term
@@ -242,21 +247,45 @@ class _Selectable(Protocol):
     def select(self, query: str) -> pl.DataFrame: ...
 
 
-def select(store: Store | _Selectable, query: str) -> pl.DataFrame:
+def select(store: Store | _Selectable, query: str, *, is_brief: bool = False) -> pl.DataFrame:
     """The answer to a SELECT query, as a table of term text.
 
-    There is one String column for each variable, named without `?`, with null where the variable is unbound.
+    There is one String column for each variable, named without `?`, with null where the variable is unbound. Oxigraph
+    cannot cancel a query, so it runs on another thread, unless the caller knows that it `is_brief`.
     """
     if not isinstance(store, Store):
         return store.select(query)
+    return _selected(store, query) if is_brief else wait_for(partial(_selected, store, query))
+
+
+class _Answer(io.BytesIO):
+    """Takes an answer from Oxigraph piece by piece, and ends the query when time or memory runs out."""
+
+    _next_look = _LARGE_ANSWER
+
+    def write(self, piece: Any) -> int:
+        check_time()
+        if (size := self.tell()) > self._next_look:
+            self._next_look += _LARGE_ANSWER
+            if size > (left := available_memory()):  # its table takes as much again
+                raise LimitError(
+                    f"The matches of one pattern have passed {in_gigabytes(size)}, and {in_gigabytes(left)} of memory "
+                    "are left. Narrow the pattern; inside GRAPH, let its triples share variables."
+                )
+        return super().write(piece)
+
+
+def _selected(store: Store, query: str) -> pl.DataFrame:
+    answer = _Answer()
     try:
         solutions = store.query(query)
         if not isinstance(solutions, QuerySolutions):
             raise Error(f"Expected a SELECT query, but got: {query}")
         names = [variable.value for variable in solutions.variables]
-        text = solutions.serialize(format=QueryResultsFormat.TSV) or b""
+        solutions.serialize(answer, QueryResultsFormat.TSV)
     except (SyntaxError, OSError, RuntimeError) as error:
         raise Error(f"The store could not answer a query: {error}") from error
+    text = answer.getvalue()
     if not names:
         return pl.DataFrame(height=text.count(b"\n") - 1)
     return pl.read_csv(text, separator="\t", quote_char=None, infer_schema=False, new_columns=names)
@@ -311,7 +340,7 @@ def _term_texts(terms: Sequence[Term]) -> list[str]:
 
 def _rewritten(values: str) -> pl.DataFrame:
     """The columns `n` and `term` of a VALUES block, in any order. Oxigraph makes the terms canonical as it reads."""
-    return select(Store(), f"SELECT ?n ?term {{ {values} }}")
+    return select(Store(), f"SELECT ?n ?term {{ {values} }}", is_brief=len(values) < _BRIEF_VALUES)
 
 
 def _is_small_count(term: Term) -> bool:

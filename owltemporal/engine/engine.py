@@ -8,14 +8,14 @@ import sys
 import threading
 import warnings
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
-from contextlib import contextmanager, suppress
+from contextlib import AbstractContextManager, contextmanager, suppress
 from datetime import date, datetime, timedelta
 from types import FrameType
 from weakref import WeakSet
 
 import rdflib
 
-from owltemporal.core.deadline import time_limit
+from owltemporal.core.deadline import holding, no_time_limit, time_limit
 from owltemporal.core.forks import require_threads
 from owltemporal.core.namespaces import STANDARD_PREFIXES
 from owltemporal.core.terms import TermDictionary
@@ -23,7 +23,7 @@ from owltemporal.engine.arguments import Question, read_bindings, read_term, rea
 from owltemporal.engine.notices import describe_omissions
 from owltemporal.engine.semantics import read_semantics, timeout_advice
 from owltemporal.engine.state import Overlay, Progress, State, compile_ontology
-from owltemporal.errors import Error, InputError, Notice, UnsupportedError
+from owltemporal.errors import Error, InputError, LimitError, Notice, UnsupportedError
 from owltemporal.evaluation.facts import Facts
 from owltemporal.repairs.conflicts import Preference, read_preference
 from owltemporal.sources.dataset import Dataset
@@ -70,7 +70,7 @@ class Engine:
     def later_turn(self, timeout: Timeout = None, semantics: str | None = None) -> Iterator[None]:
         """The turn for work that a result put off. It reads the state that the result came from."""
         require_threads()
-        with time_limit(read_timeout(timeout), timeout_advice(semantics)), self._lock:
+        with time_limit(read_timeout(timeout), timeout_advice(semantics)), holding(self._lock):
             yield
 
     def overlay(self, prefer: str | None = None, state: State | None = None) -> Overlay:
@@ -126,18 +126,20 @@ class Engine:
 
     # Writing
 
-    def add(self, data: object, time: Time | Period | None = None, graph: str | None = None) -> GraphName | None:
+    def add(
+        self, data: object, time: Time | Period | None = None, graph: str | None = None, timeout: Timeout = None
+    ) -> GraphName | None:
         """As `KnowledgeBase.add`."""
-        with self._transaction() as change:
+        with self._transaction(timeout) as change:
             quads, state = self.store.writable_quads(), self.state
             if time is None and graph is None:
                 add_sources(change, quads, as_sources(data), state.progress)
                 return None
             return add_to_graph(change, quads, state.dataset, as_sources(data), time, graph, state.progress)
 
-    def remove(self, graphs: Sequence[str], before: Time | None) -> None:
+    def remove(self, graphs: Sequence[str], before: Time | None, timeout: Timeout = None) -> None:
         """As `KnowledgeBase.remove`."""
-        with self._transaction() as change:
+        with self._transaction(timeout) as change:
             quads, dataset = self.store.writable_quads(), self.state.dataset
             remove_graphs(change, quads, dataset, [read_graph_name(name, dataset.prefixes) for name in graphs])
             if before is not None:
@@ -172,10 +174,13 @@ class Engine:
                 self.store.close()
 
     @contextmanager
-    def _transaction(self) -> Iterator[Change]:
+    def _transaction(self, timeout: Timeout = None) -> Iterator[Change]:
         """The block fills in a change, which is then made whole or not at all."""
         require_threads()
-        with self._lock:
+        with (
+            time_limit(read_timeout(timeout), "Nothing was changed. Allow more time.", "The change was not made"),
+            holding(self._lock),
+        ):
             self.require_open()
             change = Change(self.store.header)
             yield change
@@ -184,8 +189,6 @@ class Engine:
             if self.store.wants_a_check:
                 self._check_for_later()
             notices = [*change.notices, *(notice for notice in self.state.dataset.notices if notice not in known)]
-            for listener in list(self.listeners):
-                listener(change)
         warn(notices)
 
     def _commit(self, change: Change) -> None:
@@ -208,14 +211,24 @@ class Engine:
         self._asked.clear()
         for state in earlier:
             state.cut_off()
-        if (compacted := self.store.compacted()) is not None:
-            self.state = self.state.with_facts(Facts(compacted, TermDictionary()))
+        with no_time_limit():  # the change is made, so the call must not fail any more
+            for listener in list(self.listeners):
+                listener(change)
+        with suppress(LimitError):  # it can wait for a later change
+            if (compacted := self.store.compacted()) is not None:
+                with no_time_limit():
+                    self.state = self.state.with_facts(Facts(compacted, TermDictionary()))
 
     def _check_for_later(self) -> None:
         """Every query needs to know whether there are conflicts. A durable store can remember that there are none."""
         with suppress(Error), self.turn():
             if not self.state.violations.value and self.state.was_found_consistent:
                 self.store.note_consistency()
+
+
+def load_time_limit(timeout: Timeout) -> AbstractContextManager[None]:
+    """The limit on loading or opening, which includes preparing the ontology."""
+    return time_limit(read_timeout(timeout), "Allow more time for loading, or load less.", "Loading did not end")
 
 
 def warn(notices: Iterable[str]) -> None:

@@ -14,7 +14,7 @@ from owltemporal.core.incompleteness import Incompleteness
 from owltemporal.core.namespaces import OT, OWL, RDF, STANDARD_PREFIXES
 from owltemporal.core.terms import is_in_namespace, plain_text
 from owltemporal.core.text import counted
-from owltemporal.engine.engine import Engine, warn
+from owltemporal.engine.engine import Engine, Timeout, warn
 from owltemporal.engine.notices import omitted_for
 from owltemporal.engine.semantics import require_answerable
 from owltemporal.engine.state import Overlay
@@ -70,16 +70,17 @@ def export_to(
     dropped: Destination,
     format: str | None,
     prefer: str | None,
+    timeout: Timeout,
 ) -> tuple[bytes | None, str]:
     """As `KnowledgeBase.export`: the text if there is no destination, and a sentence that counts the facts."""
     files = ExportFiles(destination, dropped, format, engine.state.dataset.inputs)
-    with engine.turn():
+    with engine.turn(timeout):
         overlay = engine.overlay(prefer)
         exported = _export(overlay, _read_keep(keep), entailed, files.formats)
         engine.enforce_strictness(overlay)
-    warn(exported.notices)
-    overlay.progress("Writing the graphs")
-    return files.write(exported.kept, exported.dropped, overlay.prefixes), exported.summary
+        warn(exported.notices)
+        overlay.progress("Writing the graphs")
+        return files.write(exported.kept, exported.dropped, overlay.prefixes), exported.summary
 
 
 def _read_keep(name: object) -> _Keep:

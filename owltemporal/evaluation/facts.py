@@ -5,16 +5,14 @@ each graph into the positions at which it holds. `lasting` then moves the ends o
 """
 
 from collections.abc import Collection, Iterable, Mapping, MutableMapping, Sequence
-from concurrent.futures import ThreadPoolExecutor
-from contextvars import copy_context
 from copy import copy
-from functools import cached_property
+from functools import cached_property, partial
 from math import prod
 
 import polars as pl
 from pyoxigraph import BlankNode, NamedNode, Store
 
-from owltemporal.core.deadline import check_time
+from owltemporal.core.deadline import check_time, wait_for_all
 from owltemporal.core.namespaces import OT, OWL, RDF, RDFS
 from owltemporal.core.terms import (
     CODE,
@@ -132,10 +130,8 @@ class Facts:
         """Scan side by side: Oxigraph and Polars both release the interpreter's lock."""
         missing = [predicate for predicate in dict.fromkeys(predicates) if predicate not in self._scans]
         if len(missing) > 1:
-            with ThreadPoolExecutor(min(len(missing), pl.thread_pool_size())) as pool:
-                context = copy_context()  # holds the time limit
-                scanned = pool.map(lambda name: context.copy().run(self._scan, name, triple_pattern(name)), missing)
-                self._scans.update(zip(missing, scanned, strict=True))
+            scans = [partial(self._scan, name, triple_pattern(name)) for name in missing]
+            self._scans.update(zip(missing, wait_for_all(scans, pl.thread_pool_size()), strict=True))
 
     def rows(self, predicate: Predicate | None, known: Mapping[str, pl.Series]) -> pl.DataFrame:
         """The statements of a predicate, or of any, with the columns of FACT and the graph.

@@ -17,7 +17,7 @@ from pyoxigraph import NamedNode, RdfFormat, Store, Variable, parse
 
 from owltemporal.core.terms import parse_terms, select
 from owltemporal.errors import UnsupportedError
-from owltemporal.sources.stores import ForeignStore, StoreUnion, without_repeats
+from owltemporal.sources.stores import ForeignStore, StoreUnion, extend_in_parts, without_repeats
 from owltemporal.sparql import algebra as a
 from owltemporal.sparql.parser import parse_query
 
@@ -198,7 +198,7 @@ def store_of(quads: pl.DataFrame, graphs: pl.Series) -> Store:
     """
     lines = quads.select(pl.format("{} {{ {} {} {} }}", pl.col(GRAPH).fill_null(""), *PLACES)).to_series()
     store = Store()
-    store.bulk_extend(parse(lines.str.join("\n").item(), RdfFormat.TRIG))
+    extend_in_parts(store, parse(lines.str.join("\n").item(), RdfFormat.TRIG))
     for graph in parse_terms(graphs.to_list()):
         store.add_graph(graph)
     return store

@@ -14,6 +14,7 @@ from xml.etree import ElementTree
 
 from pyoxigraph import NamedNode, Store
 
+from owltemporal.core.deadline import check_time
 from owltemporal.core.namespaces import OWL, RDF, STANDARD_PREFIXES
 from owltemporal.errors import Error, InputError
 from owltemporal.sources.documents import Document, is_rdf
@@ -125,6 +126,7 @@ class _Finder:
                 if is_rdf(document) and _MENTIONS_AN_ONTOLOGY.search(document.content().head):
                     parse_into(scratch, document)
             except Error as error:
+                check_time()
                 first_line = str(error).partition("\n")[0]
                 self._notices.append(f"Passed over while looking for imports: {first_line}")
             self._declared[document.identity] = _provided(scratch)

@@ -17,6 +17,7 @@ from typing import NamedTuple
 import polars as pl
 from pyoxigraph import DefaultGraph, NamedNode, RdfFormat, Store
 
+from owltemporal.core.deadline import check_time, wait_for
 from owltemporal.sources.dataset import Dataset, describe
 from owltemporal.sources.dating import date_by_content, dates_in_names, file_dates_notice
 from owltemporal.sources.documents import Dialect, Document, find_documents
@@ -31,6 +32,7 @@ from owltemporal.sources.mappings.origins import Origins
 from owltemporal.sources.options import Options
 from owltemporal.sources.oxigraph import OxigraphSource
 from owltemporal.sources.parsing import parse_into
+from owltemporal.sources.stores import bulk_load
 from owltemporal.sources.tables import is_frame, is_table
 from owltemporal.sources.unknown_terms import find_unknown_terms
 
@@ -260,6 +262,7 @@ class SourceReader:
         notices: list[str] = []
 
         def read(document: Document) -> None:
+            check_time()
             self._progress(f"Reading {document.short_name}")
             if os.path.isfile(document.name):
                 files.append(document.name)
@@ -314,9 +317,9 @@ def _parse_merged(
     """Parse all graphs of a document into one. Files may share graph names, which must not join their times."""
     scratch = Store()
     declared = parse_into(scratch, document, None, dialect, notices)
-    scratch.update("INSERT { ?s ?p ?o } WHERE { GRAPH ?g { ?s ?p ?o } }")
-    triples = scratch.dump(format=RdfFormat.N_TRIPLES, from_graph=DefaultGraph())
-    store.bulk_load(triples, RdfFormat.N_TRIPLES, to_graph=graph)
+    wait_for(lambda: scratch.update("INSERT { ?s ?p ?o } WHERE { GRAPH ?g { ?s ?p ?o } }"))
+    triples = wait_for(lambda: scratch.dump(format=RdfFormat.N_TRIPLES, from_graph=DefaultGraph())) or b""
+    bulk_load(store, triples, RdfFormat.N_TRIPLES, to_graph=graph)
     return declared
 
 

@@ -6,7 +6,7 @@ from itertools import product
 import polars as pl
 from pyoxigraph import Store
 
-from owltemporal.core.terms import is_blank_text
+from owltemporal.core.terms import is_blank_text, select
 from owltemporal.sources.fact_source import (
     DEFAULT_GRAPH,
     GRAPH,
@@ -26,7 +26,7 @@ class OxigraphSource(FactSource):
 
     def __init__(self, store: Store, *, is_live: bool = False) -> None:
         self._store = LiveStore(store) if is_live else OxigraphStore(store)
-        self.is_live = is_live
+        self._quads, self.is_live = store, is_live
 
     def scan(self, pattern: TriplePattern, graphs: Graphs = None) -> pl.DataFrame:
         return _exactly(self._store.select(scan_query(pattern)), pattern)
@@ -55,7 +55,7 @@ class OxigraphSource(FactSource):
         return self._store
 
     def solutions(self, pattern: str, named_graphs: Graphs = None) -> pl.DataFrame:
-        return self._store.select(solutions_query(pattern, named_graphs))
+        return select(self._quads, solutions_query(pattern, named_graphs))  # even a tiny store may take long
 
     def sample(self, pattern: TriplePattern, most: int, graph: str | None = None) -> pl.DataFrame:
         if _places_with_blanks(pattern) or is_blank_text(graph or ""):

@@ -35,6 +35,7 @@ from owltemporal.sources.screening import (
     check_xml,
     without_bad_lines,
 )
+from owltemporal.sources.stores import bulk_load, extend_in_parts
 
 _MOST_CONTEXTS_IN_A_CHAIN = 20
 _SUPPLY_THE_CONTEXT = (
@@ -64,9 +65,9 @@ def parse_into(
     """
     if isinstance(document, CopiedObject):
         if graph is None:
-            store.bulk_extend(parse(document.streamed, RdfFormat.N_QUADS))
+            extend_in_parts(store, parse(document.streamed, RdfFormat.N_QUADS))
         else:
-            store.bulk_load(document.streamed, RdfFormat.N_QUADS, to_graph=graph)
+            bulk_load(store, document.streamed, RdfFormat.N_QUADS, to_graph=graph)
         return document.prefixes
     dialect = dialect or Dialect()
     content = document.content(dialect.encoding)
@@ -114,17 +115,17 @@ def _parse_as(
         content = xml.content
     if syntax not in _FORMATS or (xml is not None and xml.is_owl_xml):
         triples, prefixes = translate(content.read(), syntax, document)
-        store.bulk_load(triples, RdfFormat.N_TRIPLES, to_graph=graph)
+        bulk_load(store, triples, RdfFormat.N_TRIPLES, to_graph=graph)
         return prefixes
 
     arguments = {"format": _FORMATS[syntax], "base_iri": document.base_iri, **_input(content)}
     try:
         if graph is None and syntax in (Syntax.TRIG, Syntax.JSON_LD):
             parser = parse(**arguments, rename_blank_nodes=True)
-            store.bulk_extend(parser)
+            extend_in_parts(store, parser)
         else:
             # Only a bulk load can fill another graph, and it reports no prefixes, so take those at the top.
-            store.bulk_load(**arguments, to_graph=graph)
+            bulk_load(store, content.whole, _FORMATS[syntax], base_iri=document.base_iri, to_graph=graph)
             parser = parse(**arguments)
             next(parser, None)
     except SyntaxError as error:

@@ -1,22 +1,31 @@
-"""Read access to Oxigraph stores, one at a time or several as one.
+"""Read access to Oxigraph stores, one at a time or several as one, and ways to fill one that can be stopped.
 
 Dating, imports, mappings and the ontology reader all read through this interface. The engine does not: it reads facts
 through a `FactSource`, whose outline is one of these stores.
 """
 
-from collections.abc import Iterator, Sequence
-from functools import cached_property
-from itertools import chain
-from typing import Protocol
+import io
+from collections.abc import Iterable, Iterator, Sequence
+from functools import cached_property, partial
+from itertools import chain, islice
+from pathlib import Path
+from typing import Any, Protocol
 
 import polars as pl
-from pyoxigraph import BlankNode, Literal, NamedNode, Quad, Store, Triple
+from pyoxigraph import BlankNode, Literal, NamedNode, Quad, RdfFormat, Store, Triple
 
+from owltemporal.core.deadline import check_time, wait_for
 from owltemporal.core.terms import is_iri, select
 from owltemporal.errors import InputError
 
 _Subject = NamedNode | BlankNode | Triple | None
 _Object = NamedNode | BlankNode | Literal | Triple | None
+
+_QUADS_IN_A_PART = 40_000  # about half a second's work on disk
+_MOST_IN_A_TINY_STORE = 100
+_BRIEF_LOAD = 100_000  # bytes
+# Oxigraph reads a path fastest, but then to its end, even if the call has been stopped.
+_LARGEST_LOAD_BY_PATH = 256 * 2**20
 
 
 class ForeignStore(Protocol):
@@ -39,7 +48,12 @@ class OxigraphStore:
         self._store = store
 
     def select(self, query: str) -> pl.DataFrame:
-        return select(self._store, query)
+        return select(self._store, query, is_brief=self._is_tiny)
+
+    @cached_property
+    def _is_tiny(self) -> bool:
+        """Whether a scan takes no longer than handing it to another thread would. `len` would walk the whole store."""
+        return isinstance(self._store, Store) and next(islice(self._store, _MOST_IN_A_TINY_STORE, None), None) is None
 
     def quads_for_pattern(self, subject: _Subject, predicate: NamedNode | None, object: _Object, /) -> Iterator[Quad]:
         return self._store.quads_for_pattern(subject, predicate, object)
@@ -50,6 +64,8 @@ class OxigraphStore:
 
 class LiveStore(OxigraphStore):
     """A user's own pyoxigraph store, which may be changed, or lose its files, between two calls."""
+
+    _is_tiny = False
 
     def quads_for_pattern(self, subject: _Subject, predicate: NamedNode | None, object: _Object, /) -> Iterator[Quad]:
         try:
@@ -117,3 +133,40 @@ def default_graph_repeats_named(store: ForeignStore) -> bool:
 
     named = "GRAPH ?g { ?s ?p ?o }"
     return not matches(f"{named} FILTER NOT EXISTS {{ ?s ?p ?o }}") and matches(named)
+
+
+# Filling a store
+
+
+def extend_in_parts(store: Store, quads: Iterable[Quad]) -> None:
+    """As `Store.bulk_extend`, which holds the interpreter's lock and so has to be cut up."""
+    quads = iter(quads)
+    for first in quads:
+        check_time()
+        store.bulk_extend(chain([first], islice(quads, _QUADS_IN_A_PART - 1)))
+
+
+def bulk_load(store: Store, text: bytes | Path, format: RdfFormat, **options: Any) -> None:
+    """As `Store.bulk_load`. After a stop the store may go on filling, so it must then be dropped."""
+    load = partial(store.bulk_load, format=format, **options)
+    size = text.stat().st_size if isinstance(text, Path) else len(text)
+
+    def load_piece_by_piece() -> None:
+        with text.open("rb") if isinstance(text, Path) else io.BytesIO(text) as stream:
+            load(input=_CheckedReader(stream))  # type: ignore[arg-type]
+
+    if isinstance(text, Path) and size <= _LARGEST_LOAD_BY_PATH:
+        wait_for(partial(load, path=text))
+    elif isinstance(text, bytes) and size <= _BRIEF_LOAD:
+        load(input=text)
+    else:
+        wait_for(load_piece_by_piece)
+
+
+class _CheckedReader:
+    def __init__(self, stream: io.BufferedIOBase) -> None:
+        self._stream = stream
+
+    def read(self, size: int) -> bytes:
+        check_time()
+        return self._stream.read(size)

@@ -7,11 +7,13 @@ import uuid
 from collections.abc import Sequence
 from contextlib import closing
 from dataclasses import replace
+from functools import partial
 from pathlib import Path
 
 import polars as pl
 from pyoxigraph import DefaultGraph, NamedNode, Quad, RdfFormat, Store, serialize
 
+from owltemporal.core.deadline import checked, wait_for
 from owltemporal.core.namespaces import OT
 from owltemporal.core.terms import parse_terms
 from owltemporal.errors import InputError
@@ -25,6 +27,7 @@ from owltemporal.sources.loading import Progress, SourceReader, split_in_place
 from owltemporal.sources.options import Options
 from owltemporal.sources.oxigraph import OxigraphSource
 from owltemporal.sources.periods import last_moment
+from owltemporal.sources.stores import bulk_load, extend_in_parts
 from owltemporal.sources.vocabulary import BORROWED_PROPERTIES, OWN_PROPERTIES
 from owltemporal.store.changes import Change, GraphName, dating_quads, read_graph_name, stating_time
 from owltemporal.store.disk import DiskStore
@@ -86,13 +89,9 @@ def add_to_graph(
     dated = dataset.stated_times.filter(pl.any_horizontal(pl.col("stated_start", "stated_end").is_not_null()))
     for undated in (draft, *_undated_graphs(added, draft, graph, change.header, dated["graph"])):
         if undated != graph:
-            added.extend(
-                [
-                    Quad(quad.subject, quad.predicate, quad.object, graph)
-                    for quad in added.quads_for_pattern(None, None, None, undated)
-                ]
-            )
-            added.remove_graph(undated)
+            quads = checked(added.quads_for_pattern(None, None, None, undated))
+            extend_in_parts(added, [Quad(quad.subject, quad.predicate, quad.object, graph) for quad in quads])
+            wait_for(partial(added.remove_graph, undated))
     if time is not None:
         stated = list(stating_time(graph, time, dataset.timeline, change.header.options))
         if graph in change.dropped or _needs_time(dataset, graph, stated):
@@ -104,17 +103,18 @@ def _copy(source: FactSource, target: Store, graph: NamedNode | None) -> None:
     """Copy the quads by way of text, which gives the blank nodes new labels, as those of any document get."""
     rows = source.all_quads()
     columns = (parse_terms(rows[name].to_list()) for name in QUAD)
-    text = serialize((Quad(*terms) for terms in zip(*columns, strict=True)), format=RdfFormat.N_QUADS)
-    target.bulk_load(text, RdfFormat.N_QUADS, to_graph=graph)
+    text = serialize((Quad(*terms) for terms in checked(zip(*columns, strict=True))), format=RdfFormat.N_QUADS)
+    bulk_load(target, text or b"", RdfFormat.N_QUADS, to_graph=graph)
 
 
 def _copy_folder(folder: Path, change: Change, graph: NamedNode | None) -> None:
     with closing(DiskStore(folder, Options(), to_write=False)) as other:
         change.header = joined_header(change.header, other, Options())
         change.added.extend(own_dates(other))
-        change.added.bulk_extend(
-            Quad(quad.subject, quad.predicate, quad.object, graph) if quad.graph_name == DefaultGraph() else quad
-            for quad in other.source.outline().quads_for_pattern(None, None, None)
+        quads = other.source.outline().quads_for_pattern(None, None, None)
+        extend_in_parts(
+            change.added,
+            (Quad(q.subject, q.predicate, q.object, graph) if q.graph_name == DefaultGraph() else q for q in quads),
         )
 
 
@@ -125,7 +125,7 @@ def _lift_dating(added: Store, draft: NamedNode, header: Header) -> None:
     if not others and not ranked:
         return
     stated = Store()
-    stated.extend(Quad(*quad.triple) for quad in added.quads_for_pattern(None, None, None, draft))
+    extend_in_parts(stated, (Quad(*quad.triple) for quad in added.quads_for_pattern(None, None, None, draft)))
     names = {*OWN_PROPERTIES, *BORROWED_PROPERTIES}
     chosen = header.options.time_property and read_graph_name(header.options.time_property, header.prefixes)
     names.update(name for name in (chosen, header.guessed_property) if isinstance(name, NamedNode))

@@ -12,6 +12,7 @@ import polars as pl
 import rdflib
 from pyoxigraph import BlankNode, DefaultGraph, Literal, NamedNode, Quad, Store
 
+from owltemporal.core.deadline import checked
 from owltemporal.core.namespaces import OT, OWL, RDF, RDFS, STANDARD_PREFIXES, XSD, Namespace
 from owltemporal.core.terms import in_any_graph, iri_of, is_blank, is_iri, parse_terms, select
 from owltemporal.core.timeline import Timeline, time_literal
@@ -20,6 +21,7 @@ from owltemporal.errors import InputError
 from owltemporal.sources.dataset import Dataset
 from owltemporal.sources.header import Header
 from owltemporal.sources.options import Options
+from owltemporal.sources.stores import extend_in_parts
 from owltemporal.sources.vocabulary import ANNOTATION_LINKS, BORROWED_PROPERTIES, OWN_PROPERTIES, TIME
 
 GraphName = NamedNode | BlankNode
@@ -74,7 +76,7 @@ class Change:
             if not isinstance(graph, DefaultGraph) and (graph in self.dropped or not store.contains_named_graph(graph)):
                 undo.new_graphs.append(graph)
                 continue
-            for quad in list(self.added.quads_for_pattern(None, None, None, graph)):
+            for quad in checked(list(checked(self.added.quads_for_pattern(None, None, None, graph)))):
                 if quad in store and quad not in self.removed:
                     self.added.remove(quad)
                 else:
@@ -82,9 +84,9 @@ class Change:
         return undo
 
     def apply(self, store: Store) -> None:
-        for graph in self.dropped:
+        for graph in checked(self.dropped):
             store.remove_graph(graph)
-        for quad in self.removed:
+        for quad in checked(self.removed):
             if quad.graph_name not in self.dropped:
                 store.remove(quad)
         copy_quads(self.added, store)
@@ -109,7 +111,10 @@ class Undo:
 
 def copy_quads(source: Store, target: Store) -> None:
     """Add all quads of one store to another. Blank nodes stay the same."""
-    (target.extend if len(source) <= _MOST_IN_A_TRANSACTION else target.bulk_extend)(source)
+    if len(source) <= _MOST_IN_A_TRANSACTION:
+        target.extend(source)
+    else:
+        extend_in_parts(target, source)
 
 
 # Graph names and times, as callers give them
@@ -177,7 +182,7 @@ def may_bear_on_axioms(store: Store) -> bool:
 def axioms_among(store: Store) -> Iterator[Quad]:
     """The triples of the axioms, which hold at all times in whichever graph they stand."""
     cells: list[GraphName] = []
-    for quad in store:
+    for quad in checked(store):
         name = quad.object if quad.predicate == RDF.type else quad.predicate
         if _is_of_axioms(name) and name not in _OF_DATED_ASSERTIONS and name not in _OF_LISTS:
             yield quad

@@ -7,6 +7,7 @@ next one to open the store takes the change back. A lock admits one writer, or a
 import gc
 import os
 import shutil
+import time
 import weakref
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
@@ -18,6 +19,7 @@ from typing import Any, cast
 import polars as pl
 from pyoxigraph import Quad, Store
 
+from owltemporal.core.deadline import POLL_SECONDS, check_time, has_busy_workers
 from owltemporal.core.files import sync_folder
 from owltemporal.core.terms import select
 from owltemporal.errors import InputError, UnsupportedError
@@ -69,7 +71,7 @@ class DiskStore(TransactionalStore):
         undo = unfinished_change(folder, self.changes)
         if self._to_write or undo is not None:
             self._lock.take(to_write=True)
-            self._database.opened = Store(folder / STORE_DATABASE)
+            self._database.opened = _opened_to_write(folder / STORE_DATABASE)
             self._finish(undo)
         if not self._to_write:
             self._database.opened = None
@@ -183,6 +185,19 @@ class DiskStore(TransactionalStore):
     def _write(self, manifest: Manifest) -> None:
         manifest.write(self.folder)
         self._manifest = manifest
+
+
+def _opened_to_write(database: Path) -> Store:
+    """A query that was stopped keeps its database open until it has ended, even after `close`, so wait for that."""
+    while has_busy_workers():
+        try:
+            return Store(database)
+        except OSError as error:
+            if "lock" not in str(error):
+                raise
+        check_time()
+        time.sleep(POLL_SECONDS)
+    return Store(database)
 
 
 def _prepare(folder: Path, create: bool) -> bool:

@@ -9,6 +9,7 @@ from dataclasses import replace
 
 from pyoxigraph import Store
 
+from owltemporal.core.deadline import no_time_limit
 from owltemporal.errors import InputError
 from owltemporal.sources.dataset import Dataset, describe, keeping_dating_method
 from owltemporal.sources.fact_source import FactSource
@@ -72,7 +73,8 @@ class TransactionalStore:
             yield dataset
             self._commit(keeping_dating_method(header, dataset), change)
         except BaseException:
-            self._roll_back(undo, change)
+            with no_time_limit():
+                self._roll_back(undo, change)
             raise
         self._end()
 

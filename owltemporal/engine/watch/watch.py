@@ -15,6 +15,7 @@ import polars as pl
 from pyoxigraph import BlankNode
 
 from owltemporal.core.calendar import Duration
+from owltemporal.core.deadline import no_time_limit
 from owltemporal.core.namespaces import Prefixes
 from owltemporal.core.terms import TermDictionary, parse_terms
 from owltemporal.core.timeline import Timeline
@@ -96,7 +97,8 @@ class Watch:
                 self._engine.add(data, time, graph)
             finally:
                 self._engine.guards.remove(answer_before_it_is_kept)
-            changes = self._advance(updates[-1])
+            with no_time_limit():  # the snapshot is added
+                changes = self._advance(updates[-1])
         return _with_warnings(changes)
 
     def follow(

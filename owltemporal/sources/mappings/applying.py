@@ -47,7 +47,7 @@ from owltemporal.sources.mappings.origins import Origins
 from owltemporal.sources.mappings.solving import solve_on_graphs, solve_on_table
 from owltemporal.sources.mappings.stamping import IS_DATED, Dated, PlaceOfSolutions, date_solutions
 from owltemporal.sources.mappings.time_nodes import with_time_literals
-from owltemporal.sources.stores import ForeignStore, OxigraphStore
+from owltemporal.sources.stores import ForeignStore, OxigraphStore, extend_in_parts
 from owltemporal.sources.tables import Table, read_file, read_frame, typed_column
 from owltemporal.sources.unknown_terms import unknown_among
 from owltemporal.sources.vocabulary import KNOWN_PREFIXES
@@ -349,7 +349,7 @@ def _instantiate(template: Sequence[a.Triple], solutions: pl.DataFrame, kept: Se
 def _insert(store: Store, quads: pl.DataFrame) -> None:
     for batch in quads.iter_slices(_QUADS_PER_BATCH):
         # A bulk load would rename blank nodes, and so cut them off from the sources.
-        store.bulk_extend(parse(_as_trig(batch), RdfFormat.TRIG))
+        extend_in_parts(store, parse(_as_trig(batch), RdfFormat.TRIG))
 
 
 def _delete(store: Store, quads: pl.DataFrame) -> None:

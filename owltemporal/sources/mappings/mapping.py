@@ -18,6 +18,7 @@ import polars as pl
 from lark import Token
 from pyoxigraph import NamedNode, Variable
 
+from owltemporal.core.deadline import check_time
 from owltemporal.core.text import decode
 from owltemporal.errors import Error, InputError, LimitError, UnsupportedError
 from owltemporal.expressions.evaluator import check
@@ -203,6 +204,7 @@ class MappingQuery:
         try:
             return store.select(f"{self._prologue}\n{self._masked.restore(query)}")
         except Error as error:
+            check_time()
             reason = str(error.__cause__ or error)[:300]
             raise InputError(f"Cannot run the mapping {self.name}: {reason}") from None
 
