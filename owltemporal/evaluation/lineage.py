@@ -12,11 +12,13 @@ from collections import defaultdict
 from collections.abc import Iterable, Sequence
 from itertools import groupby, product
 
+import numpy as np
 import polars as pl
 
 from owltemporal.core.algorithms import reachable, strongly_connected_components
 from owltemporal.core.deadline import check_time
 from owltemporal.errors import LimitError
+from owltemporal.evaluation.axis import Integers, row_series, sort_order, spread
 
 LINEAGE = "lineage"
 TRUE = 0
@@ -44,6 +46,14 @@ class Circuit:
         self._and_edges: list[pl.DataFrame] = []
         self._or_edges: list[pl.DataFrame] = []
         self._single_edges: list[tuple[int, int, bool]] = []
+
+    @classmethod
+    def of(cls, edges: pl.DataFrame) -> "Circuit":
+        """The circuit that has these `edges`. It is only for reading."""
+        circuit = cls()
+        circuit._and_edges.append(edges.filter(edges["is_and"]).drop("is_and"))
+        circuit._or_edges.append(edges.filter(~edges["is_and"]).drop("is_and"))
+        return circuit
 
     def branch(self) -> "Circuit":
         """An empty circuit that may read this one's nodes. Its own gates go when it does."""
@@ -124,7 +134,7 @@ class Gates:
     """The inputs of a circuit's gates, as dictionaries. It holds at least the gates that `roots` depend on."""
 
     def __init__(self, circuit: Circuit, roots: pl.Series) -> None:
-        edges = _cone(circuit.edges(), roots)
+        edges = cone(circuit.edges(), roots.to_numpy())
         grouped = edges.group_by("gate").agg("input", pl.col("is_and").first())
         self.inputs: dict[int, list[int]] = dict(zip(grouped["gate"], grouped["input"].to_list(), strict=True))
         self.conjunctions: set[int] = set(grouped.filter("is_and")["gate"])
@@ -165,16 +175,20 @@ class Gates:
         return {root: of(root) for root in roots}
 
 
-def _cone(edges: pl.DataFrame, roots: pl.Series) -> pl.DataFrame:
+def cone(edges: pl.DataFrame, roots: Integers) -> pl.DataFrame:
     """The edges below the roots; or all of them, where the circuit is too deep to walk level by level."""
-    taken, frontier = [edges.clear()], roots.abs()
+    order = sort_order(edges["gate"].to_numpy())
+    gates, inputs = edges["gate"].to_numpy()[order], np.abs(edges["input"].to_numpy()[order])
+    is_taken, frontier = np.zeros(len(gates) + 1, np.bool_), np.abs(roots)
     for _ in range(_PRUNING_ROUNDS):
-        is_reached = edges["gate"].is_in(frontier.implode())
-        if not is_reached.any():
-            return pl.concat(taken)
-        taken.append(edges.filter(is_reached))
-        edges, frontier = edges.filter(~is_reached), taken[-1]["input"].abs()
-    return pl.concat([*taken, edges])
+        frontier = np.sort(frontier)
+        first, stop = gates.searchsorted(frontier), gates.searchsorted(frontier, "right")
+        is_new = (first < stop) & ~is_taken[first] & (np.diff(frontier, prepend=-1) != 0)
+        if not is_new.any():
+            return edges[row_series(order[is_taken[:-1]])]
+        _, places = spread(first[is_new], stop[is_new], "A lineage")
+        is_taken[places], frontier = True, inputs[places]
+    return edges
 
 
 def minimal_sets(sets: Iterable[Support]) -> list[Support]:

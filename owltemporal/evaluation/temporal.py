@@ -139,7 +139,9 @@ def _recurrence(meanwhile: Table, goal: Table, circuit: Circuit) -> Table:
     beginnings = result.filter(pl.col(START) > -FOREVER).with_columns(
         (pl.col(START) - 1).alias(end) for end in (START, END)
     )
-    ways = stack([join(ends, goal, circuit), join(join(ends, meanwhile, circuit), beginnings, circuit)])
+    # With one lineage for each stretch, alternatives that cover a conflict fold into a constant.
+    going_on = join(ends, disjoint(meanwhile, circuit), circuit)
+    ways = stack([join(ends, goal, circuit), join(going_on, beginnings, circuit)])
     circuit.define(ways["gate"], ways[LINEAGE])
     return result
 

@@ -8,6 +8,7 @@ query answering over temporal and inconsistent data".
 Where facts have ranks, only *preferred* repairs count: those in which each dropped fact conflicts with kept facts of
 its own rank or higher. A fact is *contested* if some repair drops it.
 
-`violations` finds where the data breaks the ontology, and `conflicts` traces that back to facts. `encoding` states the
-choice of a repair as a SAT problem, and `repairs` puts questions to it.
+`violations` finds where the data breaks the ontology, and `conflicts` traces that back to facts. `components` splits
+the conflicts into independent parts. `repairs` judges rows: in arrays by `folding`, then with the decision diagrams of
+`choices`, and last with `encoding`, which states the choice of a repair as a SAT problem.
 """

@@ -1,8 +1,8 @@
 """Decides lineages over independent conflicts, with no search.
 
-Most conflicts are a *choice*: a group whose facts are in no other conflict, and whose sides all exclude each other. A
-repair keeps one side of each choice, whatever it does with the others. So a lineage over choices is a function of
-independent variables, and its reduced decision diagram is the constant false exactly if no repair makes it true.
+A repair keeps one side of each choice (see `components`), whatever it does with the others. So a lineage over choices
+is a function of independent variables, and its reduced decision diagram is the constant false exactly if no repair
+makes it true.
 
 The diagrams test the choices in the order of time. A temporal operator then adds a few nodes for each point, so a long
 history costs as much as its length, where one SAT problem costs its square. A lineage that reads another kind of
@@ -11,67 +11,44 @@ only two branches and start threads for each manager.
 """
 
 from collections.abc import Mapping, Sequence
+from functools import lru_cache
 from typing import NamedTuple
-
-import polars as pl
 
 from owltemporal.core.algorithms import strongly_connected_components
 from owltemporal.core.deadline import check_time
-from owltemporal.evaluation.axis import START
-from owltemporal.evaluation.lineage import LINEAGE, TRUE, Gates
-from owltemporal.repairs.conflicts import ANCHOR, CONFLICT, RANK, Conflicts
-from owltemporal.repairs.violations import SIDE
+from owltemporal.evaluation.lineage import TRUE, Gates
 
-_MOST_SIDES = 12
 _STEPS_PER_INPUT = 32
 _MOST_STEPS = 400  # for one conjunction, which keeps its recursion shallow
 _GATES_PER_TIME_CHECK = 1024
 _ALWAYS, _NEVER = 1, -1
 
 
-class Option(NamedTuple):
-    """A fact's place in its choice."""
+class Local(NamedTuple):
+    """A fact or a gate that reads just one choice."""
 
-    choice: int  # from 1, in the order of time
-    side: int  # from 0; -1 if a side of a higher rank always wins
-    sides: int  # how many sides some repair keeps
-
-
-def options_of(conflicts: Conflicts) -> dict[int, Option]:
-    """The option of each fact that is part of a choice."""
-    members = conflicts.groups.join(conflicts.facts.select(LINEAGE, START, RANK), on=LINEAGE)
-    is_alone = pl.col(LINEAGE).is_unique() & ~pl.col(LINEAGE).is_in(conflicts.sets[LINEAGE].implode())
-    # Two members that are not anchors are no rivals, so they must be on one side.
-    loose_side = pl.when(~pl.col(ANCHOR)).then(SIDE)
-    members = members.with_columns(is_alone=is_alone, top=pl.max(RANK).over(CONFLICT, SIDE)).filter(
-        pl.col("is_alone").all().over(CONFLICT),
-        loose_side.min().over(CONFLICT).eq_missing(loose_side.max().over(CONFLICT)),
-        pl.col(SIDE).n_unique().over(CONFLICT) <= _MOST_SIDES,
-    )
-    winning_side = pl.when(pl.col("top") == pl.max("top").over(CONFLICT)).then(SIDE)
-    members = members.with_columns(pl.max(START).over(CONFLICT), winning_side.alias(SIDE))
-    members = members.with_columns(pl.col(SIDE).rank("dense").over(CONFLICT).cast(pl.Int64))
-    options = members.select(
-        choice=pl.struct(START, CONFLICT).rank("dense"),
-        side=pl.col(SIDE).fill_null(0) - 1,
-        sides=pl.max(SIDE).over(CONFLICT),
-    )
-    return dict(zip(members[LINEAGE].to_list(), map(Option._make, options.rows()), strict=True))
+    choice: int  # in the order of time
+    sides: int
+    mask: int  # has a bit for each side that makes it true
 
 
-def decide(gates: Gates, goals: Sequence[int], options: Mapping[int, Option]) -> dict[int, bool]:
+def decide(gates: Gates, goals: Sequence[int], local_nodes: Mapping[int, Local]) -> dict[int, bool]:
     """For those of the goals that the choices settle, whether some repair makes the goal true.
 
     Inputs that make no difference in any repair are removed from the other gates, to spare the solver.
     """
     verdicts: dict[int, bool] = {}
-    if not options:
+    if not local_nodes:
         return verdicts
-    roots = [gate for goal in goals if (gate := abs(goal)) in gates.inputs]
-    order = list(strongly_connected_components(roots, gates.below))
+    above = gates.inputs.keys() - local_nodes.keys()
+
+    def among_above(lineages: Sequence[int]) -> list[int]:
+        return [node for node in map(abs, lineages) if node in above]
+
+    order = list(strongly_connected_components(among_above(goals), lambda gate: among_above(gates.inputs[gate])))
     # Past operators build on earlier points, and future ones on later points. What is built on must be tested last.
     for direction in (1, -1):
-        diagrams = _Diagrams(options, direction)
+        diagrams = _Diagrams(local_nodes, direction)
         diagrams.add(gates, order)
         for goal in goals:
             if (diagram := diagrams.of(goal)) is not None:
@@ -81,6 +58,11 @@ def decide(gates: Gates, goals: Sequence[int], options: Mapping[int, Option]) ->
     return verdicts
 
 
+@lru_cache(maxsize=256)
+def _branches(sides: int, mask: int) -> tuple[int, ...]:
+    return tuple(_ALWAYS if mask >> side & 1 else _NEVER for side in range(sides))
+
+
 class _TooLargeError(Exception):
     """A conjunction has used up its steps."""
 
@@ -88,8 +70,8 @@ class _TooLargeError(Exception):
 class _Diagrams:
     """Reduced decision diagrams with one branch for each side of a choice. A negative number is a negated diagram."""
 
-    def __init__(self, options: Mapping[int, Option], direction: int) -> None:
-        self._options, self._direction = options, direction
+    def __init__(self, local_nodes: Mapping[int, Local], direction: int) -> None:
+        self._local_nodes, self._direction = local_nodes, direction
         # For each node, by its number: the level of its choice, the highest on top, and its branches.
         self._levels: list[float] = [float("-inf")] * 2
         self._branches: list[tuple[int, ...]] = [(), ()]
@@ -100,13 +82,12 @@ class _Diagrams:
         self.has_given_up = False
 
     def of(self, lineage: int) -> int | None:
-        """The diagram of a fact, or of a gate that has been added; None if there is none."""
+        """The diagram of a local node, or of a gate that has been added; None if there is none."""
         node = abs(lineage)
         if node not in self._found:
             self._found[node] = None
-            if (option := self._options.get(node)) is not None:
-                branches = tuple(_ALWAYS if side == option.side else _NEVER for side in range(option.sides))
-                self._found[node] = self._node(option.choice * self._direction, branches)
+            if (local := self._local_nodes.get(node)) is not None:
+                self._found[node] = self._node(local.choice * self._direction, _branches(local.sides, local.mask))
         diagram = self._found[node]
         return -diagram if diagram is not None and lineage < 0 else diagram
 

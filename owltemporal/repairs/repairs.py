@@ -2,20 +2,23 @@
 
 A query is evaluated once, on all facts, and each row comes with its lineage over the contested facts. The row is
 possible if some repair makes its lineage true, and likely if none makes it false. Sure answers need no search for each
-row: they come from the uncontested facts alone. `choices` decides the lineages over independent conflicts, and a SAT
-solver the rest.
+row: they come from the uncontested facts alone. `folding` settles most lineages in arrays, `choices` decides the long
+ones over independent conflicts, and a SAT solver the rest.
 
 `dropped_by_one_repair` builds a single repair, for export.
 """
 
-from collections.abc import Collection, Sequence
+from collections.abc import Sequence
 from functools import cached_property
 from itertools import groupby
 from operator import itemgetter
 
+import numpy as np
 import polars as pl
+from numpy.typing import NDArray
 
 from owltemporal.core.deadline import check_time
+from owltemporal.evaluation.axis import Integers, lay_out, sort_order
 from owltemporal.evaluation.facts import FACT
 from owltemporal.evaluation.intervals import (
     CERTAIN,
@@ -26,14 +29,17 @@ from owltemporal.evaluation.intervals import (
     may,
     merge,
     must,
+    rows_where,
     stack,
 )
 from owltemporal.evaluation.joins import restrict
 from owltemporal.evaluation.lineage import LINEAGE, TRUE, Circuit, Gates
 from owltemporal.evaluation.relations import FactView
 from owltemporal.repairs import choices
+from owltemporal.repairs.components import BEATEN, Components, components_of
 from owltemporal.repairs.conflicts import ANCHOR, CONFLICT, RANK, Conflicts
 from owltemporal.repairs.encoding import Encoding, Neighbours, holds
+from owltemporal.repairs.folding import fold
 from owltemporal.repairs.violations import FIRST_GATE, SIDE
 
 # A solver takes on unrelated rows until it has this many variables: each model it finds then settles many.
@@ -51,8 +57,8 @@ class Repairs:
         return Neighbours(self.conflicts)
 
     @cached_property
-    def _options(self) -> dict[int, choices.Option]:
-        return choices.options_of(self.conflicts)
+    def components(self) -> Components:
+        return components_of(self.conflicts)
 
     @cached_property
     def contested(self) -> pl.DataFrame:
@@ -62,9 +68,14 @@ class Repairs:
         )
         if self.conflicts.facts[RANK].n_unique() <= 1:
             return facts
-        numbers = facts.filter("is_possible").sort("s", "start")[LINEAGE]
-        found = self._satisfiable(Circuit(), [*(sign * number for number in numbers for sign in (1, -1))])
-        can_stay, can_go = (pl.col(LINEAGE).is_in([sign * n for n in found if sign * n > 0]) for sign in (1, -1))
+        fact, component, sides, side = self.components
+        is_searched = (sides == 0) & ~np.isin(fact, self.conflicts.impossible.to_numpy())
+        searched = fact[is_searched][np.argsort(component[is_searched], kind="stable")]
+        goals = [sign * number for number in searched.tolist() for sign in (1, -1)]
+        found = np.fromiter(self._solved(Gates(Circuit(), pl.Series(dtype=pl.Int64)), goals), np.int64)
+        staying = np.append(fact[(sides > 0) & (side != BEATEN)], found[found > 0])
+        going = np.append(fact[(sides > 1) | ((sides > 0) & (side == BEATEN))], -found[found < 0])
+        can_stay, can_go = (pl.col(LINEAGE).is_in(pl.Series(numbers).implode()) for numbers in (staying, going))
         return facts.filter(can_go | ~pl.col("is_possible")).with_columns(is_possible=can_stay)
 
     @cached_property
@@ -93,29 +104,32 @@ class Repairs:
         """For each True in `wanted` the rows that hold in every repair, and for each False those in some."""
         rows = disjoint(table, circuit)
         contested_rows = conditional_rows(rows)
-        # Rows with the same terms share lineages, and so should share a solver.
-        lineages = contested_rows.sort(*keys_of(rows), "start")[LINEAGE].unique(maintain_order=True)
         # A contested fact alone is in some repair, and not in all.
-        lineages = lineages.filter(lineages.abs() >= FIRST_GATE)
-        signs = [-1 if in_every else 1 for in_every in wanted]
-        goals = [sign * lineage for lineage in lineages for sign in signs]
-        found = self._satisfiable(circuit, goals)
-        verdicts = []
-        for in_every, sign in zip(wanted, signs, strict=True):
-            ruled_out = pl.col(LINEAGE).is_in([c for c in lineages if sign * c not in found])
-            verdicts.append(
-                merge(stack([must(rows), may(contested_rows.filter(ruled_out if in_every else ~ruled_out))]))
-            )
-        return verdicts
+        is_gate = np.abs(contested_rows[LINEAGE].to_numpy()) >= FIRST_GATE
+        # Rows with the same terms share lineages, and so should share a solver.
+        places = np.flatnonzero(is_gate)
+        places = places[sort_order(lay_out([contested_rows], keys_of(rows))[0][0][places])]
+        goals = np.outer(contested_rows[LINEAGE].to_numpy()[places], [-1 if in_every else 1 for in_every in wanted])
+        found = np.ones((contested_rows.height, len(wanted)), np.bool_)
+        found[places] = self._satisfiable(circuit, goals.ravel()).reshape(goals.shape)
+        return [
+            merge(stack([must(rows), may(rows_where(contested_rows, is_found != in_every))]))
+            for in_every, is_found in zip(wanted, found.T, strict=True)
+        ]
 
-    def _satisfiable(self, circuit: Circuit, goals: Sequence[int]) -> Collection[int]:
-        """Those of the `goals`, which are lineages, that are true in some repair."""
-        if not goals:
-            return set()
-        gates = Gates(circuit, pl.Series(goals, dtype=pl.Int64))
-        verdicts = choices.decide(gates, goals, self._options)
-        found = {goal for goal, is_satisfiable in verdicts.items() if is_satisfiable}
-        return found | self._solved(gates, [goal for goal in goals if goal not in verdicts])
+    def _satisfiable(self, circuit: Circuit, goals: Integers) -> NDArray[np.bool_]:
+        """For each of the `goals`, which are lineages, whether it is true in some repair."""
+        if not len(goals):
+            return np.zeros(0, np.bool_)
+        folded = fold(circuit, goals, self.components)
+        if len(folded.open_places):
+            left = list(dict.fromkeys(folded.open_goals.tolist()))
+            gates = Gates(folded.circuit, pl.Series(left))
+            verdicts = choices.decide(gates, left, folded.local_nodes)
+            found = [goal for goal, is_satisfiable in verdicts.items() if is_satisfiable]
+            found += self._solved(gates, [goal for goal in left if goal not in verdicts])
+            folded.is_satisfiable[folded.open_places] = np.isin(folded.open_goals, found)
+        return folded.is_satisfiable
 
     def _solved(self, gates: Gates, goals: Sequence[int]) -> set[int]:
         """Those of the `goals` for which the SAT solver finds a repair."""
