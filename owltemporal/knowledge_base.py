@@ -24,7 +24,8 @@ from owltemporal.output.formats import Destination
 from owltemporal.output.result import Result
 from owltemporal.repairs.conflicts import Preference, read_preference
 from owltemporal.sources.endpoints.endpoint import Endpoint
-from owltemporal.sources.objects import Snapshots
+from owltemporal.sources.labels import Labels, read_language
+from owltemporal.sources.objects import Snapshots, entity_iri
 from owltemporal.sources.options import Frame, MappingSource, Options
 from owltemporal.store.disk import DiskStore
 from owltemporal.store.opening import describe_opened, load_store
@@ -50,6 +51,8 @@ def load(
     prefer: str | None = None,
     progress: Callable[[str], None] | None = None,
     load_timeout: float | timedelta | None = None,
+    labels: bool = True,
+    language: str | None = None,
 ) -> KnowledgeBase:
     """Read axioms and facts from files, folders, open files and standard input ("-").
 
@@ -62,6 +65,9 @@ def load(
     facts of equal priority wins. `progress` is told what is being done, now and during later calls. Past
     `load_timeout` seconds, loading raises LimitError.
 
+    Text, tables and pictures for people show labels beside names: in the `language` given, such as "de", where there
+    is a choice. `labels=False` turns them off.
+
     `mappings` are CONSTRUCT queries (paths, text, "sosa" or "ldes") that make dated facts of RDF records and of
     tables: CSV, TSV, Parquet, and Polars or pandas frames. `encoding`, `date_order` ("dmy", "mdy" or "ymd") and
     `decimal_mark` settle what a file leaves open, `contexts` gives the file for each address of a JSON-LD
@@ -70,9 +76,10 @@ def load(
     require_threads()
     progress = progress or (lambda _: None)
     preference = read_preference(prefer, Preference.NONE)
+    shown = _read_labels(labels, language)
     options = Options.of(
         step=step,
-        time_property=time_property,
+        time_property=entity_iri(time_property) or time_property,
         timezone=timezone,
         mappings=mappings,
         encoding=encoding,
@@ -84,7 +91,7 @@ def load(
     with load_time_limit(load_timeout):
         store, dataset = load_store(sources, options, progress)
         try:
-            knowledge_base = KnowledgeBase(Engine(store, dataset, strict, preference, progress))
+            knowledge_base = KnowledgeBase(Engine(store, dataset, strict, preference, progress, shown))
         except BaseException:
             store.close()
             raise
@@ -109,6 +116,8 @@ def open(
     prefer: str | None = None,
     progress: Callable[[str], None] | None = None,
     load_timeout: float | timedelta | None = None,
+    labels: bool = True,
+    language: str | None = None,
 ) -> KnowledgeBase:
     """Open a durable store to query and change it. Nobody else can open it until `close()`, or the end of a `with`.
 
@@ -120,9 +129,10 @@ def open(
     if not isinstance(folder, str | os.PathLike) or not os.fspath(folder):
         raise InputError(f"Give the store as the path of a folder, not as {folder!r}.")
     preference = read_preference(prefer, Preference.NONE)
+    shown = _read_labels(labels, language)
     options = Options.of(
         step=step,
-        time_property=time_property,
+        time_property=entity_iri(time_property) or time_property,
         timezone=timezone,
         mappings=mappings,
         encoding=encoding,
@@ -135,12 +145,19 @@ def open(
         store = DiskStore(Path(os.fsdecode(folder)), options, to_write=True, create=create)
         try:
             dataset = describe_opened(store)
-            knowledge_base = KnowledgeBase(Engine(store, dataset, strict, preference, progress or (lambda _: None)))
+            knowledge_base = KnowledgeBase(
+                Engine(store, dataset, strict, preference, progress or (lambda _: None), shown)
+            )
             warn(dataset.notices)
         except BaseException:
             store.discard_if_unused()
             raise
     return knowledge_base
+
+
+def _read_labels(labels: bool, language: str | None) -> Labels:
+    tag = read_language(language)
+    return Labels(tag if labels else None)
 
 
 class KnowledgeBase:

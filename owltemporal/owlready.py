@@ -19,7 +19,9 @@ from owltemporal.sources.objects import Snapshots, blank_prefix, world_of
 try:
     import owlready2
 except ImportError as error:
-    raise UnsupportedError("owltemporal.owlready needs owlready2. Install it with: pip install owlready2") from error
+    raise UnsupportedError(
+        "owltemporal.owlready needs owlready2. Install it with: pip install 'owltemporal[owlready]'"
+    ) from error
 
 __all__ = ["Snapshots", "entities", "vocabulary"]
 

@@ -93,7 +93,7 @@ NAMED_TUPLES = {
 
 LOAD_OPTIONS = (
     "step=None, time_property=None, timezone=None, mappings=None, encoding=None, date_order=None, decimal_mark=None, "
-    "contexts=None, lenient=False, strict=False, prefer=None, progress=None"
+    "contexts=None, lenient=False, strict=False, prefer=None, progress=None, labels=True, language=None"
 )
 QUERY_OPTIONS = "semantics='classical', at=None, bindings=None, prefer=None, timeout=None"
 SIGNATURES = {
@@ -240,7 +240,8 @@ def test_the_rdflib_entry_point():
 # The command line
 
 COMMON_ARGUMENTS = (
-    "SOURCE -h --help --quiet --endpoint --step --time-property --timezone --prefer --strict --map --encoding "
+    "SOURCE -h --help --quiet --language --no-labels "
+    "--endpoint --step --time-property --timezone --prefer --strict --map --encoding "
     "--date-order --decimal-mark --context --lenient"
 )
 QUESTION = "-q --query -e --expression --semantics --bind"

@@ -75,6 +75,8 @@ def add_sources(parser: argparse.ArgumentParser) -> None:
     """Declare the options that every command has: the sources, how to read them, and how much to say."""
     parser.add_argument("--quiet", action="store_true", help="show no notices and no progress")
     parser.add_argument("-v", "--verbose", action="store_true", help="show each query's tree after each stage")
+    parser.add_argument("--language", metavar="TAG", help="prefer labels in this language (default: en)")
+    parser.add_argument("--no-labels", dest="labels", action="store_false", help="show names without their labels")
     group = parser.add_argument_group("data")
     group.add_argument(
         "sources", nargs="*", metavar="SOURCE", help="a file or folder of axioms and facts, or - for standard input"
@@ -111,7 +113,7 @@ def engine_of(knowledge_base: owltemporal.KnowledgeBase) -> Engine:
 
 def load_options(arguments: argparse.Namespace) -> dict[str, Any]:
     """The options of `add_sources`, as keywords of `owltemporal.load`."""
-    names = ("step", "time_property", "timezone", "strict", "prefer", "load_timeout")
+    names = ("step", "time_property", "timezone", "strict", "prefer", "load_timeout", "labels", "language")
     return {name: getattr(arguments, name) for name in names} | dialect_of(arguments)
 
 

@@ -92,7 +92,7 @@ def _answer(overlay: Overlay, question: Question, later: Turn) -> Answers:
         question.semantics,
         incompleteness_of(overlay, query, planned),
         (*advice_on(overlay, question), *failure_notices(overlay, question, planned, expressions).values()),
-        Prefixes(query.prefixes),
+        overlay.naming(query.prefixes),
         timeline,
         question.position,
         periods(query, texts.columns),

@@ -12,6 +12,7 @@ import rdflib
 
 from owltemporal.errors import InputError
 from owltemporal.evaluation.intervals import NO_TIME, Span
+from owltemporal.sources.objects import entity_iri
 from owltemporal.sparql import algebra as a
 
 _NAME = re.compile(r"([^\W\d][\w.+-]*|):(\S*)")
@@ -46,7 +47,8 @@ def read_bindings(bindings: Mapping[str, object] | None) -> dict[pyoxigraph.Vari
 
 
 def read_term(value: object) -> _Value:
-    """The RDF term for an rdflib or pyoxigraph term, or for a Python value, which becomes a literal as in rdflib."""
+    """The RDF term for an rdflib or pyoxigraph term, an owlready2 entity, or a Python value, which is a literal."""
+    value = entity_iri(value) or value
     if isinstance(value, pyoxigraph.NamedNode | pyoxigraph.Literal):
         return value
     if isinstance(value, rdflib.URIRef):
@@ -54,9 +56,11 @@ def read_term(value: object) -> _Value:
     is_plain = isinstance(value, str | int | float | Decimal | date | datetime | time | timedelta)
     if not is_plain or (isinstance(value, rdflib.term.Identifier) and not isinstance(value, rdflib.Literal)):
         raise InputError(
-            f"Cannot use {value!r} as a value. Give an rdflib URIRef or Literal, a string, a number or a time."
+            f"Cannot use {value!r} as a value. Give an rdflib URIRef or Literal, a named owlready2 entity, "
+            "a string, a number or a time."
         )
-    literal = rdflib.Literal(value)
+    language = getattr(value, "lang", None) or None  # as an owlready2 locstr has
+    literal = rdflib.Literal(value, lang=language)
     datatype = None if literal.datatype is None else pyoxigraph.NamedNode(str(literal.datatype))
     return pyoxigraph.Literal(str(literal), datatype=datatype, language=literal.language)
 

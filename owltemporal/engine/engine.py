@@ -27,6 +27,7 @@ from owltemporal.errors import Error, InputError, LimitError, Notice, Unsupporte
 from owltemporal.evaluation.facts import Facts
 from owltemporal.repairs.conflicts import Preference, read_preference
 from owltemporal.sources.dataset import Dataset
+from owltemporal.sources.labels import Labels
 from owltemporal.sources.unknown_terms import unknown_term_notice
 from owltemporal.sparql.parser import parse_query
 from owltemporal.store.additions import add_sources, add_to_graph, as_sources
@@ -44,7 +45,13 @@ class Engine:
     """A store, its current state, and the options that hold for every call."""
 
     def __init__(
-        self, store: TransactionalStore, dataset: Dataset, strict: bool, preference: Preference, progress: Progress
+        self,
+        store: TransactionalStore,
+        dataset: Dataset,
+        strict: bool,
+        preference: Preference,
+        progress: Progress,
+        labels: Labels | None = None,
     ) -> None:
         self.store, self.strict, self._preference = store, strict, preference
         progress("Reading the ontology")
@@ -54,6 +61,8 @@ class Engine:
         self.listeners: list[Callable[[Change], None]] = []  # called with each change once it is made
         self._asked: WeakSet[State] = WeakSet()  # the states that a result or a report may still read
         self._lock = threading.RLock()
+        self.labels = labels or Labels()
+        self.labels.follow(dataset.source)
         self.enforce_strictness()
 
     # Reading
@@ -77,7 +86,7 @@ class Engine:
         """An overlay for one call, on the current state unless another is given."""
         state = state or self.state
         self._asked.add(state)
-        return Overlay(state, read_preference(prefer, self._preference))
+        return Overlay(state, read_preference(prefer, self._preference), labels=self.labels)
 
     def ask(
         self, text: str, semantics: str, at: Time | None, bindings: Mapping[str, object] | None, prefer: str | None
@@ -106,7 +115,8 @@ class Engine:
         if ignored := describe_omissions(state, omissions):
             listed = "".join(f"\n  {axiom}  ({reason})" for axiom, reason in ignored[:_MOST_AXIOMS_LISTED])
             raise UnsupportedError(
-                f"Under strict every axiom must be used in full, and {len(ignored):,} cannot be:{listed}\n"
+                f"Under strict every axiom must be used in full, and {len(ignored):,} cannot be:"
+                f"{Overlay(state, labels=self.labels).naming().labelled(listed)}\n"
                 "Remove them, or load without strict to use the part that fits; `check` then lists them all."
             )
 
@@ -122,6 +132,7 @@ class Engine:
             self.state = State(
                 Facts(dataset, TermDictionary()), compile_ontology(dataset, before.compiled), before.progress
             )
+            self.labels.follow(dataset.source)
             warn(notice for notice in dataset.notices if notice not in before.dataset.notices)
 
     # Writing
@@ -171,6 +182,7 @@ class Engine:
                 if self.state.was_found_consistent:
                     self.store.note_consistency()
             finally:
+                self.labels.close()
                 self.store.close()
 
     @contextmanager
@@ -212,12 +224,14 @@ class Engine:
         for state in earlier:
             state.cut_off()
         with no_time_limit():  # the change is made, so the call must not fail any more
+            self.labels.follow(self.state.dataset.source)
             for listener in list(self.listeners):
                 listener(change)
         with suppress(LimitError):  # it can wait for a later change
             if (compacted := self.store.compacted()) is not None:
                 with no_time_limit():
                     self.state = self.state.with_facts(Facts(compacted, TermDictionary()))
+                    self.labels.follow(compacted.source)
 
     def _check_for_later(self) -> None:
         """Every query needs to know whether there are conflicts. A durable store can remember that there are none."""

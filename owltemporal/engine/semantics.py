@@ -56,12 +56,12 @@ def require_answerable(overlay: Overlay, semantics: str) -> None:
         axioms = "".join(f"\n  {overlay.render(axiom)}" for axiom in overlay.state.ontology_conflict)
         raise InconsistentError(
             f"The ontology contradicts itself, whatever the facts are, so no semantics has answers. "
-            f"Correct one of these axioms:{axioms}"
+            f"Correct one of these axioms:{overlay.naming().labelled(axioms)}"
         )
     if semantics == "classical" and overlay.violations:
         try:
             table = conflict_table(overlay, overlay.repairs.conflicts)
-            example = describe_conflict(table, 0, overlay.prefixes, overlay.dataset.timeline)
+            example = describe_conflict(table, 0, overlay.naming(), overlay.dataset.timeline)
             shown = f" This is conflict 1 of {table.conflicts.height:,}:\n\n{example}\n\n"
         except LimitError as error:
             shown = f" {error}\n"
@@ -73,7 +73,7 @@ def require_answerable(overlay: Overlay, semantics: str) -> None:
     if semantics == "classical" and overlay.state.has_hidden_conflicts:
         search = overlay.state.model_search
         table = conflict_table(overlay, search.as_conflicts([search.first_conflict]))
-        example = describe_conflict(table, 0, overlay.prefixes, overlay.dataset.timeline)
+        example = describe_conflict(table, 0, overlay.naming(), overlay.dataset.timeline)
         raise InconsistentError(
             f"The data contradicts the ontology. This is a conflict:\n\n{example}\n\n"
             "Correct the facts or the axioms: `check` lists more. The other semantics do not repair conflicts that "

@@ -7,7 +7,7 @@ call's own rules, their tables, and a record of the limits that it ran into. It 
 
 from __future__ import annotations
 
-from collections.abc import Callable, Collection
+from collections.abc import Callable, Collection, Mapping
 from functools import cached_property
 from typing import Generic, NamedTuple, TypeVar
 
@@ -21,6 +21,7 @@ from owltemporal.engine.model_search import ModelSearch
 from owltemporal.evaluation.dependencies import Dependencies
 from owltemporal.evaluation.facts import Facts
 from owltemporal.evaluation.relations import FactView, Relations
+from owltemporal.output.naming import Naming
 from owltemporal.owl.axioms import Axiom, Ontology
 from owltemporal.owl.manchester import render
 from owltemporal.owl.reader import read_ontology
@@ -32,6 +33,7 @@ from owltemporal.repairs.conflicts import Conflicts, Preference, find_conflicts
 from owltemporal.repairs.repairs import Repairs
 from owltemporal.repairs.violations import Violation, find_violations, holds_with_no_facts
 from owltemporal.sources.dataset import Dataset
+from owltemporal.sources.labels import Labels
 from owltemporal.store.changes import Change, may_bear_on_axioms
 
 Progress = Callable[[str], None]
@@ -184,21 +186,31 @@ class Overlay:
     """One call's work on a state. Nothing in it is seen by any other call."""
 
     def __init__(
-        self, state: State, preference: Preference = Preference.NONE, reasoner: Reasoner | None = None
+        self,
+        state: State,
+        preference: Preference = Preference.NONE,
+        reasoner: Reasoner | None = None,
+        labels: Labels | None = None,
     ) -> None:
         self.state, self.preference = state, preference
         self.facts, self.dataset, self.terms, self.ontology = state.facts, state.dataset, state.terms, state.ontology
         self.prefixes, self.progress, self.render = state.prefixes, state.progress, state.render
         self.reasoner = reasoner or state.compiled.reasoner()
         self.dependencies = Dependencies(self.reasoner, state.facts)
+        self._labels = labels
         self.undecided: list[str] = []  # why formulas of the query were not decided exactly
         self._relations: dict[FactView, Relations] = {}
 
     def with_facts(self, facts: Facts) -> Overlay:
         """The same call, going on with other facts. Its plans still hold, and its record of limits is shared."""
-        overlay = Overlay(self.state.with_facts(facts), self.preference, self.reasoner)
+        overlay = Overlay(self.state.with_facts(facts), self.preference, self.reasoner, self._labels)
         overlay.undecided = self.undecided
         return overlay
+
+    def naming(self, declared: Mapping[str, str] | None = None) -> Naming:
+        """How to write terms for people: with the prefixes that a query has, or else with those of the sources."""
+        naming = Naming(self.prefixes, self._labels)
+        return naming if declared is None else naming.under(declared)
 
     def relations(self, view: FactView | None = None) -> Relations:
         """What follows from the facts of a view, or else from all of them."""

@@ -4,7 +4,7 @@
 written here, graphs in `rdf`, and tables for people in `tables`.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Literal
 
 import polars as pl
@@ -12,10 +12,11 @@ from pyoxigraph import QueryResultsFormat, parse_query_results
 
 from owltemporal.core.incompleteness import Incompleteness
 from owltemporal.core.namespaces import RDF, Namespace, Prefixes
-from owltemporal.core.terms import as_lines
+from owltemporal.core.terms import as_lines, is_iri
 from owltemporal.core.timeline import Timeline
 from owltemporal.output.formats import DELIMITED, Format
 from owltemporal.output.lazy import Lazy
+from owltemporal.output.naming import Naming
 from owltemporal.output.rdf import AS_RDF, dated_quads, statements, well_formed, write_rdf
 from owltemporal.output.tables import CONFIDENCE, Screen, confidences_of, write_spreadsheet, write_table
 
@@ -42,7 +43,7 @@ class Answers:
     semantics: str
     incompleteness: Incompleteness
     advice: tuple[str, ...]  # the other notices about the query
-    prefixes: Prefixes
+    naming: Naming
     timeline: Timeline
     position: int | None  # the time point that the query was asked at
     # The projected variables that hold times: (t, t) for each AT, (from, to) for each DURING.
@@ -62,7 +63,14 @@ class Answers:
 
     @property
     def notices(self) -> tuple[str, ...]:
-        return (*self.source_notices, *self.incompleteness.notices(), *self.advice)
+        return (*self.source_notices, *map(self.naming.labelled, (*self.incompleteness.notices(), *self.advice)))
+
+
+def detached(answers: Answers) -> Answers:
+    """The same answers with their own labels in hand, to be pickled."""
+    names = (name for column in answers.rows for name in column.filter(is_iri(column)).unique())
+    notices = replace(answers, naming=Naming(answers.naming.prefixes)).notices
+    return replace(answers, naming=answers.naming.keeping(names, "\n".join(notices)))
 
 
 def is_graph(answers: Answers) -> bool:
@@ -91,18 +99,18 @@ def write_answers(answers: Answers, format: Format) -> bytes:
     if is_graph(answers):
         if format in DELIMITED:
             return write_rows(as_rows(answers), format)
-        return write_rdf(dated_quads(answers.rows), AS_RDF.get(format, format), answers.prefixes)
+        return write_rdf(dated_quads(answers.rows), AS_RDF.get(format, format), answers.naming.prefixes)
     holds = answers.rows.height > 0
     if format in _RESULT_FORMATS:
         return _write_boolean(holds, format) if is_boolean(answers) else write_rows(answers.rows, format)
     quads = _boolean_as_rdf(holds) if is_boolean(answers) else _rows_as_rdf(answers.rows)
-    return write_rdf(quads, format, Prefixes({"rs": _RS.base} | answers.prefixes.declared))
+    return write_rdf(quads, format, Prefixes({"rs": _RS.base} | answers.naming.prefixes.declared))
 
 
 def write_text(answers: Answers, screen: Screen | None = None) -> str:
     has_confidence = answers.has_confidence
     if answers.form != "ASK":
-        return write_table(as_rows(answers), answers.prefixes, has_confidence=has_confidence, screen=screen)
+        return write_table(as_rows(answers), answers.naming, has_confidence=has_confidence, screen=screen)
     if not answers.rows.height:
         return "false\n"
     return f"true ({confidences_of(answers.rows)[0]})\n" if has_confidence else "true\n"

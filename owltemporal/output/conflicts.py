@@ -17,11 +17,11 @@ import polars as pl
 from rdflib.term import Identifier
 
 from owltemporal.core.forks import require_threads
-from owltemporal.core.namespaces import Prefixes
 from owltemporal.core.text import counted, escape_controls
 from owltemporal.core.timeline import Timeline
 from owltemporal.output.facts import Fact, StatedFact, Wording, as_facts, margin, wrapped
 from owltemporal.output.lazy import Lazy
+from owltemporal.output.naming import Naming
 from owltemporal.output.terms import to_rdflib
 
 _FACTS_OF_A_SIDE = 3
@@ -97,8 +97,8 @@ class Conflict:
 
     __module__ = "owltemporal"
 
-    def __init__(self, table: ConflictTable, number: int, prefixes: Prefixes, timeline: Timeline) -> None:
-        self._table, self._number, self._prefixes, self._timeline = table, number, prefixes, timeline
+    def __init__(self, table: ConflictTable, number: int, naming: Naming, timeline: Timeline) -> None:
+        self._table, self._number, self._naming, self._timeline = table, number, naming, timeline
 
     @cached_property
     def facts(self) -> tuple[Fact, ...]:
@@ -143,20 +143,21 @@ class Conflict:
         return hash(self._number)
 
     def __str__(self) -> str:
-        return next(describe_conflicts(self._own, Wording(self._prefixes, self._timeline)))
+        return next(describe_conflicts(self._own, Wording(self._naming, self._timeline)))
 
     def __repr__(self) -> str:
         return f"<owltemporal.Conflict: {str(self).splitlines()[0]}, {counted(self._own.facts.height, 'fact')}>"
 
     def __reduce__(self) -> tuple[Any, ...]:
-        return Conflict, (self._own, self._number, self._prefixes, self._timeline)
+        bare = describe_conflict(self._own, self._number, Naming(self._naming.prefixes), self._timeline)
+        return Conflict, (self._own, self._number, self._naming.keeping(text=bare), self._timeline)
 
 
 class Conflicts(Sequence[Conflict]):
     """A read-only sequence of conflicts, which builds each one when it is read. So do its slices."""
 
-    def __init__(self, table: ConflictTable, numbers: range, prefixes: Prefixes, timeline: Timeline) -> None:
-        self._table, self._numbers, self._prefixes, self._timeline = table, numbers, prefixes, timeline
+    def __init__(self, table: ConflictTable, numbers: range, naming: Naming, timeline: Timeline) -> None:
+        self._table, self._numbers, self._naming, self._timeline = table, numbers, naming, timeline
 
     def __len__(self) -> int:
         return len(self._numbers)
@@ -169,10 +170,10 @@ class Conflicts(Sequence[Conflict]):
 
     def __getitem__(self, index: int | slice) -> Conflict | Sequence[Conflict]:
         if isinstance(index, slice):
-            return Conflicts(self._table, self._numbers[index], self._prefixes, self._timeline)
+            return Conflicts(self._table, self._numbers[index], self._naming, self._timeline)
         if not -len(self) <= operator.index(index) < len(self):
             raise IndexError(f"There is no index {index} among {counted(len(self), 'conflict')}.")
-        return Conflict(self._table, self._numbers[index], self._prefixes, self._timeline)
+        return Conflict(self._table, self._numbers[index], self._naming, self._timeline)
 
     def __eq__(self, other: object) -> bool:
         if not isinstance(other, Conflicts | list | tuple):
@@ -186,14 +187,14 @@ class Conflicts(Sequence[Conflict]):
         require_threads()
         numbers = self._numbers
         table = self._table.part(range(min(numbers), max(numbers) + 1)) if numbers else NO_CONFLICTS
-        return Conflicts, (table, numbers, self._prefixes, self._timeline)
+        return Conflicts, (table, numbers, self._naming, self._timeline)
 
 
 # In words
 
 
-def describe_conflict(table: ConflictTable, number: int, prefixes: Prefixes, timeline: Timeline) -> str:
-    return next(describe_conflicts(table.part(range(number, number + 1)), Wording(prefixes, timeline)))
+def describe_conflict(table: ConflictTable, number: int, naming: Naming, timeline: Timeline) -> str:
+    return next(describe_conflicts(table.part(range(number, number + 1)), Wording(naming, timeline)))
 
 
 def describe_conflicts(table: ConflictTable, wording: Wording) -> Iterator[str]:
@@ -202,7 +203,7 @@ def describe_conflicts(table: ConflictTable, wording: Wording) -> Iterator[str]:
     facts = _abridged(table.facts, heads).iter_rows(named=True)
     for head, (_, own) in zip(heads.iter_rows(named=True), groupby(facts, itemgetter("conflict")), strict=True):
         who = wording.term(head["individual"]) if head["individual"] else "A conflict"
-        broken, *others = table.axioms[head["conflict"]].value
+        broken, *others = map(wording.naming.labelled, table.axioms[head["conflict"]].value)
         lines = [
             f"{who} {wording.period(head['start'], head['end'])}".rstrip(),
             *_fact_lines(list(own), head["is_group"], wording),

@@ -4,6 +4,7 @@ The data and the text for people are in `reasons`.
 """
 
 from collections.abc import Iterable, Sequence
+from dataclasses import replace
 from functools import cached_property
 from itertools import count
 from typing import Any, NamedTuple
@@ -29,6 +30,7 @@ from owltemporal.output.facts import (
     with_times,
 )
 from owltemporal.output.formats import Destination, Format, chosen_format, deliver, json_bytes
+from owltemporal.output.naming import Naming
 from owltemporal.output.rdf import AS_RDF, TRIPLE, is_rdf, statements, term_text, write_rdf
 from owltemporal.output.reasons import Reasons, Why, WhyNot, verdict, write_explanation
 from owltemporal.output.terms import reduce_with_literals, to_rdflib
@@ -125,7 +127,9 @@ class Explanation:
         return pictures.fragment(pictures.preformatted(str(self)), pictures.notices(self.notices))
 
     def __reduce__(self) -> tuple[Any, ...]:
-        return Explanation, (self._reasons,)
+        reasons = self._reasons
+        bare = write_explanation(replace(reasons, naming=Naming(reasons.naming.prefixes)))
+        return Explanation, (replace(reasons, naming=reasons.naming.keeping(text=bare)),)
 
     @property
     def _reasons(self) -> Reasons:
@@ -143,7 +147,7 @@ class Explanation:
         if not is_rdf(format):
             raise InputError(f"An explanation cannot be {format}. Write text, html, json or an RDF format.")
         syntax = AS_RDF.get(format, format)
-        return write_rdf(_RdfWriter(self._reasons).quads(), syntax, self._reasons.prefixes)
+        return write_rdf(_RdfWriter(self._reasons).quads(), syntax, self._reasons.naming.prefixes)
 
     def _facts(self, facts: tuple[StatedFact, ...]) -> tuple[Fact, ...]:
         return as_facts(fact_table(facts), self._reasons.timeline) if facts else ()

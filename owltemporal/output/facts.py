@@ -21,12 +21,13 @@ from rdflib import Literal, URIRef
 from rdflib.graph import DATASET_DEFAULT_GRAPH_ID
 from rdflib.term import Identifier
 
-from owltemporal.core.namespaces import OT, RDF, Prefixes
-from owltemporal.core.terms import is_blank_text, is_triple_text, parse_terms, plain_text
+from owltemporal.core.namespaces import OT, RDF
+from owltemporal.core.terms import is_blank_text, plain_text
 from owltemporal.core.text import listing, row_listing
 from owltemporal.core.timeline import FOREVER, Timeline
 from owltemporal.output.answers import write_rows
 from owltemporal.output.formats import Format
+from owltemporal.output.naming import Naming
 from owltemporal.output.rdf import TRIPLE, statements
 from owltemporal.output.terms import reduce_with_literals, to_rdflib
 from owltemporal.sources.mappings.mapping import MAPPED_GRAPHS
@@ -153,17 +154,15 @@ def facts_as_rdf(facts: pl.DataFrame, more: Mapping[str, NamedNode] | None = Non
 
 
 class Wording:
-    """Writes terms with the user's prefixes, and positions as the user's times."""
+    """Writes terms and axioms by a naming, and positions as the user's times."""
 
-    def __init__(self, prefixes: Prefixes, timeline: Timeline) -> None:
-        self._prefixes = prefixes
+    def __init__(self, naming: Naming, timeline: Timeline) -> None:
+        self.naming = naming
         self._is_dated = timeline.dated
         self.label = cache(timeline.label)
 
     def term(self, text: str) -> str:
-        if not text:
-            return "the default graph"
-        return text if is_triple_text(text) else self._prefixes.shorten(parse_terms([text])[0])
+        return self.naming.term(text) if text else "the default graph"
 
     def period(self, start: int, end: int) -> str:
         has_start, has_end = start > -FOREVER // 2, end < FOREVER // 2

@@ -4,11 +4,11 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import NamedTuple, Protocol
 
-from owltemporal.core.namespaces import Prefixes
 from owltemporal.core.timeline import Timeline
 from owltemporal.errors import LimitError
 from owltemporal.output.conflicts import NO_CONFLICTS, ConflictTable
 from owltemporal.output.lazy import Lazy
+from owltemporal.output.naming import Naming
 from owltemporal.output.witness import Entailments, Witness
 from owltemporal.reasoning.fragments import Fragment
 
@@ -42,7 +42,7 @@ class Findings:
     axiom_count: int
     complete: bool  # False if something left out could cause a conflict that was not found
     notices: tuple[str, ...]
-    prefixes: Prefixes
+    naming: Naming
     timeline: Timeline
     dated_by: str
     questions: OntologyQuestions

@@ -13,11 +13,11 @@ from typing import NamedTuple, TypeVar
 
 import polars as pl
 
-from owltemporal.core.namespaces import Prefixes
 from owltemporal.core.text import counted, escape_controls
 from owltemporal.core.timeline import Timeline
 from owltemporal.output.conflicts import ConflictTable, rows_of
 from owltemporal.output.facts import PAGE_WIDTH, StatedFact, Wording, margin, wrapped
+from owltemporal.output.naming import Naming
 from owltemporal.output.tables import shown_terms
 
 _MOST_FACTS = 8  # lines of a list
@@ -88,7 +88,7 @@ class Reasons:
     why_not: WhyNot | None  # for a row that is no answer
     complete: bool
     notices: tuple[str, ...]
-    prefixes: Prefixes
+    naming: Naming
     timeline: Timeline
 
     @property
@@ -114,7 +114,7 @@ class _Paragraph(NamedTuple):
 
 def verdict(reasons: Reasons) -> str:
     """Whether the row is an answer, and how confident a one, as a sentence without its full stop."""
-    values = shown_terms(pl.Series(list(reasons.row.values()), dtype=pl.String), reasons.prefixes)
+    values = shown_terms(pl.Series(list(reasons.row.values()), dtype=pl.String), reasons.naming)
     row = ", ".join(f"?{name} = {value or 'UNDEF'}" for name, value in zip(reasons.row, values, strict=True))
     confidence = reasons.confidence
     if confidence is None:
@@ -127,7 +127,7 @@ def verdict(reasons: Reasons) -> str:
 
 
 def write_explanation(reasons: Reasons) -> str:
-    wording = Wording(reasons.prefixes, reasons.timeline)
+    wording = Wording(reasons.naming, reasons.timeline)
     meaning = None if reasons.semantics == "classical" else _MEANINGS.get(reasons.confidence or "")
     paragraphs = [*_support(reasons), *_defeat(reasons, wording)]
     if reasons.conflicts is not None:
@@ -210,8 +210,8 @@ def _why_not(part: WhyNot, wording: Wording, indent: str) -> Iterator[str]:
     pause = ", " if part.remark.startswith(("though ", "as ", "nor ")) else " "
     ending = "." if not part.causes else ". At that time:" if part.remark else ", because"
     sentence = f"does not hold {period}".rstrip() + (f"{pause}{part.remark}" if part.remark else "") + ending
-    yield f"{indent}{part.pattern}"
-    lines = textwrap.wrap(sentence, PAGE_WIDTH, break_long_words=False, break_on_hyphens=False)
+    yield f"{indent}{wording.naming.labelled(part.pattern)}"
+    lines = textwrap.wrap(wording.naming.labelled(sentence), PAGE_WIDTH, break_long_words=False, break_on_hyphens=False)
     yield from (f"{indent}  {line}" for line in lines)
     for cause in part.causes:
         yield from _why_not(cause, wording, f"{indent}    ")
@@ -231,7 +231,8 @@ def _axioms(label: str, axioms: Sequence[str]) -> list[_Line]:
 
 def _abridged(axioms: Sequence[str], facts: Sequence[StatedFact], wording: Wording) -> list[str]:
     """The axioms, with each long list of disjoint names cut to those that the facts or the other axioms mention."""
-    mentioned = set(map(wording.term, {term for fact in facts for term in (fact.predicate, fact.object)}))
+    bare = Naming(wording.naming.prefixes)
+    mentioned = set(map(bare.term, {term for fact in facts for term in (fact.predicate, fact.object)}))
     mentioned.update(word for axiom in axioms if not axiom.startswith("Disjoint") for word in re.split("[ ()]", axiom))
 
     def abridge(axiom: str) -> str:
@@ -284,7 +285,7 @@ def _laid_out(paragraphs: Sequence[_Paragraph], wording: Wording) -> Iterator[st
 
     def text(label: str, item: str | StatedFact) -> str:
         if isinstance(item, str):
-            return wrapped(margin(label), item)
+            return wrapped(margin(label), wording.naming.labelled(item))
         return f"{margin(label)}{aligned[item]}".rstrip()
 
     for heading, lines in paragraphs:

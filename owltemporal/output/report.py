@@ -94,7 +94,7 @@ class Report:
         listing = findings.listing()
         if listing.failure is not None:
             raise LimitError(listing.failure)
-        return Conflicts(listing.table, listing.table.numbers, findings.prefixes, findings.timeline)
+        return Conflicts(listing.table, listing.table.numbers, findings.naming, findings.timeline)
 
     def witness(self, name: str) -> Witness:
         """Whether a class, given by its IRI or a prefixed name, can have a member; and if so, the timeline of one."""
@@ -170,7 +170,7 @@ class Report:
         if not is_rdf(format):
             raise InputError(f"A report cannot be {format}. Write text, html, svg, json, csv, tsv or an RDF format.")
         syntax = AS_RDF.get(format, format)
-        return write_rdf(report_data.as_rdf(findings, listing), syntax, findings.prefixes)
+        return write_rdf(report_data.as_rdf(findings, listing), syntax, findings.naming.prefixes)
 
 
 def verdict_of(report: Report) -> str:
@@ -182,7 +182,7 @@ def verdict_of(report: Report) -> str:
 
 
 def _write_text(findings: Findings, listing: Listing) -> str:
-    wording = Wording(findings.prefixes, findings.timeline)
+    wording = Wording(findings.naming, findings.timeline)
     paragraphs = [
         _overview(findings),
         _verdict_text(findings, listing),
@@ -210,11 +210,12 @@ def _overview(findings: Findings) -> str:
 
 def _verdict_text(findings: Findings, listing: Listing) -> str:
     if findings.ontology_conflict:
-        axioms = "".join(f"\n  {axiom}" for axiom in findings.ontology_conflict)
+        axioms = "".join(f"\n  {findings.naming.labelled(axiom)}" for axiom in findings.ontology_conflict)
         axioms += "" if findings.is_justification_minimal else f"\n  {NOT_MINIMAL}"
         return f"Inconsistent: the ontology contradicts itself, whatever the facts are. Correct one of these:{axioms}"
     if findings.consistent is None:
-        return wrapped("", f"Undecided: no conflict was found, but there may be one. {findings.undecided}")
+        reason = findings.naming.labelled(findings.undecided)
+        return wrapped("", f"Undecided: no conflict was found, but there may be one. {reason}")
     if listing.failure is not None:
         return f"Inconsistent, but the conflicts cannot be listed. {listing.failure}"
     verdict = (
@@ -246,7 +247,7 @@ def _unsatisfiable(findings: Findings, limit: int | None, wording: Wording) -> I
         lines = [f"Unsatisfiable classes, which can have no members ({len(shown):,} of {total:,})"]
         for name, found in shown:
             axioms, is_minimal = found.value
-            lines += [f"  {wording.term(name)}", *(f"    {axiom}" for axiom in axioms)]
+            lines += [f"  {wording.term(name)}", *(f"    {findings.naming.labelled(axiom)}" for axiom in axioms)]
             if not is_minimal:
                 lines.append(f"    {NOT_MINIMAL}")
         yield "\n".join(lines)
@@ -259,7 +260,7 @@ def _ignored(findings: Findings) -> Iterator[str]:
     if by_reason:
         lines = [f"Axioms left out, in whole or in part ({len(findings.ignored):,})"]
         for reason, axioms in by_reason.items():
-            lines += [f"  Because {reason}:", *(f"    {axiom}" for axiom in axioms)]
+            lines += [f"  Because {reason}:", *(f"    {findings.naming.labelled(axiom)}" for axiom in axioms)]
         yield "\n".join(lines)
 
 
@@ -287,7 +288,7 @@ def _summaries(table: ConflictTable, wording: Wording, timeline: Timeline) -> It
     conflicts = table.conflicts
     if conflicts.height < _FEWEST_CONFLICTS:
         return
-    yield _ranked_summary("By axiom", conflicts.select("axiom"), str)
+    yield _ranked_summary("By axiom", conflicts.select("axiom"), wording.naming.labelled)
     graphs = table.facts.select("conflict", "graphs").explode("graphs").unique().drop("conflict")
     for summary in (
         _ranked_summary("By individual", conflicts.select("individual"), wording.term),
@@ -333,7 +334,7 @@ def _chart(findings: Findings, listing: Listing) -> Chart:
     conflicts = listing.table.conflicts.select("individual", "start", "end")
     worst_first = conflicts.sort(pl.len().over("individual"), descending=True, maintain_order=True)
     groups, total = first_groups(worst_first, ["individual"])
-    labels = shown_terms(pl.Series([group["individual"][0] for group in groups], dtype=pl.String), findings.prefixes)
+    labels = shown_terms(pl.Series([group["individual"][0] for group in groups], dtype=pl.String), findings.naming)
     lanes = [
         Lane(f"{label} ({group.height:,})", group.with_columns(kind=pl.lit("conflict")), NO_CONFLICT_TIMES)
         for label, group in zip(labels, groups, strict=True)

@@ -13,7 +13,16 @@ from owltemporal.core.forks import require_threads
 from owltemporal.core.text import counted
 from owltemporal.errors import InputError, LimitError
 from owltemporal.output import pictures, terms
-from owltemporal.output.answers import Answers, as_rows, is_boolean, is_dated, is_graph, write_answers, write_text
+from owltemporal.output.answers import (
+    Answers,
+    as_rows,
+    detached,
+    is_boolean,
+    is_dated,
+    is_graph,
+    write_answers,
+    write_text,
+)
 from owltemporal.output.formats import Destination, Format, chosen_format, deliver
 from owltemporal.output.pictures import NO_CONFLICT_TIMES, Chart, Lane, draw, first_groups, lanes_left_out
 from owltemporal.output.rdf import dated_quads
@@ -71,7 +80,7 @@ class Result(rdflib.query.Result):
     def graph(self) -> Graph | None:
         """The triples of CONSTRUCT or DESCRIBE. If some have a time, a Dataset with a dated graph for each time."""
         if self._graph is None and is_graph(self._answers):
-            self._graph = to_rdflib_graph(self._quads, self._answers.prefixes)
+            self._graph = to_rdflib_graph(self._quads, self._answers.naming.prefixes)
         return self._graph
 
     @graph.setter
@@ -134,7 +143,7 @@ class Result(rdflib.query.Result):
 
     def __reduce__(self) -> tuple[Any, ...]:
         # The copy builds its own rdflib terms, as rdflib does not pickle every literal faithfully.
-        return Result, (self._answers,)
+        return Result, (detached(self._answers),)
 
     @property
     def _answers(self) -> Answers:
@@ -185,7 +194,7 @@ def _table(answers: Answers, most: int) -> str:
         return pictures.paragraph(write_text(answers).strip())
     has_confidence = answers.has_confidence
     columns = [
-        shown_terms(column, answers.prefixes, bare=has_confidence and column.name == CONFIDENCE)
+        shown_terms(column, answers.naming, bare=has_confidence and column.name == CONFIDENCE)
         for column in rows.head(most)
     ]
     cells = ([cut(cell, _LONGEST_CELL) for cell in row] for row in zip(*columns, strict=True))
@@ -213,7 +222,7 @@ def _chart(answers: Answers) -> Chart:
         notes.append("The conflicts are not shown: finding them all ran past a limit.")
     lanes = []
     terms = [[group[name][0] for name in keys] for group in groups]
-    labels = shown_terms(pl.Series([term for own in terms for term in own], dtype=pl.String), answers.prefixes)
+    labels = shown_terms(pl.Series([term for own in terms for term in own], dtype=pl.String), answers.naming)
     for number, (group, own) in enumerate(zip(groups, terms, strict=True)):
         kinds = confidences_of(group) if has_confidence else pl.Series([kind] * group.height)
         label = "  ".join(cell or "UNDEF" for cell in labels.slice(number * len(keys), len(keys)))

@@ -9,9 +9,9 @@ from dataclasses import dataclass
 
 import polars as pl
 
-from owltemporal.core.namespaces import Prefixes
-from owltemporal.core.terms import as_lines, is_bare, lexical_form, plain_text, used_prefixes, xsd_type
+from owltemporal.core.terms import as_lines, is_bare, is_iri, lexical_form, plain_text, used_prefixes, xsd_type
 from owltemporal.core.text import CONTROL_ESCAPES, counted
+from owltemporal.output.naming import Naming
 
 CONFIDENCE = "confidence"
 CONFIDENCES = ("sure", "likely", "possible")
@@ -33,14 +33,14 @@ class Screen:
     width: int
 
 
-def write_table(rows: pl.DataFrame, prefixes: Prefixes, *, has_confidence: bool, screen: Screen | None = None) -> str:
+def write_table(rows: pl.DataFrame, naming: Naming, *, has_confidence: bool, screen: Screen | None = None) -> str:
     """The rows in aligned columns. With a `screen`, what does not fit is cut, and the last line says so."""
     shown = rows if screen is None else rows.head(screen.rows)
     footer = tally(rows, has_confidence=has_confidence)
     if not rows.width:
         return f"{footer}, with no variables\n"
 
-    columns = [_cells(column, prefixes, bare=has_confidence and column.name == CONFIDENCE) for column in shown]
+    columns = [_cells(column, naming, bare=has_confidence and column.name == CONFIDENCE) for column in shown]
     needed = [max(_widths(column).to_list()) if screen else _padded_width(column) for column in columns]
     widths = needed if screen is None else _fitted(needed, screen.width)
     laid_out = []
@@ -72,14 +72,16 @@ def confidences_of(rows: pl.DataFrame) -> pl.Series:
     return rows.select(lexical_form(pl.col(CONFIDENCE)).alias(CONFIDENCE)).to_series()
 
 
-def shown_terms(terms: pl.Series, prefixes: Prefixes, *, bare: bool = False) -> pl.Series:
-    """Each term as in Turtle, but with numbers and times free of quotes and datatype. Unbound is empty."""
+def shown_terms(terms: pl.Series, naming: Naming, *, bare: bool = False) -> pl.Series:
+    """Each term as in Turtle, with its label. Numbers and times have no quotes or datatype. Unbound is empty."""
     term = pl.col("term")
     is_evident = xsd_type(term).is_in(_EVIDENT_TYPES) & term.str.contains(r'^"(-?[0-9P][0-9A-Z:.+-]*|-?INF|NaN)"')
     cells = terms.to_frame("term").select(term=pl.when(is_evident | bare).then(plain_text(term)).otherwise(term))
-    for prefix, base in used_prefixes(prefixes, cells).items():
+    for prefix, base in used_prefixes(naming.prefixes, cells).items():
         iri = rf'(^|"\^\^)<{pl.escape_regex(base)}({_LOCAL_NAME})>$'
         cells = cells.select(term.str.replace(iri, f"${{1}}{prefix.replace('$', '$$')}:${{2}}"))
+    if suffixes := naming.suffixes(terms.filter(is_iri(terms)).unique()):
+        cells = cells.select(term + terms.replace_strict(suffixes, default="", return_dtype=pl.String))
     return cells.to_series().fill_null("").str.replace_many(list(CONTROL_ESCAPES), list(CONTROL_ESCAPES.values()))
 
 
@@ -101,8 +103,8 @@ def cut(cell: str, width: int) -> str:
     return f"…{kept}" if keeps_end else f"{kept}…"
 
 
-def _cells(terms: pl.Series, prefixes: Prefixes, *, bare: bool) -> pl.Series:
-    return pl.concat([pl.Series("term", [terms.name]), shown_terms(terms, prefixes, bare=bare)])
+def _cells(terms: pl.Series, naming: Naming, *, bare: bool) -> pl.Series:
+    return pl.concat([pl.Series("term", [terms.name]), shown_terms(terms, naming, bare=bare)])
 
 
 def _is_numeric(terms: pl.Series) -> bool:

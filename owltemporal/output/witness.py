@@ -4,7 +4,7 @@ A *witness* shows that a class can have a member, by the timeline of one. That t
 finite stretch whose ends repeat. An inclusion that does not follow has such a timeline as its counterexample.
 """
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
@@ -20,6 +20,7 @@ from owltemporal.errors import InputError
 from owltemporal.output import pictures
 from owltemporal.output.facts import wrapped
 from owltemporal.output.formats import Destination, Format, chosen_format, deliver, json_bytes
+from owltemporal.output.naming import Naming
 from owltemporal.output.pictures import NO_CONFLICT_TIMES, Chart, Lane, draw
 
 NOT_MINIMAL = "Some of these may not be needed: finding a smallest set is past the budget."
@@ -49,7 +50,7 @@ class Witness:
     __module__ = "owltemporal"
 
     _subject: str
-    _prefixes: Prefixes = field(compare=False)
+    _naming: Naming = field(compare=False)
     satisfiable: bool | None
     reason: str = ""
     axioms: tuple[str, ...] = ()
@@ -71,17 +72,20 @@ class Witness:
     def _title(self) -> str:
         verdict = {True: "Satisfiable", False: "Unsatisfiable", None: "Undecided"}[self.satisfiable]
         meaning = {True: "can have a member", False: "can have no members", None: "may or may not have a member"}
-        return f"{verdict}: {self._subject} {meaning[self.satisfiable]}"
+        return f"{verdict}: {self._naming.labelled(self._subject)} {meaning[self.satisfiable]}"
 
     def __str__(self) -> str:
         if self.points:
             lines = [f"{self._title}, like this one at time {self.time}.", "", *_timeline_lines(self)]
         elif self.axioms:
-            lines = [f"{self._title}, because of these axioms:", *(f"  {axiom}" for axiom in self.axioms)]
+            lines = [
+                f"{self._title}, because of these axioms:",
+                *(f"  {self._naming.labelled(axiom)}" for axiom in self.axioms),
+            ]
             if self.reason:
                 lines.append(f"  {NOT_MINIMAL}")
         else:
-            lines = [wrapped("", f"{self._title}. {self.reason}")]
+            lines = [wrapped("", f"{self._title}. {self._naming.labelled(self.reason)}")]
         return escape_controls("\n".join(lines))
 
     def __repr__(self) -> str:
@@ -103,10 +107,7 @@ class Entailment(NamedTuple):
     counterexample: Witness | None = None
 
     def __str__(self) -> str:
-        lines = [f"{_VERDICTS[self.follows]}: {self.axiom}", *([wrapped("  ", self.reason)] if self.reason else [])]
-        if example := self.counterexample:
-            lines += [f"  This individual breaks it at time {example.time}:", *_timeline_lines(example)]
-        return escape_controls("\n".join(lines))
+        return _entailment_text(self, Naming(Prefixes()))
 
 
 class Entailments(tuple[Entailment, ...]):
@@ -114,7 +115,12 @@ class Entailments(tuple[Entailment, ...]):
 
     __module__ = "owltemporal"
 
-    __slots__ = ()
+    _naming: Naming
+
+    def __new__(cls, entailments: Iterable[Entailment] = (), _naming: Naming | None = None) -> "Entailments":
+        made = super().__new__(cls, entailments)
+        made._naming = _naming or Naming(Prefixes())
+        return made
 
     @property
     def follows(self) -> bool | None:
@@ -134,10 +140,12 @@ class Entailments(tuple[Entailment, ...]):
         return deliver(f"{self}\n".encode(errors="replace"), destination)
 
     def __str__(self) -> str:
-        return "\n\n".join(map(str, self))
+        return "\n\n".join(_entailment_text(entailment, self._naming) for entailment in self)
 
     def _repr_html_(self) -> str:
-        return pictures.fragment(*(part for entailment in self for part in _entailment_as_html(entailment)))
+        return pictures.fragment(
+            *(part for entailment in self for part in _entailment_as_html(entailment, self._naming))
+        )
 
 
 # Writers
@@ -170,8 +178,17 @@ def _entailment_as_json(entailment: Entailment) -> dict[str, object]:
     }
 
 
-def _entailment_as_html(entailment: Entailment) -> Iterator[str]:
-    yield pictures.preformatted(str(entailment))
+def _entailment_text(entailment: Entailment, naming: Naming) -> str:
+    lines = [f"{_VERDICTS[entailment.follows]}: {naming.labelled(entailment.axiom)}"]
+    if entailment.reason:
+        lines.append(wrapped("  ", naming.labelled(entailment.reason)))
+    if example := entailment.counterexample:
+        lines += [f"  This individual breaks it at time {example.time}:", *_timeline_lines(example)]
+    return escape_controls("\n".join(lines))
+
+
+def _entailment_as_html(entailment: Entailment, naming: Naming) -> Iterator[str]:
+    yield pictures.preformatted(_entailment_text(entailment, naming))
     if entailment.counterexample:
         yield _picture(entailment.counterexample)
 
@@ -182,7 +199,7 @@ def _timeline_lines(witness: Witness) -> Iterator[str]:
     beginning, end = _repeating(witness)
     yield f"  {_repeats(beginning)} for ever before this" if beginning else "  time starts here"
     for point in points:
-        yield f"    {point.time:>{width}}  {', '.join(_labels(point, witness._prefixes)) or '-'}"
+        yield f"    {point.time:>{width}}  {', '.join(_labels(point, witness._naming)) or '-'}"
     yield f"  {_repeats(end)} for ever after this"
 
 
@@ -191,10 +208,10 @@ def _picture(witness: Witness) -> str:
     times: dict[str, list[int]] = {}
     first = witness.points[0].time if witness.points else 0
     for point in witness.points:
-        for label in _labels(point, witness._prefixes):
+        for label in _labels(point, witness._naming):
             times.setdefault(label, []).append(point.time - first)
     lanes = [_lane(label, positions, "sure") for label, positions in times.items()]
-    notes = [witness.reason, *witness.axioms]
+    notes = list(map(witness._naming.labelled, (witness.reason, *witness.axioms)))
     if witness.points:
         beginning, end = _repeating(witness)
         lanes.append(_lane(_REPEATS, [point.time - first for point in (*beginning, *end)], "possible"))
@@ -219,9 +236,9 @@ def _repeats(points: tuple[Point, ...]) -> str:
     return f"point {first} repeats" if first == last else f"points {first} to {last} repeat"
 
 
-def _labels(point: Point, prefixes: Prefixes) -> Iterator[str]:
+def _labels(point: Point, naming: Naming) -> Iterator[str]:
     def short(name: URIRef) -> str:
-        return prefixes.shorten(NamedNode(name))
+        return naming.term(str(NamedNode(name)))
 
     yield from map(short, point.classes)
     yield from (f"{number} {short(name)}" for name, number in point.values.items())

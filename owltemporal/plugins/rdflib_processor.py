@@ -8,6 +8,7 @@ from typing import Any
 
 import rdflib
 from rdflib.plugins.sparql.processor import SPARQLResult
+from rdflib.plugins.sparql.sparql import Query
 
 from owltemporal.core.namespaces import STANDARD_PREFIXES
 from owltemporal.errors import InputError
@@ -33,7 +34,7 @@ class Processor(rdflib.query.Processor):
 
     def query(  # type: ignore[override]
         self,
-        strOrQuery: str,
+        strOrQuery: str | Query,
         initBindings: Mapping[str, object] | None = None,
         initNs: Mapping[str, object] | None = None,
         **options: Any,
@@ -45,13 +46,24 @@ class Processor(rdflib.query.Processor):
             if options.get("bindings"):
                 raise InputError("Give the variables' values either as initBindings or as bindings, not as both.")
             options["bindings"] = initBindings
-        prefixes = STANDARD_PREFIXES | usable_prefixes([*self._graph.namespaces(), *(initNs or {}).items()])
+        text, own = _unprepared(strOrQuery) if isinstance(strOrQuery, Query) else (strOrQuery, {})
+        prefixes = STANDARD_PREFIXES | usable_prefixes([*self._graph.namespaces(), *(initNs or {}).items()]) | own
         declarations = io.StringIO("".join(f"@prefix {prefix}: <{base}> .\n" for prefix, base in prefixes.items()))
         store = oxigraph_behind(self._graph)
         source = self._graph if store is None else store
         knowledge_base = load(declarations, source, **{name: options[name] for name in options.keys() & _OF_LOAD})
         asked = {name: options[name] for name in options.keys() & _OF_QUERY}
-        return _Handover(knowledge_base.query(strOrQuery, **asked))
+        return _Handover(knowledge_base.query(text, **asked))
+
+
+def _unprepared(query: Query) -> tuple[str, dict[str, str]]:
+    """The text that rdflib's `prepareQuery` was given, and the prefixes that were in force for it."""
+    try:
+        text, given, base = query._original_args
+    except AttributeError:
+        raise InputError("This query has lost its text. Give it as text, or as prepareQuery returns it.") from None
+    prefixes = usable_prefixes([*query.prologue.namespace_manager.namespaces(), *given.items()])
+    return f"BASE {rdflib.URIRef(base).n3()} {text}" if base else text, prefixes
 
 
 class _Handover(Mapping[str, Any]):

@@ -44,6 +44,9 @@ _XML = re.compile(rb"<\?xml\s|<!--|<!DOCTYPE\s|<[\w.:-]+\s+[\w.:-]+\s*=\s*[\"']"
 _JSON = re.compile(rb'(?:\[\s*)*\{\s*"|\[\s*\{|\[\s*\]\s*$')
 _FUNCTIONAL = re.compile(rb"(?:Prefix|Ontology)\s*\(")
 _MANCHESTER = re.compile(rb"Prefix:\s+[\w.-]*:\s*<|Ontology:\s")
+_OBO = re.compile(
+    rb"(?:\s|![^\r\n]*+)*+(?:(?:format-version|data-version|ontology): *+[\w.-][^<\r\n]*+[\r\n]|\[(?:Term|Typedef)\])"
+)
 _NODE = rb"(?:<[^<>\s]*>|_:[^\s<]+)"
 _LITERAL = rb'"(?:[^"\\]|\\.)*+"(?:@[\w-]+|\^\^<[^<>\s]*>)?'
 _STATEMENT = re.compile(
@@ -52,6 +55,7 @@ _STATEMENT = re.compile(
 _TRIG = re.compile(rb"@prefix\s|@base\s|(?i:prefix\s+[\w.-]*:\s*<|base\s*<|graph\s*<)|<\w+:[^<>\s]*>|_:\w")
 _SPARQL = re.compile(rb"^[ \t]*(?:SELECT|ASK|CONSTRUCT|DESCRIBE)\s", re.IGNORECASE | re.MULTILINE)
 
+_OBO_CONVERSION = "robot convert --input NAME.obo --output NAME.owl"
 _HEAD_BYTES = 1 << 16
 _MOST_UNPACKED_BYTES = 4 << 30
 _MOST_UNPACKED_RATIO = 300  # RDF and tables shrink by a factor of less than 100
@@ -387,12 +391,14 @@ def _from_folder(folder: Path, notices: list[str], tables: bool) -> list[Documen
             documents.append(document)
         elif not _NOT_RDF.fullmatch(path.name):
             skipped.append(str(path.relative_to(folder)))
+    obo = [name for name in skipped if Document.at(folder / name).suffix == ".obo"]
+    advice = f" The OBO format of {listing(obo)} is not read. Convert it with ROBOT: {_OBO_CONVERSION}" if obo else ""
     if not documents:
         raise InputError(
-            f"The folder {folder} holds no RDF files. Check the path, name the files, or add --map for tables."
+            f"The folder {folder} holds no RDF files. Check the path, name the files, or add --map for tables.{advice}"
         )
     if skipped:
-        notices.append(f"Skipped as not RDF: {counted(len(skipped), 'file')} in {folder}, {listing(skipped)}.")
+        notices.append(f"Skipped as not RDF: {counted(len(skipped), 'file')} in {folder}, {listing(skipped)}.{advice}")
     return documents
 
 
@@ -465,6 +471,15 @@ def looks_like_rdf(head: bytes) -> bool:
     if syntax is Syntax.JSON_LD:
         return re.search(rb'"@(?:context|id|graph|type)"', head) is not None
     return syntax is not Syntax.TRIG or bool(_TRIG.match(_after_comments(head)) and not _SPARQL.search(head))
+
+
+def refuse_obo(name: str, head: bytes) -> None:
+    """Raises an InputError that says how to convert the document, if its head is that of an OBO file."""
+    if _OBO.match(head):
+        raise InputError(
+            f"{name} is in the OBO flat file format, which is not read. Most OBO ontologies are also published as "
+            f"an .owl file. Or convert it with ROBOT: {_OBO_CONVERSION}"
+        )
 
 
 def _after_comments(head: bytes) -> bytes:

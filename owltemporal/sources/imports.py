@@ -1,7 +1,8 @@
 """Resolves `owl:imports` from local files. Nothing is fetched.
 
 An import is *wanted* while no ontology in the store has its IRI, as name or as version. It is looked for in the XML
-catalogs, and then among the files, of the folders from which documents have been read.
+catalogs, and then among the files, of the folders from which documents have been read. One that is not
+found there is *missing*, unless the store describes its IRI, as an RDFS vocabulary with no owl:Ontology does.
 """
 
 import os
@@ -43,8 +44,9 @@ def resolve_imports(
         settled.add(iri)
         if finder.add(document):
             read(document)
-    notices.extend(map(missing_import_notice, wanted))
-    return tuple(wanted)
+    missing = tuple(iri for iri in wanted if not _is_described(store, iri))
+    notices.extend(map(missing_import_notice, missing))
+    return missing
 
 
 def missing_import_notice(iri: str) -> str:
@@ -56,7 +58,7 @@ def missing_import_notice(iri: str) -> str:
 
 def import_state(store: ForeignStore) -> object:
     """A value that changes when the store comes to want or to provide other imports."""
-    return wanted_imports(store), _provided(store)
+    return {iri: _is_described(store, iri) for iri in wanted_imports(store)}, _provided(store)
 
 
 def _key(iri: str) -> str:
@@ -68,6 +70,14 @@ def _provided(store: Store | ForeignStore) -> set[str]:
     names = [quad.subject for quad in store.quads_for_pattern(None, RDF.type, OWL.Ontology)]
     versions = [quad.object for quad in store.quads_for_pattern(None, OWL.versionIRI, None)]
     return {_key(name.value) for name in (*names, *versions) if isinstance(name, NamedNode)}
+
+
+def _is_described(store: Store | ForeignStore, iri: str) -> bool:
+    """Whether the IRI is the subject of a triple."""
+    with suppress(ValueError):  # what is imported need not be an IRI
+        names = [NamedNode(_key(iri) + ending) for ending in ("", "/", "#")]
+        return any(next(store.quads_for_pattern(name, None, None), None) is not None for name in names)
+    return False
 
 
 def wanted_imports(store: Store | ForeignStore) -> list[str]:

@@ -8,6 +8,7 @@ node. owlready2's own N-Triples break on a carriage return, and write Python's f
 Reading the tables also loads no entity, so nothing is fetched and no Python module is imported.
 """
 
+import io
 import math
 import re
 import sqlite3
@@ -242,6 +243,23 @@ def world_of(source: object) -> Any:
     return source if isinstance(source, owlready2.World) else source.world
 
 
+def entity_iri(value: object) -> rdflib.URIRef | rdflib.BNode | None:
+    """The name of an owlready2 class, property or individual; None for anything else."""
+    owlready2 = sys.modules.get("owlready2")
+    if owlready2 is None or not isinstance(value, owlready2.EntityClass | owlready2.Thing):
+        return None
+    if value.storid < 0:
+        return rdflib.BNode(f"{blank_prefix(value.namespace.world)}{-value.storid}")
+    return rdflib.URIRef(value.iri)
+
+
+def stated_of(entity: Any) -> io.StringIO:
+    """The triples that an owlready2 entity's world states of it, with their class expressions, as N-Triples."""
+    world = entity.namespace.world
+    triples = _WorldTriples(world, _ontologies_of(world))
+    return io.StringIO("".join(triples.lines(triples.about(entity.storid))))
+
+
 def blank_prefix(world: Any) -> str:
     """How the labels of a world's blank nodes start. The rest of a label is the storid without its sign."""
     return f"owlready{id(world):x}n"
@@ -346,6 +364,14 @@ class _WorldTriples:
             if not (row.predicate == self._imports and row.value in self._imports_read)
             and not self._text(row.predicate).startswith(_SETTINGS)
         ]
+
+    def about(self, subject: int) -> list[_Row]:
+        """The triples of a subject, and of the blank nodes that they lead to."""
+        rows, nodes = [], [subject]
+        for node in nodes:  # the list grows as blank nodes are found
+            rows += (own := self._rows("s=?1", node))
+            nodes += [row.value for row in own if row.datatype is None and row.value < 0 and row.value not in nodes]
+        return [row for row in rows if not self._text(row.predicate).startswith(_SETTINGS)]
 
     def current_values(self, individuals: Collection[int] | None) -> list[_Row]:
         """The class and property assertions of these individuals, or of all for None. Annotations are left out."""

@@ -25,6 +25,7 @@ from owltemporal.sources.documents import (
     candidate_syntaxes,
     is_line_based,
     looks_like_rdf,
+    refuse_obo,
     reporting_read_errors,
 )
 from owltemporal.sources.owl_syntaxes import translate
@@ -78,6 +79,7 @@ def parse_into(
                 return _parse_as(syntax, store, document, _screened(syntax, content, document.name, dialect), graph)
             except BadSyntax as failure:
                 failures.append((failure, syntax))
+        refuse_obo(document.name, content.head)
         # The parser that got furthest had the right syntax.
         furthest, syntax = max(failures, key=lambda tried: (tried[0].line or 0, tried[0].column or 0))
         if dialect.lenient and syntax in (Syntax.TRIG, Syntax.N_QUADS):

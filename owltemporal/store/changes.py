@@ -20,6 +20,7 @@ from owltemporal.core.times import HOW_TO_WRITE_A_TIME, TimeKind, read_times
 from owltemporal.errors import InputError
 from owltemporal.sources.dataset import Dataset
 from owltemporal.sources.header import Header
+from owltemporal.sources.objects import entity_iri
 from owltemporal.sources.options import Options
 from owltemporal.sources.stores import extend_in_parts
 from owltemporal.sources.vocabulary import ANNOTATION_LINKS, BORROWED_PROPERTIES, OWN_PROPERTIES, TIME
@@ -121,7 +122,8 @@ def copy_quads(source: Store, target: Store) -> None:
 
 
 def read_graph_name(name: object, prefixes: Mapping[str, str]) -> GraphName:
-    """A term, or text that spells an IRI, a prefixed name or a blank node."""
+    """A term, an owlready2 entity, or text that spells an IRI, a prefixed name or a blank node."""
+    name = entity_iri(name) or name
     if isinstance(name, GraphName):
         return name
     if isinstance(name, str) and not isinstance(name, rdflib.Literal):

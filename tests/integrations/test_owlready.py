@@ -198,3 +198,38 @@ def test_a_temporal_axiom_is_reasoned_with(plant):
     snapshots.record(2)
     result = owltemporal.load(snapshots).query("SELECT ?t ?x { AT ?t { ?x a :HasLeaked } }")
     assert result.complete and owlready.entities(result, plant) == [(2, pump)]
+
+
+def test_an_entity_stands_for_its_iri(plant):
+    tank = plant.Pump("tank")
+    feed = plant.Pump("feed", feeds=[tank], note=[owlready2.locstr("Pumpe", "de")])
+    anonymous = plant.Pump(0, feeds=[feed])
+    kb, text = owltemporal.load(plant), "SELECT ?x { ?x a ?kind ; ?link ?y }"
+    result = kb.query(text, bindings={"kind": plant.Pump, "link": plant.feeds, "y": tank})
+    assert [row.x for row in owlready.entities(result, plant)] == [feed]
+    assert kb.query("ASK { ?x :note ?note }", bindings={"x": feed, "note": feed.note[0]})
+    assert kb.explain("SELECT ?x ?y { ?x :feeds ?y }", (feed, tank)).holds
+    assert kb.explain("SELECT ?x ?y { ?x :feeds ?y }", {"x": anonymous}).holds
+    assert not kb.explain("SELECT ?x ?y { ?x :feeds ?y }", (tank, feed)).holds
+    assert kb.check().witness(plant.Pump).satisfiable
+    assert (
+        kb.add(f"<{feed.iri}> a <{plant.Leaking.iri}> .", 1, graph=tank)
+        == kb.explain("SELECT ?x { ?x a :Pump }", [tank]).row["x"]
+    )
+    kb.remove(tank)
+    assert not kb.query("ASK { :feed a :Leaking }")
+
+
+def test_an_entity_as_the_time_property(plant):
+    (seen,) = declare(plant, "seen", owlready2.AnnotationProperty)
+    data = io.StringIO(f"<urn:g> <{seen.iri}> 7 . <urn:g> {{ <urn:a> a <urn:C> }}")
+    assert owltemporal.load(data, time_property=seen).check().timeline == "1 time point, 7"
+
+
+def test_entails_tests_what_is_stated_of_an_entity(plant):
+    plant.Leaking.is_a.append(plant.Pump)
+    report = owltemporal.load(plant).check()
+    plant.Leaking.is_a.append(plant.feeds.some(plant.Pump))
+    assert [one.axiom for one in report.entails(plant.Leaking) if not one.follows] == [
+        ":Leaking SubClassOf :feeds some :Pump"
+    ]

@@ -8,6 +8,8 @@ import pytest
 import rdflib
 from rdflib import RDF, BNode, Literal, URIRef
 from rdflib.plugins.sparql import prepareQuery
+from rdflib.plugins.sparql.algebra import translateQuery
+from rdflib.plugins.sparql.parser import parseQuery
 
 import owltemporal
 from tests.support import EX, PREFIXES, lines, rows
@@ -68,7 +70,14 @@ def test_the_processor_refuses_what_it_cannot_use(dataset):
     with pytest.raises(owltemporal.InputError, match="no option stp"):
         ask(dataset, "ASK {}", stp=1)
     with pytest.raises(owltemporal.InputError, match="as text"):
-        ask(dataset, prepareQuery("ASK {}"))
+        ask(dataset, translateQuery(parseQuery("ASK {}")))
+
+
+def test_the_processor_takes_prepared_queries(dataset):
+    prepared = prepareQuery("SELECT ?x { ?x a my:Warm, ?kind }", initNs={"my": E})
+    assert lines(ask(dataset, prepared, initBindings={"kind": E.Hot})) == ["c"]
+    assert lines(ask(dataset, prepared, initBindings={"kind": E.Hot}, initNs={"my": "urn:other:"}, at=1)) == ["a"]
+    assert ask(dataset, prepareQuery("ASK { <c> a <Warm> }", base=EX))
 
 
 def test_loading_copies_and_changes_nothing(dataset):

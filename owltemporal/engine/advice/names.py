@@ -12,6 +12,7 @@ from owltemporal.core.terms import iri_of, is_iri, is_iri_text
 from owltemporal.core.text import listing
 from owltemporal.engine.arguments import Question
 from owltemporal.engine.state import Overlay
+from owltemporal.output.naming import Naming, local_name, spelling
 from owltemporal.reasoning.rules import Predicate, named_class, named_property
 from owltemporal.sources.dataset import Dataset
 from owltemporal.sources.fact_source import DEFAULT_GRAPH, absent_names
@@ -26,7 +27,7 @@ _MOST_CANDIDATES = 1000
 
 def doubtful_names(overlay: Overlay, question: Question) -> Iterator[str]:
     """The notices about the query's prefixes, terms of `ot:`, classes, properties, other names and graphs."""
-    query, dataset, prefixes = question.query, overlay.dataset, Prefixes(question.query.prefixes)
+    query, dataset, naming = question.query, overlay.dataset, overlay.naming(question.query.prefixes)
     triples = [node for node in walk(query.body) if isinstance(node, a.Triple)]
     others = _other_names(question, triples)
     yield from _ambiguous_prefixes(dataset, query)
@@ -35,10 +36,10 @@ def doubtful_names(overlay: Overlay, question: Question) -> Iterator[str]:
     terms = [term for one in written for term in (one.subject, *_path_names(one.predicate), one.object)]
     for term in unknown_among([*terms, *others]):
         yield unknown_term_notice(term, "The query")
-    yield from _unknown_predicates(overlay, triples, prefixes)
-    yield from _misspelt_lasts(overlay, triples, prefixes)
-    yield from _unknown_others(dataset, others, triples, prefixes)
-    yield from _unknown_graphs(dataset, query, prefixes)
+    yield from _unknown_predicates(overlay, triples, naming)
+    yield from _misspelt_lasts(overlay, triples, naming.prefixes)
+    yield from _unknown_others(dataset, others, triples, naming)
+    yield from _unknown_graphs(dataset, query, naming)
 
 
 def _ambiguous_prefixes(dataset: Dataset, query: a.Query) -> Iterator[str]:
@@ -69,7 +70,7 @@ def predicates_of(triples: Sequence[a.Triple]) -> list[Predicate]:
     return list(dict.fromkeys(named))
 
 
-def _unknown_predicates(overlay: Overlay, triples: Sequence[a.Triple], prefixes: Prefixes) -> Iterator[str]:
+def _unknown_predicates(overlay: Overlay, triples: Sequence[a.Triple], naming: Naming) -> Iterator[str]:
     """A notice for each class or property of the query that neither the ontology nor the data has."""
     ontology = overlay.ontology
     properties = ontology.object_properties | ontology.data_properties | ontology.annotation_properties
@@ -89,9 +90,9 @@ def _unknown_predicates(overlay: Overlay, triples: Sequence[a.Triple], prefixes:
             texts = overlay.dataset.source.distinct(pattern, ["o" if is_class else "p"]).to_series()
             in_data = {NamedNode(iri_of(text)) for text in texts if is_iri_text(text)}
             known[predicate.arity] = sorted(in_data | (ontology.classes if is_class else properties), key=str)
-        hint = _did_you_mean(predicate.name, known[predicate.arity], prefixes, cutoff=0.5)
+        hint = _did_you_mean(predicate.name, known[predicate.arity], naming, cutoff=0.5)
         kind = "class" if is_class else "property"
-        yield f"The {kind} {prefixes.shorten(predicate.name)} occurs nowhere in the ontology or the data.{hint}"
+        yield f"The {kind} {naming.prefixes.shorten(predicate.name)} occurs nowhere in the ontology or the data.{hint}"
 
 
 def _misspelt_lasts(overlay: Overlay, triples: Sequence[a.Triple], prefixes: Prefixes) -> Iterator[str]:
@@ -152,14 +153,16 @@ def _other_names(question: Question, triples: Sequence[a.Triple]) -> list[NamedN
 
 
 def _unknown_others(
-    dataset: Dataset, names: Sequence[NamedNode], triples: Sequence[a.Triple], prefixes: Prefixes
+    dataset: Dataset, names: Sequence[NamedNode], triples: Sequence[a.Triple], naming: Naming
 ) -> Iterator[str]:
     """One notice for all of the names that no triple has."""
     names = [name for name in names[:_MOST_NAMES_LOOKED_UP] if not _is_built_in(name)]
     absent = [name for name in absent_names(dataset.source, names) if str(name) not in dataset.graphs["graph"]]
     if absent:
-        hint = _did_you_mean(absent[0], _look_alikes(dataset, absent[0], triples, prefixes), prefixes, cutoff=0.7)
-        shown = listing([prefixes.shorten(name) for name in absent[:3]], total=len(absent))
+        labelled = _valid_names(map(iri_of, naming.names_labelled(_local_part(absent[0]))))
+        candidates = labelled or _look_alikes(dataset, absent[0], triples, naming.prefixes)
+        hint = _did_you_mean(absent[0], candidates, naming, cutoff=0.7)
+        shown = listing([naming.prefixes.shorten(name) for name in absent[:3]], total=len(absent))
         subject = f"The name {shown} occurs" if len(absent) == 1 else f"The names {shown} occur"
         yield f"{subject} nowhere in the ontology or the data.{hint or ' Check the spelling and the prefix.'}"
 
@@ -182,14 +185,14 @@ def _look_alikes(dataset: Dataset, name: NamedNode, triples: Sequence[a.Triple],
 # Graphs
 
 
-def _unknown_graphs(dataset: Dataset, query: a.Query, prefixes: Prefixes) -> Iterator[str]:
+def _unknown_graphs(dataset: Dataset, query: a.Query, naming: Naming) -> Iterator[str]:
     """One notice for all the graphs of FROM, FROM NAMED and GRAPH that no source has."""
     matched = (node.name for node in walk(query.body) if isinstance(node, a.Graph))
     asked = dict.fromkeys([*query.default_graphs, *query.named_graphs, *matched])
     known = dataset.graphs["graph"]
     if absent := [name for name in asked if isinstance(name, NamedNode) and str(name) not in known]:
-        hint = _did_you_mean(absent[0], _names_among(known.head(_MOST_CANDIDATES)), prefixes, cutoff=0.7)
-        shown = listing([prefixes.shorten(name) for name in absent[:3]], total=len(absent))
+        hint = _did_you_mean(absent[0], _names_among(known.head(_MOST_CANDIDATES)), naming, cutoff=0.7)
+        shown = listing([naming.prefixes.shorten(name) for name in absent[:3]], total=len(absent))
         yield (
             f"No source has the graph{'s' if len(absent) > 1 else ''} {shown}, and nothing is fetched.{hint} "
             "SELECT ?g { GRAPH ?g {} } lists the graphs."
@@ -212,11 +215,19 @@ def _valid_names(iris: Iterable[str]) -> list[NamedNode]:
 
 
 def _local_part(name: NamedNode) -> str:
-    return name.value.replace("#", "/").rsplit("/", 1)[-1]
+    return local_name(name.value)
 
 
-def _did_you_mean(name: NamedNode, candidates: Sequence[NamedNode], prefixes: Prefixes, cutoff: float) -> str:
-    """A sentence with the likeliest candidate, or "". It goes by the last part, so it finds wrong namespaces too."""
-    by_local = {_local_part(candidate).lower(): candidate for candidate in candidates}
-    nearest = get_close_matches(_local_part(name).lower(), by_local, n=1, cutoff=cutoff)
-    return f" Did you mean {prefixes.shorten(by_local[nearest[0]])}?" if nearest else ""
+def _did_you_mean(name: NamedNode, candidates: Sequence[NamedNode], naming: Naming, cutoff: float) -> str:
+    """A sentence with the likeliest candidate, or "".
+
+    It goes by the candidates' labels, and by the last parts of their IRIs, so it finds wrong namespaces too.
+    """
+    labels = naming.labels(map(str, candidates))
+    by_word = {spelling(labels[str(candidate)]): candidate for candidate in candidates if str(candidate) in labels}
+    by_word |= {_local_part(candidate).lower(): candidate for candidate in candidates}
+    written = _local_part(name).lower()
+    if written not in by_word and spelling(written) in by_word:
+        written = spelling(written)
+    nearest = get_close_matches(written, by_word, n=1, cutoff=cutoff)
+    return f" Did you mean {naming.prefixes.shorten(by_word[nearest[0]])}?" if nearest else ""

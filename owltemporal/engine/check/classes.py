@@ -4,7 +4,7 @@ Both come down to satisfiability. A *test* is a few axioms that say what the pri
 member of the class asked about, or a counterexample to the inclusion. Each test gets a reasoner of its own.
 """
 
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, replace
 from typing import NamedTuple
 
@@ -12,11 +12,12 @@ from pyoxigraph import Literal, NamedNode
 from rdflib import URIRef
 
 from owltemporal.core.deadline import time_limit
-from owltemporal.core.namespaces import OWL, Prefixes
+from owltemporal.core.namespaces import OWL
 from owltemporal.engine.arguments import read_name
 from owltemporal.engine.check.justifications import Minimiser
 from owltemporal.engine.state import ontology_of
 from owltemporal.errors import InputError
+from owltemporal.output.naming import Naming
 from owltemporal.output.witness import NOT_MINIMAL, Entailment, Entailments, Point, Witness
 from owltemporal.owl import axioms as owl
 from owltemporal.owl.axioms import names, walk
@@ -31,6 +32,7 @@ from owltemporal.reasoning.role_inclusions.theory import Statement
 from owltemporal.reasoning.rules import CONTRADICTION, Predicate, axioms_of, named_class
 from owltemporal.reasoning.satisfiability import MemberTimeline, WitnessSearch
 from owltemporal.sources.loading import load_dataset
+from owltemporal.sources.objects import entity_iri, stated_of
 
 _FIRST = satisfiability.private_name("first")
 _NO_TIMELINE = "No timeline is shown."
@@ -41,7 +43,7 @@ class CheckedOntology:
     """What a report keeps of its knowledge base, to answer `witness` and `entails`. It holds no facts."""
 
     ontology: owl.Ontology
-    prefixes: Mapping[str, str]  # those that the sources declare
+    naming: Naming  # with the prefixes that the sources declare
     missing_imports: tuple[str, ...]
     contradicts_itself: bool
     # The axioms of that contradiction, as text, if it takes the named individuals, which a test of a class lacks.
@@ -50,28 +52,28 @@ class CheckedOntology:
 
     def witness(self, name: str) -> Witness:
         """As `Report.witness`."""
-        ontology, prefixes = self.ontology, Prefixes(self.prefixes)
-        iri = read_name(str(name), prefixes.declared)
+        ontology, prefixes = self.ontology, self.naming.prefixes
+        iri = read_name(str(entity_iri(name) or name), prefixes.declared)
         if not isinstance(iri, NamedNode) or iri not in {*ontology.classes, OWL.Thing, OWL.Nothing}:
             raise InputError(f"The ontology has no class {name}. Give an IRI, or a name with a prefix of the sources.")
         subject, test = prefixes.shorten(iri), satisfiability.member_of(iri)
         if self.conflict_over_individuals is not None:
-            return Witness(subject, prefixes, False, axioms=self.conflict_over_individuals)
+            return Witness(subject, self.naming, False, axioms=self.conflict_over_individuals)
         with time_limit(self.timeout):
-            prover = _Prover(ontology, prefixes, self.missing_imports, self.contradicts_itself)
+            prover = _Prover(ontology, self.naming, self.missing_imports, self.contradicts_itself)
             verdict = prover.decide(test)
             if verdict.satisfiable is None:
-                return Witness(subject, prefixes, None, verdict.why_undecided)
+                return Witness(subject, self.naming, None, verdict.why_undecided)
             if verdict.satisfiable:
                 return prover.witness(test, subject)
             found = Minimiser().justify(test.added_to(ontology), verdict.derivation(), verdict.refutes, test.axioms)
         axioms, is_minimal = found.rendered(prefixes)
-        return Witness(subject, prefixes, False, "" if is_minimal else NOT_MINIMAL, axioms)
+        return Witness(subject, self.naming, False, "" if is_minimal else NOT_MINIMAL, axioms)
 
     def entails(self, sources: Sequence[object]) -> Entailments:
         """As `Report.entails`."""
         with time_limit(self.timeout):
-            dataset = load_dataset(sources)
+            dataset = load_dataset([stated_of(source) if entity_iri(source) else source for source in sources])
             known, asked = self.ontology, ontology_of(dataset)
             definitions = satisfiability.abbreviations(asked, known)
             if not (inclusions := [axiom for axiom in asked.axioms if axiom not in definitions]):
@@ -84,9 +86,9 @@ class CheckedOntology:
                 object_properties=known.object_properties | (asked.object_properties - known.data_properties),
                 data_properties=known.data_properties | (asked.data_properties - known.object_properties),
             )
-            prefixes = Prefixes({**dataset.prefixes, **self.prefixes})
-            prover = _Prover(ontology, prefixes, self.missing_imports, self.contradicts_itself)
-            return Entailments(map(prover.entailment, inclusions))
+            naming = self.naming.under({**dataset.prefixes, **self.naming.prefixes.declared})
+            prover = _Prover(ontology, naming, self.missing_imports, self.contradicts_itself)
+            return Entailments(map(prover.entailment, inclusions), naming)
 
 
 class _Verdict(NamedTuple):
@@ -103,15 +105,15 @@ class _Verdict(NamedTuple):
 
 @dataclass(frozen=True)
 class _Prover:
-    """Tests for satisfiability against one ontology, and words the outcome with these prefixes."""
+    """Tests for satisfiability against one ontology, and words the outcome with this naming."""
 
     ontology: owl.Ontology
-    prefixes: Prefixes
+    naming: Naming
     missing_imports: tuple[str, ...]
     contradicts_itself: bool
 
     def entailment(self, axiom: owl.Axiom) -> Entailment:
-        text, ontology = render(axiom, self.prefixes), self.ontology
+        text, ontology = render(axiom, self.naming.prefixes), self.ontology
         if self.contradicts_itself:
             return Entailment(text, True, "The ontology contradicts itself, so everything follows.")
         if isinstance(axiom, owl.Unread):
@@ -155,9 +157,9 @@ class _Prover:
         except BudgetError as error:
             found, why_undecided = None, str(error)
         if found is None:
-            return Witness(subject, self.prefixes, True, f"{_NO_TIMELINE} {why_undecided}".strip())
+            return Witness(subject, self.naming, True, f"{_NO_TIMELINE} {why_undecided}".strip())
         points = tuple(_points(found))
-        return Witness(subject, self.prefixes, True, "", (), found.member_at, points, *found.repeating)
+        return Witness(subject, self.naming, True, "", (), found.member_at, points, *found.repeating)
 
     def _gaps(self, reasoner: Reasoner, goals: list[Predicate]) -> Iterator[str]:
         """The reasons why the rules about one individual may not tell all that holds of MEMBER."""
@@ -173,7 +175,7 @@ class _Prover:
 
     def _quoted(self, axiom: owl.Axiom) -> str:
         is_private = any(map(satisfiability.is_private, names(axiom)))
-        return "The question" if is_private else f"`{render(axiom, self.prefixes)}`"
+        return "The question" if is_private else f"`{render(axiom, self.naming.prefixes)}`"
 
 
 def _reaches_others(part: object, is_temporal: bool) -> bool:

@@ -67,6 +67,7 @@ def _check(engine: Engine, overlay: Overlay, timeout: Timeout) -> Findings:
     if open_classes and not notices:
         notices = (f"It is undecided whether {render(open_classes[0], overlay.prefixes)} can have a member.",)
 
+    naming = overlay.naming()
     return Findings(
         consistent=None if undecided else consistent,
         undecided=undecided,
@@ -81,13 +82,13 @@ def _check(engine: Engine, overlay: Overlay, timeout: Timeout) -> Findings:
         fragment=fragment(reasoner.ontology),
         axiom_count=len(reasoner.ontology.axioms),
         complete=not notices and not dataset.missing_imports,
-        notices=(*notices, *_unknown_term_notices(dataset)),
-        prefixes=overlay.prefixes,
+        notices=(*map(naming.labelled, notices), *_unknown_term_notices(dataset)),
+        naming=naming,
         timeline=dataset.timeline,
         dated_by=dataset.dated_by,
         questions=CheckedOntology(
             overlay.ontology,
-            dict(dataset.prefixes),
+            naming,
             dataset.missing_imports,
             contradicts_itself=contradiction is not None,
             conflict_over_individuals=over_individuals,

@@ -36,6 +36,7 @@ from owltemporal.output.lazy import Turn
 from owltemporal.output.reasons import Reasons
 from owltemporal.planning import plan as p
 from owltemporal.repairs.violations import Tracing
+from owltemporal.sources.objects import entity_iri
 
 _Codes = dict[p.Column, int | None]  # None is unbound; a column that is left out may have any value
 _SEMANTICS_OF = {"sure": "iar", "likely": "ar", "possible": "brave", None: "brave"}
@@ -96,6 +97,7 @@ def _explain(overlay: Overlay, question: Question, row: object, later: Turn) -> 
         advice.append(f"Runs and aggregates are made of judged rows, so a part holds here only if it does under {own}.")
     why, choices = justifier.supports(implicants)
     texts = overlay.terms.decode(pl.Series(list(values.values()), dtype=CODE))
+    naming = overlay.naming(query.prefixes)
     return Reasons(
         row={name[1:]: text for name, text in zip(values, texts, strict=True)},
         semantics=semantics,
@@ -111,8 +113,8 @@ def _explain(overlay: Overlay, question: Question, row: object, later: Turn) -> 
         else None,
         why_not=None if confidence else asked.diagnosis(given, failing_under).of(query.body.pattern, question.span),
         complete=not incompleteness and not implicants.notices,
-        notices=tuple(dict.fromkeys([*incompleteness.notices(), *advice, *implicants.notices])),
-        prefixes=Prefixes(query.prefixes),
+        notices=tuple(map(naming.labelled, dict.fromkeys([*incompleteness.notices(), *advice, *implicants.notices]))),
+        naming=naming,
         timeline=overlay.dataset.timeline,
     )
 
@@ -241,6 +243,7 @@ def _by_column(row: object, columns: Sequence[str]) -> dict[str, object]:
 
 
 def _term(value: object) -> Term | None:
+    value = entity_iri(value) or value
     if value is None or isinstance(value, BlankNode):
         return value
     return BlankNode(str(value)) if isinstance(value, rdflib.BNode) else read_term(value)
