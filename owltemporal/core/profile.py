@@ -40,6 +40,9 @@ class Profile:
                 self._seconds[id(step)] = self._seconds.get(id(step), 0.0) + own
             self._in_inner_steps = around + elapsed
 
+    def has_timed(self, step: object) -> bool:
+        return id(step) in self._seconds
+
     def count(self, step: object, rows: int) -> None:
         self._rows[id(step)] += rows
 

@@ -143,7 +143,7 @@ def plain_text(term: pl.Expr) -> pl.Expr:
         pl.when(term.str.starts_with('"'))
         .then(lexical.str.replace_many(list(ESCAPES.values()), list(ESCAPES)))
         .when(is_iri(term))
-        .then(term.str.strip_prefix("<").str.strip_suffix(">"))
+        .then(iri_texts(term))
         .otherwise(term)
     )
 
@@ -178,6 +178,11 @@ def string_term(text: pl.Expr) -> pl.Expr:
 def iri_terms(iri: pl.Expr) -> pl.Expr:
     """The term text of each IRI."""
     return "<" + iri + ">"
+
+
+def iri_texts(term: pl.Expr) -> pl.Expr:
+    """The inverse of `iri_terms`."""
+    return term.str.strip_prefix("<").str.strip_suffix(">")
 
 
 def literal_terms(lexical: pl.Expr, kind: str) -> pl.Expr:
@@ -370,6 +375,10 @@ class TermDictionary:
     def decode(self, codes: pl.Series) -> pl.Series:
         """The term text of each code."""
         return codes.cat.to(self._type).cast(pl.String)
+
+    def decode_all(self, codes: pl.DataFrame) -> pl.DataFrame:
+        """As `decode`, for each column."""
+        return codes.select(pl.all().cat.to(self._type).cast(pl.String))
 
     def code(self, term: Term) -> int:
         return self._codes[term] if term in self._codes else self.codes([term])[0]

@@ -15,8 +15,9 @@ from uuid import uuid4
 import polars as pl
 from pyoxigraph import BlankNode, NamedNode, Variable
 
+from owltemporal.core.frames import frame
 from owltemporal.core.namespaces import Prefixes
-from owltemporal.core.profile import current_profile, timed
+from owltemporal.core.profile import Profile, current_profile, timed
 from owltemporal.core.terms import CODE, TermDictionary, iri_of, is_blank, is_iri
 from owltemporal.engine.advice import advice_on
 from owltemporal.engine.arguments import Question
@@ -71,16 +72,18 @@ def _answer(overlay: Overlay, question: Question, later: Turn) -> Answers:
     query, timeline = question.query, overlay.dataset.timeline
     with timed("planning"):
         planned = plan(overlay, question)
-    if (profile := current_profile()) is not None:
-        profile.follow(list(zip(p.nodes(planned), _tree(overlay, query, planned), strict=True)))
-    whole = overlay
-    if query.form != "DESCRIBE":  # DESCRIBE reads more facts than its plan does
-        overlay = narrowed(overlay, planned, question.span, question.semantics)
-    with timed("checking the facts against the ontology"):
-        require_answerable(overlay, question.semantics)
-    expressions = Expressions.on(overlay.terms, timeline, query.base)
-    with timed(planned):
-        rows = solutions(overlay, planned, question.semantics, question.span, expressions)
+    whole, profile = overlay, current_profile()
+    try:
+        if query.form != "DESCRIBE":  # DESCRIBE reads more facts than its plan does
+            overlay = narrowed(overlay, planned, question.span, question.semantics)
+        with timed("checking the facts against the ontology"):
+            require_answerable(overlay, question.semantics)
+        expressions = Expressions.on(overlay.terms, timeline, query.base, overlay.facts.times)
+        with timed(planned):
+            rows = solutions(overlay, planned, question.semantics, question.span, expressions)
+    finally:
+        if profile is not None:
+            _show_steps(profile, whole, query, planned)
     if profile is not None:
         profile.count(planned, rows.height)
     with timed("writing the terms"):
@@ -124,9 +127,21 @@ def _log_plan(title: str, overlay: Overlay, query: a.Query, planned: p.Plan) -> 
         _log.debug("%s", section(title, _tree(overlay, query, planned)))
 
 
-def _tree(overlay: Overlay, query: a.Query, planned: p.Plan) -> Iterator[str]:
+def _tree(overlay: Overlay, query: a.Query, planned: p.Plan, inputs: p.Inputs = p.inputs) -> Iterator[str]:
     """A line for each of the plan's `nodes`."""
-    return Display(overlay.reasoner.program, (), Prefixes(query.prefixes), {}).tree(planned)
+    return Display(overlay.reasoner.program, (), Prefixes(query.prefixes), {}).tree(planned, inputs)
+
+
+def _show_steps(profile: Profile, overlay: Overlay, query: a.Query, planned: p.Plan) -> None:
+    """Give the profile the plan as it ran. A group reads the probes of its sweep, and its input only if it must."""
+
+    def inputs(node: p.Plan) -> tuple[p.Plan, ...]:
+        if not isinstance(node, p.Group) or node.sweep is None:
+            return p.inputs(node)
+        is_listed = node.plan is not node.sweep.members and profile.has_timed(node.plan)
+        return (node.sweep.probes, node.plan) if is_listed else (node.sweep.probes,)
+
+    profile.follow(list(zip(p.nodes(planned, inputs), _tree(overlay, query, planned, inputs), strict=True)))
 
 
 def texts_of(overlay: Overlay, question: Question, planned: p.Arrange, rows: Table) -> pl.DataFrame:
@@ -146,7 +161,7 @@ def _texts(overlay: Overlay, rows: Table, columns: list[str]) -> pl.DataFrame:
     if not columns:
         return pl.DataFrame(height=rows.height)
     rows = with_columns(rows, columns)
-    return pl.DataFrame({name[1:]: overlay.terms.decode(rows[name]) for name in columns})
+    return overlay.terms.decode_all(frame(rows[name].alias(name[1:]) for name in columns))
 
 
 def periods(query: a.Query, columns: list[str]) -> tuple[tuple[str, str], ...]:

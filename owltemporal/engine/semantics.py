@@ -7,16 +7,19 @@ brave rows, each with the strongest of the three under which it is an answer.
 
 from dataclasses import replace
 
+import numpy as np
 import polars as pl
 from pyoxigraph import Literal
 
+from owltemporal.core.frames import put
 from owltemporal.core.terms import CODE
 from owltemporal.engine.conflict_table import conflict_table
 from owltemporal.engine.state import Overlay
 from owltemporal.errors import InconsistentError, InputError, LimitError
+from owltemporal.evaluation.axis import START, Integers, key_numbers, row_series
 from owltemporal.evaluation.evaluator import Evaluator
 from owltemporal.evaluation.expressions import Expressions
-from owltemporal.evaluation.intervals import Span, Table, is_conditional, with_columns
+from owltemporal.evaluation.intervals import Span, Table, is_conditional, merge, must, subtract, with_columns
 from owltemporal.evaluation.lineage import Circuit
 from owltemporal.evaluation.modifiers import arrange, project, with_sort_keys
 from owltemporal.output.conflicts import describe_conflict
@@ -136,31 +139,27 @@ def _with_confidence(overlay: Overlay, plan: p.Arrange, span: Span, expressions:
     judges_inside = any(isinstance(node, p.Group | p.Arrange | p.During) for node in p.nodes(plan.plan))
     if not overlay.violations:
         possible = likely = sure = projected
-    elif judges_inside or not is_conditional(projected):
-        possible, likely, sure = (
-            brave.judged(projected),
-            under("ar") if judges_inside else projected,
-            under("iar"),
-        )
+    elif judges_inside:
+        possible, likely, sure = brave.judged(projected), under("ar"), under("iar")
+    elif is_conditional(projected):
+        possible, likely = overlay.repairs.judge(projected, brave.circuit, [False, True])
+        # A row that rests on no contested fact is sure, so only other likely rows need asking again.
+        sure = likely if subtract(likely, merge(must(projected))).is_empty() else under("iar")
     else:
-        (possible, likely), sure = overlay.repairs.judge(projected, brave.circuit, [False, True]), under("iar")
+        possible = likely = sure = projected
 
-    def among(table: Table) -> pl.Series:
-        keys = [*columns, "start"]
-        marked = table.select(*keys, found=True)
-        return possible.join(marked, on=keys, how="left", nulls_equal=True, maintain_order="left")[
-            "found"
-        ].is_not_null()
+    def among(table: Table) -> Integers:
+        if table is possible:
+            return np.ones(possible.height, np.int64)
+        numbers = key_numbers([possible, table], [*columns, START])
+        return np.isin(numbers[: possible.height], numbers[possible.height :]).astype(np.int64)
 
-    weakness = 2 - among(likely).cast(pl.Int64) * (1 + among(sure).cast(pl.Int64))
+    weakness = row_series(2 - among(likely) * (1 + among(sure)))
 
     def coded(*literals: str | int) -> pl.Series:
-        return pl.Series(overlay.terms.codes(map(Literal, literals)), dtype=CODE).gather(weakness)
+        return pl.Series(overlay.terms.codes(map(Literal, literals)), dtype=CODE)[weakness]
 
-    judged = possible.with_columns(coded(*CONFIDENCES).alias(CONFIDENCE_COLUMN), coded(2, 1, 0).alias(_STRENGTH))
+    judged = put(possible, coded(*CONFIDENCES).alias(CONFIDENCE_COLUMN), coded(2, 1, 0).alias(_STRENGTH))
     ordered = replace(plan, columns=columns, order=(*order, (_STRENGTH, True)))
-    final = replace(ordered, columns=(*columns, CONFIDENCE_COLUMN))
-    return with_columns(
-        arrange(with_sort_keys(judged, rows, ordered), final, expressions, is_single_point=True),
-        final.columns,
-    )
+    arranged = arrange(with_sort_keys(judged, rows, ordered), ordered, expressions, is_single_point=True)
+    return with_columns(arranged, (*columns, CONFIDENCE_COLUMN))

@@ -5,11 +5,13 @@ a call costs a hundredth as much, which is what counts on small tables.
 """
 
 from collections.abc import Sequence
+from itertools import accumulate, pairwise
 
 import numpy as np
 import polars as pl
 from numpy.typing import NDArray
 
+from owltemporal.core.frames import repeated
 from owltemporal.core.timeline import FOREVER
 from owltemporal.errors import LimitError
 
@@ -70,17 +72,24 @@ def dense_ranks(values: Integers) -> Integers:
     return ranks
 
 
+def is_constant(column: pl.Series) -> bool:
+    """Whether all rows have one and the same code, and none is null. An empty column counts."""
+    return not column.has_nulls() and column.min() == column.max()
+
+
 def distinct_values(column: pl.Series) -> tuple[pl.Series, pl.Series]:
     """The distinct values of a column of codes or positions, and for each row the place of its value."""
+    if is_constant(column):
+        return column.head(1), repeated(0, len(column), pl.UInt32)
     values = _codes(column).astype(np.int64)
-    values -= values.min(initial=0)
-    if values.max(initial=0) <= 4 * len(values):
-        is_present = np.zeros(int(values.max(initial=0)) + 1, np.bool_)
+    values -= values.min()
+    if (largest := int(values.max())) <= 4 * len(values):
+        is_present = np.zeros(largest + 1, np.bool_)
         is_present[values] = True
         places = (np.cumsum(is_present) - 1)[values]
     else:
         places = dense_ranks(values)
-    examples = np.zeros(int(places.max(initial=-1)) + 1, np.int64)
+    examples = np.zeros(int(places.max()) + 1, np.int64)
     examples[places] = np.arange(len(places))
     return column[row_series(examples)], row_series(places)
 
@@ -89,7 +98,7 @@ def key_numbers(frames: Sequence[pl.DataFrame], keys: Sequence[str], room: int =
     """For all rows, a number below `room` that is equal where the keys are, and sorts as they do."""
     numbers, count = np.zeros(sum(frame.height for frame in frames), np.int64), 1
     for key in keys if len(numbers) else ():
-        if len(frames) == 1 and not (column := frames[0][key]).has_nulls() and column.min() == column.max():
+        if len(frames) == 1 and is_constant(frames[0][key]):
             continue
         codes = np.concatenate([_codes(frame[key]) for frame in frames], dtype=np.int64)
         codes -= codes.min()
@@ -107,11 +116,18 @@ def key_numbers(frames: Sequence[pl.DataFrame], keys: Sequence[str], room: int =
     return numbers
 
 
+def places_among(values: NDArray[np.integer], ordered: Integers) -> Integers:
+    """The place of each value among some that are in order, or -1 if it is not there."""
+    if not len(ordered):
+        return np.full(len(values), -1)
+    places = np.minimum(ordered.searchsorted(values), len(ordered) - 1)
+    return np.where(ordered[places] == values, places, -1)
+
+
 def is_among(column: pl.Series, codes: pl.Series) -> NDArray[np.bool_]:
     if column.is_empty() or codes.is_empty():
         return np.zeros(len(column), np.bool_)
-    is_single = not codes.has_nulls() and codes.min() == codes.max()
-    return _codes(column) == codes[0] if is_single else np.isin(_codes(column), _codes(codes))
+    return _codes(column) == codes[0] if is_constant(codes) else np.isin(_codes(column), _codes(codes))
 
 
 def _codes(column: pl.Series) -> NDArray[np.integer]:
@@ -131,11 +147,8 @@ def lay_out(frames: Sequence[pl.DataFrame], keys: Sequence[str]) -> list[tuple[I
     offsets *= length
     offsets -= low
     ends += offsets
-    stops = np.cumsum([frame.height for frame in frames])
-    return [
-        (ends[0, stop - f.height : stop], ends[1, stop - f.height : stop])
-        for f, stop in zip(frames, stops, strict=True)
-    ]
+    bounds = accumulate((frame.height for frame in frames), initial=0)
+    return [(ends[0, first:stop], ends[1, first:stop]) for first, stop in pairwise(bounds)]
 
 
 def spread(firsts: Integers, stops: Integers, what: str) -> tuple[Integers, Integers]:
@@ -145,6 +158,21 @@ def spread(firsts: Integers, stops: Integers, what: str) -> tuple[Integers, Inte
     check_size(total, what)
     rows = np.repeat(np.arange(len(sizes)), sizes)
     return rows, np.arange(total) + (firsts - (np.cumsum(sizes) - sizes))[rows]
+
+
+def equal_pairs(codes: pl.Series, others: pl.Series) -> tuple[pl.Series, pl.Series]:
+    """The numbers of the rows of two columns that have equal codes. Only `others` is sorted."""
+    values, other_values = codes.to_numpy(), others.to_numpy().astype(np.int64)
+    order = sort_order(other_values)
+    ordered = other_values[order]
+    # A scan has long runs of one graph, so each run is looked up just once.
+    begins = np.flatnonzero(np.concatenate([np.ones(len(values[:1]), np.bool_), values[1:] != values[:-1]]))
+    lengths = np.concatenate([begins[1:], [len(values)]])[: len(begins)] - begins
+    first, stop = ordered.searchsorted(values[begins]), ordered.searchsorted(values[begins], "right")
+    if (stop - first == 1).all():
+        return pl.int_range(len(values), dtype=pl.UInt32, eager=True), row_series(np.repeat(order[first], lengths))
+    rows, places = spread(np.repeat(first, lengths), np.repeat(stop, lengths), "Dating the facts")
+    return row_series(rows), row_series(order[places])
 
 
 def overlaps(left: pl.DataFrame, right: pl.DataFrame, keys: Sequence[str]) -> tuple[pl.Series, pl.Series]:

@@ -13,12 +13,13 @@ import numpy as np
 import polars as pl
 
 from owltemporal.core.deadline import check_time
+from owltemporal.core.frames import filtered, pick, put, repeated, without
 from owltemporal.core.profile import current_profile
 from owltemporal.core.terms import CODE
 from owltemporal.core.timeline import FOREVER
 from owltemporal.errors import InputError
 from owltemporal.evaluation import temporal
-from owltemporal.evaluation.axis import END, START, Integers, check_points, distinct_values, row_series, spread
+from owltemporal.evaluation.axis import END, START, Integers, check_points, row_series, spread
 from owltemporal.evaluation.entailment import Entailment
 from owltemporal.evaluation.expressions import Expressions
 from owltemporal.evaluation.extremes import extreme_rows
@@ -38,6 +39,7 @@ from owltemporal.evaluation.intervals import (
     may,
     merge,
     row_numbers,
+    rows_during,
     stack,
     subtract,
     throughout,
@@ -88,6 +90,7 @@ class Evaluator:
 
     def __post_init__(self) -> None:
         self._terms, self._timeline = self.relations.terms, self.relations.facts.dataset.timeline
+        self._times = self.relations.facts.times
         self._whole = Span(0, self._timeline.size - 1)
         self._asking: dict[str, Table] = {}  # for each seed, the rows that it was made from
 
@@ -129,14 +132,13 @@ class Evaluator:
                     joined = self._join(joined, part, span, sideways)
                 return joined
             case p.LateralJoin(left, right, seed):
-                return self._join(self._seed(self.table(left, span, sideways), seed), right, span, sideways).drop(
-                    seed.name
-                )
+                seeded = self._seed(self.table(left, span, sideways), seed)
+                return without(self._join(seeded, right, span, sideways), seed.name)
             case p.Union(parts, tally):
                 tables = [self.table(part, span, sideways) for part in parts]
                 if tally is None:
                     return merge(stack(tables))
-                return stack([table.with_columns(pl.lit(n, CODE).alias(tally)) for n, table in enumerate(tables)])
+                return stack([put(table, repeated(n, table.height, CODE, tally)) for n, table in enumerate(tables)])
             case p.Optional(left, right, condition):
                 rows = self.table(left, span, sideways)
                 keep = None if condition is None else partial(self._filter, condition=condition, span=span)
@@ -150,18 +152,16 @@ class Evaluator:
             case p.Extend(inner, column, value):
                 rows = self.table(inner, span, {name: codes for name, codes in sideways.items() if name != column})
                 rows = self._with_exists_columns(rows, value, span)
-                rows = rows.with_columns(self.expressions.values(value.expression, rows).alias(column))
+                rows = put(rows, self.expressions.values(value.expression, rows).alias(column))
                 return (
-                    merge(rows.drop(exists_test.column for exists_test in value.exists_tests))
-                    if value.exists_tests
-                    else rows
+                    merge(without(rows, *(test.column for test in value.exists_tests))) if value.exists_tests else rows
                 )
             case p.Project(inner, columns, tally):
                 known = {name: codes for name, codes in sideways.items() if name in columns}
                 return project(self.table(inner, span, known), columns, tally)
             case p.Tally(inner, column):
                 rows = self.table(inner, span, sideways)
-                return rows.with_columns(row_numbers(rows, keys_of(rows)).alias(column))
+                return put(rows, row_numbers(rows, keys_of(rows)).alias(column))
             case p.Group():
                 return self._group(plan, span, {c: sideways[c] for c in plan.keys if c in sideways})
             case p.Arrange(inner, columns, _, _, _, tally):
@@ -201,7 +201,7 @@ class Evaluator:
         probes = self.table(sweep.probes, span, sideways)
         if probes.is_empty():
             return probes, np.zeros(0, np.int64), empty(p.columns(sweep.members))
-        positions = self._positions(probes[sweep.time])
+        positions = self._times.positions(probes[sweep.time])
         seen = Span(int(positions.min()), int(positions.max()))
         members = self.table(sweep.members, seen, sideways_from(probes, sweep.shared))
         if not sweep.is_joined:
@@ -212,12 +212,7 @@ class Evaluator:
         if has_copies or sweep.is_optional or (is_conditional(members) and not self.judges_conjuncts_apart):
             return None
         probes = self.judged(probes)
-        return probes, self._positions(probes[sweep.time]), self.judged(members)
-
-    def _positions(self, times: pl.Series) -> Integers:
-        """The position of each time that AT has bound."""
-        distinct, places = distinct_values(times)
-        return self._timeline.exact_positions(self._terms.decode(distinct)).cast(pl.Int64)[places].to_numpy()
+        return probes, self._times.positions(probes[sweep.time]), self.judged(members)
 
     # Leaves
 
@@ -257,7 +252,7 @@ class Evaluator:
                     else pl.DataFrame(height=len(values))
                 )
         table = throughout(rows)
-        return table.with_row_index(plan.tally) if plan.tally else table.unique()
+        return table.with_row_index(plan.tally) if plan.tally else distinct(table)
 
     # Formulas to entail
 
@@ -305,10 +300,10 @@ class Evaluator:
 
     def _seed(self, rows: Table, seed: p.Seed) -> Table:
         """Number the rows by their values for the seed, and make those values available to it."""
-        rows = rows.with_columns(row_numbers(rows, [c for c in seed.columns if c in rows.columns]).alias(seed.name))
+        rows = put(rows, row_numbers(rows, [c for c in seed.columns if c in rows.columns]).alias(seed.name))
         self._asking[seed.name] = rows
         self.seeds[seed.name] = throughout(
-            with_columns(rows, [seed.name, *seed.columns]).select(seed.name, *seed.columns).unique()
+            distinct(pick(with_columns(rows, [seed.name, *seed.columns]), [seed.name, *seed.columns]))
         )
         return rows
 
@@ -317,7 +312,7 @@ class Evaluator:
         seeded = self._seed(rows, exists_test.seed) if exists_test.seed else rows
         found = self.table(exists_test.plan, span, sideways_from(seeded))
         split = [(semi_join if outcome else anti_join)(seeded, found, self.circuit) for outcome in outcomes]
-        return [part.select(rows.columns) for part in split]
+        return [pick(part, rows.columns) for part in split]
 
     def _with_exists_columns(self, rows: Table, expression: p.RowExpression, span: Span) -> Table:
         for exists_test in expression.exists_tests:
@@ -331,8 +326,8 @@ class Evaluator:
         if (is_wanted := bare_exists(condition)) is not None:
             return self._exists(rows, condition.exists_tests[0], span, is_wanted)[0]
         tested = self._with_exists_columns(rows, condition, span)
-        kept = tested.filter(self.expressions.truth(condition.expression, tested))
-        return merge(kept.select(rows.columns)) if condition.exists_tests else kept
+        kept = filtered(tested, self.expressions.truth(condition.expression, tested))
+        return merge(pick(kept, rows.columns)) if condition.exists_tests else kept
 
     # Time
 
@@ -363,7 +358,7 @@ class Evaluator:
             case p.During(inner, start, end):
                 runs = merge(self.judged(self.table(inner, self._whole, sideways)))
                 return throughout(
-                    runs.with_columns(self._times(runs[START]).alias(start), self._times(runs[END]).alias(end))
+                    put(runs, self._times.codes(runs[START]).alias(start), self._times.codes(runs[END]).alias(end))
                 )
         assert isinstance(plan, p.Sometime | p.Always | p.Until)
         seen = operand_span(plan.range, span, timeline, from_present=isinstance(plan, p.Until))
@@ -392,18 +387,13 @@ class Evaluator:
                 return Span(min(positions), max(positions))
         return self._whole
 
-    def _times(self, positions: pl.Series) -> pl.Series:
-        """The code of the time at each position."""
-        distinct, places = distinct_values(positions)
-        return self._terms.encode(self._timeline.terms(distinct))[places]
-
     def _as_points(self, codes: pl.Series) -> pl.Series:
         """The codes, with the timeline's own spelling in place of any other spelling of a time point."""
         literals = self._terms.literals_among(codes)
         if literals.is_empty() or not self._timeline.dated:
             return codes
         positions = self._timeline.exact_positions(self._terms.decode(literals))
-        return codes.replace(literals.filter(positions.is_not_null()), self._times(positions.drop_nulls()))
+        return codes.replace(literals.filter(positions.is_not_null()), self._times.codes(positions.drop_nulls()))
 
     def _points(self, table: Table, column: str) -> Table:
         """A row for each point of each interval, with the point's time in `column`."""
@@ -412,12 +402,12 @@ class Evaluator:
         start, end = times_of(table)
         check_points(start, end, f"AT {column}")
         rows, positions = spread(start, end + 1, f"AT {column}")
-        points = with_times(table[row_series(rows)], positions, positions)
-        times = self._times(points[START]).alias(column)
+        points = rows_during(table, row_series(rows), positions, positions)
+        times = self._times.codes(points[START]).alias(column)
         if column not in table.columns:
-            return points.with_columns(times)
+            return put(points, times)
         agrees = points[column].fill_null(times) == times
-        return _distinct(points.with_columns(times).filter(agrees), table)
+        return _distinct(filtered(put(points, times), agrees), table)
 
 
 def _shortened(table: Table, points: int, from_the_end: bool) -> Table:

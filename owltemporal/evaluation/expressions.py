@@ -5,9 +5,11 @@ from collections.abc import Callable
 import polars as pl
 from pyoxigraph import Literal, NamedNode, Variable
 
+from owltemporal.core.frames import repeated
 from owltemporal.core.terms import CODE, TermDictionary
 from owltemporal.core.timeline import Timeline
-from owltemporal.evaluation.axis import distinct_values
+from owltemporal.evaluation.axis import dense_ranks, distinct_values, row_series
+from owltemporal.evaluation.time_codes import TimeCodes
 from owltemporal.expressions.columns import Column
 from owltemporal.expressions.evaluator import FEW_ROWS, Context, Failure, Outcome, Rows, evaluate, holds, is_volatile
 from owltemporal.expressions.order import ranks_of
@@ -25,21 +27,25 @@ class Expressions:
     of the `doubts` too, which keeps an example of each doubtful comparison.
     """
 
-    def __init__(self, terms: TermDictionary, context: Context, listener: Listener | None = None) -> None:
-        self.terms, self.context, self._listener = terms, context, listener
+    def __init__(
+        self, terms: TermDictionary, context: Context, listener: Listener | None = None, times: TimeCodes | None = None
+    ) -> None:
+        self.terms, self.context, self._listener, self._times = terms, context, listener, times
         self.failed: set[tuple[a.Expression, str]] = set()
         self.doubts: dict[tuple[a.Expression, str], Failure] = {}
 
     @classmethod
-    def on(cls, terms: TermDictionary, timeline: Timeline, base: str | None = None) -> "Expressions":
-        return cls(terms, Context(timeline.zone, base, timeline=timeline))
+    def on(
+        cls, terms: TermDictionary, timeline: Timeline, base: str | None = None, times: TimeCodes | None = None
+    ) -> "Expressions":
+        return cls(terms, Context(timeline.zone, base, timeline=timeline), times=times)
 
     def values(self, expression: a.Expression, rows: pl.DataFrame) -> pl.Series:
         """The code of its value in each row; null where it has none."""
         if isinstance(expression, Variable) and str(expression) in rows.columns:
             return rows[str(expression)]
         if isinstance(expression, NamedNode | Literal):
-            return pl.repeat(self.terms.code(expression), rows.height, dtype=CODE, eager=True)
+            return repeated(self.terms.code(expression), rows.height, CODE)
         if rows.is_empty():
             return pl.Series(dtype=CODE)
         outcome, places = self._outcome(evaluate, expression, rows)
@@ -59,7 +65,11 @@ class Expressions:
     def ranks(self, codes: pl.Series) -> pl.Series:
         """A number for each term that sorts as the term does. Equal values tie, and unbound comes first."""
         distinct, places = distinct_values(codes)
-        return places if len(distinct) <= 1 else ranks_of(self.terms.decode(distinct), self.context.zone)[places]
+        if len(distinct) <= 1:
+            return places
+        if self._times is not None and (positions := self._times.known_positions(distinct)) is not None:
+            return row_series(dense_ranks(positions))[places]
+        return ranks_of(self.terms.decode(distinct), self.context.zone)[places]
 
     def column(self, codes: pl.Series) -> Column:
         """The values of the codes. The text of each distinct one is read once."""

@@ -13,6 +13,7 @@ import polars as pl
 from pyoxigraph import BlankNode, NamedNode, Store
 
 from owltemporal.core.deadline import check_time, wait_for_all
+from owltemporal.core.frames import frame, put, without
 from owltemporal.core.namespaces import OT, OWL, RDF, RDFS
 from owltemporal.core.terms import (
     CODE,
@@ -24,10 +25,11 @@ from owltemporal.core.terms import (
     is_triple_text,
 )
 from owltemporal.errors import Error
-from owltemporal.evaluation.axis import END, START, is_among
+from owltemporal.evaluation.axis import END, START, equal_pairs, is_among
 from owltemporal.evaluation.intervals import rows_where
 from owltemporal.evaluation.lasting import Lasting
 from owltemporal.evaluation.scan_cache import ScanCache, change_log
+from owltemporal.evaluation.time_codes import TimeCodes
 from owltemporal.planning.scans import triple_pattern
 from owltemporal.reasoning.rules import Kind, Predicate
 from owltemporal.sources.dataset import Dataset
@@ -72,7 +74,8 @@ class Facts:
         graphs = dataset.graphs
         if default_graphs is not None:
             graphs = graphs.filter(pl.col("graph").is_in([str(graph) for graph in default_graphs]))
-        self.graphs = graphs.with_columns(terms.encode(graphs["graph"]).alias(GRAPH)).drop("graph")
+        self.graphs = without(put(graphs, terms.encode(graphs["graph"]).alias(GRAPH)), "graph")
+        self.times = TimeCodes(terms, dataset.timeline)
         self.lasting = Lasting(dataset, terms)
         self._kept = ScanCache(self.graphs, terms)
         self._scans: MutableMapping[Predicate | None, pl.DataFrame] = self._kept
@@ -181,11 +184,18 @@ class Facts:
 
     def _coded(self, texts: pl.DataFrame, pattern: TriplePattern, graphs: pl.DataFrame) -> pl.DataFrame:
         """The rows of a scan as facts: coded, with every place, and once for each time of their graph."""
-        coded = pl.DataFrame([self.terms.encode(text.cast(pl.String).fill_null(DEFAULT_GRAPH)) for text in texts])
+        coded = {
+            text.name: self.terms.encode(text.cast(pl.String).fill_null(DEFAULT_GRAPH) if text.has_nulls() else text)
+            for text in texts
+        }
+        rows, periods = equal_pairs(coded[GRAPH], graphs[GRAPH])
+        columns = {name: codes[rows] for name, codes in coded.items()} | {
+            end: graphs[end][periods] for end in (START, END)
+        }
         for place, wanted in zip(PLACES, pattern, strict=True):
-            if wanted is not None and place not in coded.columns:
-                coded = coded.with_columns(pl.lit(self.terms.encode(pl.Series(wanted))[0], CODE).alias(place))
-        return coded.join(graphs.select(GRAPH, START, END), on=GRAPH).select(*FACT, GRAPH)
+            if wanted is not None and place not in columns:
+                columns[place] = self.terms.encode(pl.Series(wanted)).new_from_index(0, len(rows))
+        return frame(columns[name].alias(name) for name in (*FACT, GRAPH))
 
     def solutions(self, pattern: str, columns: Sequence[str]) -> pl.DataFrame:
         """The coded solutions of a GRAPH pattern, which matches stated triples only."""

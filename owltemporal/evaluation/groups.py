@@ -12,16 +12,18 @@ from functools import cached_property
 import numpy as np
 import polars as pl
 
+from owltemporal.core.frames import filtered, frame, is_bound, put, repeated, take
 from owltemporal.core.terms import CODE
 from owltemporal.evaluation.axis import Integers, distinct_values, key_numbers, overlaps, row_series, sort_order
 from owltemporal.evaluation.expressions import Expressions
 from owltemporal.evaluation.intervals import (
-    CERTAIN,
     Segments,
     Span,
     Table,
+    as_certain,
     clip,
     complement,
+    distinct,
     firsts_of_each,
     keys_of,
     merge,
@@ -75,17 +77,17 @@ class _Slots:
 
     def inputs(self, values: pl.Series | Integers) -> pl.DataFrame:
         """A value for each slot, beside the slot's group."""
-        return pl.DataFrame({_GROUP: self.group, _VALUE: values})
+        return frame([self.group.alias(_GROUP), pl.Series(_VALUE, values)])
 
 
 def group(table: Table, node: p.Group, universe: Table | None, span: Span, expressions: Expressions) -> Table:
     """A row for each group and each stretch of time in which its members stay the same, with its aggregates."""
     table = with_columns(table, dict.fromkeys([*keys_of(table), *node.keys]))
     stretches, used = _stretches(table, node.keys)
-    groups = _with_empty_groups(stretches.table[row_series(used)], universe, span)
+    groups = _with_empty_groups(take(stretches.table, row_series(used)), universe, span)
     slots = _Slots(stretches, used, row_series(np.arange(len(used))))
     results = [_of_members(one, table, node, slots, groups, expressions).alias(name) for name, one in node.aggregates]
-    return groups.with_columns(*results, CERTAIN)
+    return as_certain(put(groups, *results))
 
 
 def group_swept(
@@ -105,8 +107,8 @@ def group_swept(
     if node.sweep.is_optional:
         members = stack([members, subtract(merge(points), merge(with_columns(members, shared)))])
     stretches, used = _stretches(members, shared)
-    found, places = overlaps(points, stretches.table[row_series(used)], shared)
-    probes = probes[found]
+    found, places = overlaps(points, take(stretches.table, row_series(used)), shared)
+    probes = take(probes, found)
     groups, rows, numbers = stretches_of(probes, node.keys)
     groups = _with_empty_groups(groups, universe, span)
     stretch = used[places[rows].to_numpy()]
@@ -118,7 +120,7 @@ def group_swept(
             results.append(_of_probes(one, probes[argument][rows], slots, groups, expressions).alias(name))
         else:
             results.append(_of_members(one, members, node, slots, groups, expressions).alias(name))
-    return groups.with_columns(*results, CERTAIN)
+    return as_certain(put(groups, *results))
 
 
 def _stretches(members: Table, keys: Sequence[str]) -> tuple[Segments, Integers]:
@@ -142,7 +144,9 @@ def _of_members(
     if slots.cover.is_deep and (codes := _swept(aggregate, values, slots, groups, expressions)) is not None:
         return codes
     rows, places = slots.pairs
-    return _listed(aggregate, pl.DataFrame({_GROUP: slots.group[places], _VALUE: values[rows]}), groups, expressions)
+    return _listed(
+        aggregate, frame([slots.group[places].alias(_GROUP), values[rows].alias(_VALUE)]), groups, expressions
+    )
 
 
 def _of_probes(
@@ -153,7 +157,7 @@ def _of_probes(
     if aggregate.distinct or aggregate.function in _PICKING:
         return _listed(aggregate, inputs, groups, expressions)
     if aggregate.function == "COUNT":
-        counts = slots.cover.counts() * values.is_not_null().to_numpy()
+        counts = slots.cover.counts() * is_bound(values).to_numpy()
         return _finished(aggregate, _counted(slots.inputs(counts), expressions), None, groups, expressions)
     return _listed(aggregate, inputs[slots.pairs[1]], groups, expressions)
 
@@ -215,8 +219,10 @@ def _swept(
 
 
 def _counted(counts: pl.DataFrame, expressions: Expressions) -> tuple[pl.Series, pl.Series]:
-    totals = counts.group_by(_GROUP).sum()
-    return totals[_GROUP], expressions.terms.encode(totals[_VALUE])
+    groups, places = distinct_values(counts[_GROUP])
+    totals = np.zeros(len(groups), np.int64)
+    np.add.at(totals, places.to_numpy(), counts[_VALUE].to_numpy())
+    return groups, expressions.terms.encode(pl.Series(totals))
 
 
 def _extremes(
@@ -253,7 +259,9 @@ def _totals(
 
 def _listed(aggregate: Aggregate, inputs: pl.DataFrame, groups: Table, expressions: Expressions) -> pl.Series:
     """The code of the result for each group."""
-    bound = (inputs.unique() if aggregate.distinct else inputs).drop_nulls()
+    bound = filtered(inputs, is_bound(inputs[_VALUE]))
+    if aggregate.distinct:
+        bound = distinct(bound)
     results = None if bound.is_empty() else _of_values(aggregate, bound, groups, expressions)
     spoiled = inputs.filter(pl.col(_VALUE).is_null())[_GROUP].unique() if inputs[_VALUE].has_nulls() else None
     return _finished(aggregate, results, spoiled, groups, expressions)
@@ -265,8 +273,7 @@ def _of_values(
     """The numbers of the groups that have values, and the code of the result for each."""
     function = aggregate.function
     if function == "COUNT":
-        counts = inputs.group_by(_GROUP).len()
-        return counts[_GROUP], expressions.terms.encode(counts["len"])
+        return _counted(put(inputs, repeated(1, inputs.height, pl.Int64, _VALUE)), expressions)
     if function in _PICKING:
         pick = pl.col("rank").arg_max() if function == "MAX" else pl.col("rank").arg_min()
         ranked = inputs.with_columns(rank=_ranks(inputs[_VALUE], expressions))
@@ -276,7 +283,7 @@ def _of_values(
     if function == "GROUP_CONCAT":
         combine, inputs = concatenation, inputs.with_columns(rank=_ranks(inputs[_VALUE], expressions)).sort("rank")
     numbers, outcome = combine(aggregate, expressions.column(inputs[_VALUE]), inputs[_GROUP], expressions.context)
-    expressions.note_failures(aggregate, groups[numbers], outcome)
+    expressions.note_failures(aggregate, take(groups, numbers), outcome)
     return numbers, expressions.terms.encode(outcome.texts)
 
 

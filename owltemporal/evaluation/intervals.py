@@ -7,13 +7,14 @@ intervals of a key touch.
 """
 
 from collections.abc import Iterable, Sequence
-from functools import lru_cache
+from functools import lru_cache, reduce
 from typing import NamedTuple
 
 import numpy as np
 import polars as pl
 from numpy.typing import NDArray
 
+from owltemporal.core.frames import filtered, frame, pick, put, repeated, take
 from owltemporal.core.terms import CODE
 from owltemporal.core.timeline import FOREVER
 from owltemporal.evaluation.axis import (
@@ -60,12 +61,17 @@ def _empty(columns: tuple[str, ...]) -> Table:
 
 def throughout(rows: pl.DataFrame, span: Span = ALL_TIME) -> Table:
     """The same rows, at every point of the span."""
-    ends = [pl.lit(span.first, pl.Int64).alias(START), pl.lit(span.last, pl.Int64).alias(END)]
-    return rows.with_columns(*ends) if LINEAGE in rows.columns else rows.with_columns(*ends, CERTAIN)
+    ends = repeated(span.first, rows.height, pl.Int64, START), repeated(span.last, rows.height, pl.Int64, END)
+    return put(rows, *ends) if LINEAGE in rows.columns else as_certain(put(rows, *ends))
+
+
+def as_certain(rows: pl.DataFrame) -> pl.DataFrame:
+    """The same rows, with a lineage that is true."""
+    return put(rows, repeated(TRUE, rows.height, pl.Int64, LINEAGE))
 
 
 def unbound_row(columns: Iterable[str], span: Span = ALL_TIME) -> Table:
-    return with_columns(pl.DataFrame({START: [span.first], END: [span.last], LINEAGE: [TRUE]}), columns)
+    return with_columns(throughout(frame([], 1), span), columns)
 
 
 def with_columns(table: Table, columns: Iterable[str]) -> Table:
@@ -73,12 +79,17 @@ def with_columns(table: Table, columns: Iterable[str]) -> Table:
     wanted, present = [*columns, *_FIXED], table.columns
     if wanted == present:
         return table
-    return pl.DataFrame([table[c] if c in present else pl.Series(c, dtype=CODE).clear(table.height) for c in wanted])
+    return frame(table[c] if c in present else repeated(None, table.height, CODE, c) for c in wanted)
 
 
 def with_times(table: Table, start: Integers, end: Integers) -> Table:
+    return put(table, pl.Series(START, start), pl.Series(END, end))
+
+
+def rows_during(table: Table, rows: pl.Series, start: Integers, end: Integers) -> Table:
+    """The rows of these numbers, with new intervals."""
     changed = {START: pl.Series(START, start), END: pl.Series(END, end)}
-    return pl.DataFrame([changed.get(column.name, column) for column in table])
+    return frame(changed[name] if name in changed else table[name][rows] for name in table.columns)
 
 
 def times_of(table: Table) -> tuple[Integers, Integers]:
@@ -86,14 +97,14 @@ def times_of(table: Table) -> tuple[Integers, Integers]:
 
 
 def rows_where(table: Table, mask: NDArray[np.bool_]) -> Table:
-    return table if mask.all() else table[row_series(np.flatnonzero(mask))]
+    return table if mask.all() else filtered(table, pl.Series(mask))
 
 
 def stack(tables: Sequence[Table]) -> Table:
     """The rows of all the tables, with the columns that any has."""
     columns = list(dict.fromkeys(name for table in tables for name in keys_of(table)))
     filled = [with_columns(table, columns) for table in [t for t in tables if t.height] or tables[:1]]
-    return filled[0] if len(filled) == 1 else pl.concat(filled)
+    return reduce(Table.vstack, filled)
 
 
 def clip(table: Table, span: Span) -> Table:
@@ -130,7 +141,7 @@ def must(table: Table) -> Table:
 
 def may(table: Table) -> Table:
     """All rows, as if each were certain."""
-    return table.with_columns(CERTAIN) if is_conditional(table) else table
+    return as_certain(table) if is_conditional(table) else table
 
 
 def conditional_rows(table: Table) -> Table:
@@ -139,7 +150,7 @@ def conditional_rows(table: Table) -> Table:
 
 
 def negated(rows: Table) -> Table:
-    return rows.with_columns(-rows[LINEAGE])
+    return put(rows, rows[LINEAGE] * -1)
 
 
 def merge(table: Table) -> Table:
@@ -155,13 +166,14 @@ def merge(table: Table) -> Table:
 def distinct(rows: pl.DataFrame) -> pl.DataFrame:
     if rows.height <= 1:
         return rows
-    return rows[row_series(firsts_of_each(key_numbers([rows], rows.columns)))]
+    return take(rows, row_series(firsts_of_each(key_numbers([rows], rows.columns))))
 
 
 def firsts_of_each(numbers: Integers) -> Integers:
     """The first place of each distinct non-negative number, in the order of the numbers."""
     order = sort_order(numbers)
-    return np.extract(np.diff(numbers[order], prepend=-1) != 0, order)
+    ordered = numbers[order]
+    return np.concatenate([order[:1], order[1:][ordered[1:] != ordered[:-1]]])
 
 
 def _coalesce(table: Table) -> Table:
@@ -173,14 +185,15 @@ def _coalesce(table: Table) -> Table:
     begins = np.flatnonzero(np.concatenate([[True], low[order[1:]] > reach[:-1] + 1]))
     start, end = times_of(table)
     firsts = order[begins]
-    return with_times(table[row_series(firsts)], start[firsts], np.maximum.reduceat(end[order], begins))
+    return rows_during(table, row_series(firsts), start[firsts], np.maximum.reduceat(end[order], begins))
 
 
 def common_time(left: Table, left_rows: pl.Series, right: Table, right_rows: pl.Series) -> Table:
     """The given rows of `left`, each cut down to the interval of the row of `right` beside it."""
-    rows, others = left[left_rows], right_rows.to_numpy()
-    (start, end), (other_start, other_end) = times_of(rows), times_of(right)
-    return with_times(rows, np.maximum(start, other_start[others]), np.minimum(end, other_end[others]))
+    rows, others = left_rows.to_numpy(), right_rows.to_numpy()
+    (start, end), (other_start, other_end) = times_of(left), times_of(right)
+    start, end = np.maximum(start[rows], other_start[others]), np.minimum(end[rows], other_end[others])
+    return rows_during(left, left_rows, start, end)
 
 
 def subtract(table: Table, certain: Table) -> Table:
@@ -199,7 +212,7 @@ def subtract(table: Table, certain: Table) -> Table:
     start = np.where(following > first[places], hole_end[holes[following - 1]] + 1, start)
     end = np.where(following < stop[places], hole_start[holes[np.minimum(following, len(holes) - 1)]] - 1, end)
     kept = start <= end
-    return with_times(table[row_series(rows[kept])], start[kept], end[kept])
+    return rows_during(table, row_series(rows[kept]), start[kept], end[kept])
 
 
 def touching(table: Table, certain: Table) -> Table:
@@ -212,7 +225,7 @@ def touching(table: Table, certain: Table) -> Table:
 def complement(table: Table, universe: pl.DataFrame, circuit: Circuit) -> Table:
     """When each key of `universe` does not hold. Every key of `table` must be among them."""
     keys, settled = keys_of(table), disjoint(table, circuit)
-    everywhere = throughout(universe[row_series(firsts_of_each(key_numbers([universe], keys)))].select(*keys, CERTAIN))
+    everywhere = throughout(take(pick(universe, keys), row_series(firsts_of_each(key_numbers([universe], keys)))))
     return stack([subtract(everywhere, settled), negated(conditional_rows(settled))])
 
 
@@ -235,8 +248,9 @@ def segments(table: Table, keys: Sequence[str]) -> Segments:
     cuts = np.zeros(int(numbers.max(initial=-1)) + 1, np.int64)
     cuts[numbers] = np.arange(len(numbers))
     starts = np.concatenate([start, end + 1])[cuts]
-    rows = with_columns(table, keys)[row_series(cuts % max(table.height, 1))]
-    return Segments(may(with_times(rows, starts, np.roll(starts, -1) - 1)), *np.split(numbers, 2))
+    ends = np.concatenate([starts[1:], starts[:1]]) - 1
+    rows = rows_during(with_columns(table, keys), row_series(cuts % max(table.height, 1)), starts, ends)
+    return Segments(may(rows), numbers[: table.height], numbers[table.height :])
 
 
 def cut(table: Table, others: Table) -> Table:
@@ -253,14 +267,23 @@ def disjoint(table: Table, circuit: Circuit) -> Table:
     if not is_conditional(merged):
         return merged
     open_rows = conditional_rows(merged)
+    if not _overlap(open_rows):
+        return merged
     stretches = segments(open_rows, keys_of(table))
     if (stretches.stop - stretches.first).sum() <= 8 * open_rows.height:
         rows, numbers = stretches.memberships()
-        inputs = pl.DataFrame({"segment": numbers, LINEAGE: open_rows[LINEAGE].gather(rows)})
+        inputs = frame([numbers.alias("segment"), open_rows[LINEAGE][rows]])
     else:
         inputs = _through_blocks(stretches, open_rows[LINEAGE], circuit)
     gates = circuit.any_by(inputs, ["segment"])
-    return stack([must(merged), stretches.table[gates["segment"]].with_columns(gates[LINEAGE])])
+    return stack([must(merged), put(take(stretches.table, gates["segment"]), gates[LINEAGE])])
+
+
+def _overlap(table: Table) -> bool:
+    """Whether two rows of one key share a point."""
+    ((low, high),) = lay_out([table], keys_of(table))
+    order = sort_order(low)
+    return bool((low[order[1:]] <= high[order[:-1]]).any())
 
 
 def _through_blocks(stretches: Segments, conditions: pl.Series, circuit: Circuit) -> pl.DataFrame:

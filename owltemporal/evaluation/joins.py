@@ -9,8 +9,9 @@ from functools import partial
 
 import polars as pl
 
+from owltemporal.core.frames import filtered, frame, pick, put, renamed, repeated, without
 from owltemporal.core.terms import CODE, Term, TermDictionary
-from owltemporal.evaluation.axis import END, START, is_among, overlaps
+from owltemporal.evaluation.axis import END, START, distinct_values, is_among, overlaps
 from owltemporal.evaluation.facts import FEW
 from owltemporal.evaluation.intervals import (
     Table,
@@ -33,11 +34,11 @@ _ROW, _EXTENDED = "row", "extended row"
 def join(left: Table, right: Table, circuit: Circuit) -> Table:
     left_rows, right_rows = compatible(left, right)
     combined = _combine(left, left_rows, right, right_rows)
-    return combined.with_columns(circuit.both(left[LINEAGE][left_rows], combined[LINEAGE]).alias(LINEAGE))
+    return put(combined, circuit.both(left[LINEAGE][left_rows], combined[LINEAGE]).alias(LINEAGE))
 
 
 def semi_join(left: Table, right: Table, circuit: Circuit) -> Table:
-    return join(left.with_row_index(_ROW), _partners(left, right), circuit).drop(_ROW)
+    return without(join(left.with_row_index(_ROW), _partners(left, right), circuit), _ROW)
 
 
 def anti_join(left: Table, right: Table, circuit: Circuit, context: Collection[str] | None = None) -> Table:
@@ -47,12 +48,12 @@ def anti_join(left: Table, right: Table, circuit: Circuit, context: Collection[s
 
 def left_join(left: Table, right: Table, circuit: Circuit, keep: Callable[[Table], Table] | None = None) -> Table:
     left_rows, right_rows = compatible(left, right)
-    matches = _combine(left, left_rows, right, right_rows).with_columns(left_rows.alias(_EXTENDED))
+    matches = put(_combine(left, left_rows, right, right_rows), left_rows.alias(_EXTENDED))
     if keep is not None:
         matches = keep(matches)
-    conditions = circuit.both(left[LINEAGE].gather(matches[_EXTENDED]), matches[LINEAGE])
-    matched = matches.drop(_EXTENDED).with_columns(conditions.alias(LINEAGE))
-    return stack([matched, _unmatched(left, with_columns(matches, [_EXTENDED]).rename({_EXTENDED: _ROW}), circuit)])
+    conditions = circuit.both(left[LINEAGE][matches[_EXTENDED]], matches[LINEAGE])
+    matched = put(without(matches, _EXTENDED), conditions.alias(LINEAGE))
+    return stack([matched, _unmatched(left, renamed(with_columns(matches, [_EXTENDED]), {_EXTENDED: _ROW}), circuit)])
 
 
 def overlaps_of(table: Table, certain: Table) -> Table:
@@ -70,7 +71,7 @@ def _combine(left: Table, left_rows: pl.Series, right: Table, right_rows: pl.Ser
             added.append(right[name][right_rows])
         elif left[name].has_nulls():
             added.append(combined[name].fill_null(right[name][right_rows]))
-    return combined.with_columns(added)
+    return put(combined, *added)
 
 
 def _partners(left: Table, right: Table, context: Collection[str] | None = None) -> Table:
@@ -78,16 +79,16 @@ def _partners(left: Table, right: Table, context: Collection[str] | None = None)
     right = merge(with_columns(right, [name for name in keys_of(right) if name in left.columns]))
     left_rows, right_rows = compatible(left, right, context)
     times = common_time(with_columns(right, []), right_rows, left, left_rows)
-    return merge(times.with_columns(left_rows.alias(_ROW)))
+    return merge(put(times, left_rows.alias(_ROW)))
 
 
 def _unmatched(left: Table, partners: Table, circuit: Circuit) -> Table:
     if partners.is_empty():
         return left
     numbered = left.with_row_index(_ROW)
-    is_touched = pl.col(_ROW).is_in(partners[_ROW].implode())
-    alone = join(numbered.filter(is_touched), complement(partners, partners, circuit), circuit)
-    return stack([numbered.filter(~is_touched), alone]).drop(_ROW)
+    is_touched = is_among(numbered[_ROW], partners[_ROW])
+    alone = join(rows_where(numbered, is_touched), complement(partners, partners, circuit), circuit)
+    return without(stack([rows_where(numbered, ~is_touched), alone]), _ROW)
 
 
 def compatible(left: Table, right: Table, context: Collection[str] | None = None) -> tuple[pl.Series, pl.Series]:
@@ -108,7 +109,7 @@ def compatible(left: Table, right: Table, context: Collection[str] | None = None
 
 def by_bound_columns(table: Table, columns: Sequence[str]) -> Iterator[tuple[list[str], pl.DataFrame]]:
     """The rows, with their numbers, in parts that bind the same ones of `columns`."""
-    rows = table.select(*columns, START, END).with_row_index("number")
+    rows = pick(table, [*columns, START, END]).with_row_index("number")
     nullable = [name for name in columns if table[name].has_nulls()]
     if not nullable:
         yield list(columns), rows
@@ -135,7 +136,7 @@ def sideways_from(table: Table, columns: Sequence[str] | None = None) -> dict[st
         column = table[name]
         if (columns is not None and name not in columns) or column.has_nulls():
             continue
-        if column.head(64 * FEW).n_unique() <= FEW and len(distinct := column.unique()) <= FEW:
+        if column.head(64 * FEW).n_unique() <= FEW and len(distinct := distinct_values(column)[0]) <= FEW:
             found[name] = distinct
     return found
 
@@ -152,7 +153,7 @@ def sideways_by_place(
 ) -> dict[str, pl.Series]:
     """The known terms for each place of an atom: its constants, and those of its variables."""
     return {
-        str(place): sideways[argument] if isinstance(argument, str) else pl.Series([terms.code(argument)], dtype=CODE)
+        str(place): sideways[argument] if isinstance(argument, str) else repeated(terms.code(argument), 1, CODE)
         for place, argument in enumerate(arguments)
         if not isinstance(argument, str) or argument in sideways
     }
@@ -165,15 +166,17 @@ def bind(table: Table, arguments: Sequence[Argument], terms: TermDictionary) -> 
         if not isinstance(argument, str):
             table = rows_where(table, table[str(place)].to_numpy() == terms.code(argument))
         elif names.setdefault(argument, str(place)) != str(place):
-            table = table.filter(pl.col(str(place)) == pl.col(names[argument]))
-    return with_columns(table, names.values()).rename({place: name for name, place in names.items()})
+            table = filtered(table, table[str(place)] == table[names[argument]])
+    return renamed(with_columns(table, names.values()), {place: name for name, place in names.items()})
 
 
 def instantiate(matches: Table, head: Atom, terms: TermDictionary) -> Table:
     """The reverse of `bind`."""
-    values = (pl.col(a) if isinstance(a, str) else pl.lit(terms.code(a), CODE) for a in head.arguments)
-    places = place_columns(len(head.arguments))
-    return with_columns(matches.with_columns(**dict(zip(places, values, strict=True))), places)
+    values = (
+        matches[a] if isinstance(a, str) else repeated(terms.code(a), matches.height, CODE) for a in head.arguments
+    )
+    keys = (column.alias(str(place)) for place, column in enumerate(values))
+    return frame([*keys, matches[START], matches[END], matches[LINEAGE]])
 
 
 def where(table: Table, column: str, terms: TermDictionary, holds: Callable[[Term], bool]) -> Table:

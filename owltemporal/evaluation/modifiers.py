@@ -5,13 +5,16 @@ Slices work on rows that are already judged, and so have no lineage.
 
 from collections.abc import Sequence
 
+import numpy as np
 import polars as pl
 
+from owltemporal.core.frames import frame, put, repeated, take, without
 from owltemporal.evaluation.axis import distinct_values, key_numbers, overlaps, row_series, sort_order
 from owltemporal.evaluation.expressions import Expressions
 from owltemporal.evaluation.intervals import (
     Table,
     common_time,
+    firsts_of_each,
     keys_of,
     may,
     merge,
@@ -29,7 +32,7 @@ def stretches_of(table: Table, keys: Sequence[str]) -> tuple[Table, pl.Series, p
     found = segments(table, keys)
     rows, numbers = found.memberships()
     used, places = distinct_values(numbers)
-    return found.table[used], rows, places
+    return take(found.table, used), rows, places
 
 
 def project(table: Table, columns: Sequence[str], tally: str | None) -> Table:
@@ -39,7 +42,7 @@ def project(table: Table, columns: Sequence[str], tally: str | None) -> Table:
         return with_columns(table, columns)
     if tally is None:
         return merge(with_columns(table, columns))
-    return with_columns(table.with_columns(row_numbers(table, dropped).alias(tally)), [*columns, tally])
+    return with_columns(put(table, row_numbers(table, dropped).alias(tally)), [*columns, tally])
 
 
 def with_sort_keys(judged: Table, solutions: Table, node: p.Arrange) -> Table:
@@ -49,27 +52,26 @@ def with_sort_keys(judged: Table, solutions: Table, node: p.Arrange) -> Table:
         return judged
     solutions = with_columns(may(solutions), dict.fromkeys([*node.columns, *missing]))
     rows, sources = overlaps(judged, solutions, node.columns)
-    return common_time(judged, rows, solutions, sources).with_columns(solutions[c].gather(sources) for c in missing)
+    return put(common_time(judged, rows, solutions, sources), *(solutions[name][sources] for name in missing))
 
 
 def arrange(table: Table, node: p.Arrange, expressions: Expressions, *, is_single_point: bool) -> Table:
     """The rows in order. Ties are broken by the projected terms, so that every run gives the same."""
-    group = pl.lit(0)
+    group = repeated(0, table.height, pl.UInt32)
     if not is_single_point or node.context:
         stretches, rows, numbers = stretches_of(table, node.context)
-        table, group = common_time(table, rows, stretches, numbers), pl.lit(numbers)
-    table = table.with_columns(group=group)
+        table, group = common_time(table, rows, stretches, numbers), numbers
+    table = put(table, group.alias("group"))
     directions = dict(reversed([*node.order, *((name, False) for name in node.columns)]))
     names = [n for n in dict.fromkeys([*(n for n, _ in node.order), *node.columns]) if n in table.columns]
     if names and table.height > 1:
-        keys = pl.DataFrame(
-            {n: expressions.ranks(table[n]).cast(pl.Int64) * (-1 if directions[n] else 1) for n in names}
-        )
-        table = table[row_series(sort_order(key_numbers([keys], names)))]
-    if node.tally is None and any(name not in node.columns for name in names):
+        ranks = {name: expressions.ranks(table[name]).alias(name) for name in names}
+        keys = frame(rank.cast(pl.Int64) * -1 if directions[name] else rank for name, rank in ranks.items())
+        table = take(table, row_series(sort_order(key_numbers([keys], names))))
+    if node.tally is None and table.height > 1 and any(name not in node.columns for name in names):
         present = [name for name in node.columns if name in table.columns]
-        table = table.unique(["group", *present], keep="first", maintain_order=True)
+        table = take(table, row_series(np.sort(firsts_of_each(key_numbers([table], ["group", *present])))))
     if node.offset or node.limit is not None:
         place = pl.int_range(pl.len()).over("group") - node.offset
         table = table.filter(place >= 0) if node.limit is None else table.filter(place >= 0, place < node.limit)
-    return table.drop("group")
+    return without(table, "group")

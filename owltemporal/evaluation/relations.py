@@ -14,20 +14,22 @@ from pyoxigraph import Literal
 
 from owltemporal.core.algorithms import strongly_connected_components
 from owltemporal.core.deadline import check_time
+from owltemporal.core.frames import frame
 from owltemporal.core.namespaces import RDF
 from owltemporal.core.terms import CODE, Term, TermDictionary
 from owltemporal.evaluation.automata import at_least, by_value, decide_component
-from owltemporal.evaluation.axis import END, START
+from owltemporal.evaluation.axis import END, START, distinct_values, is_among
 from owltemporal.evaluation.dependencies import Dependencies, Source
 from owltemporal.evaluation.fixpoints import conditional_fixpoint, least_fixpoint, transitive_closure
 from owltemporal.evaluation.intervals import (
-    CERTAIN,
     Table,
+    as_certain,
     distinct,
     empty,
     is_conditional,
     keys_of,
     merge,
+    rows_where,
     stack,
     throughout,
 )
@@ -59,7 +61,7 @@ class Aliases:
         return codes.replace(self.names, self._representatives) if len(self.names) else codes
 
     def all_names(self, codes: pl.Series) -> pl.Series:
-        return self.expand(self.represent(codes).to_frame("term"), ["term"])["term"].unique()
+        return distinct_values(self.expand(self.represent(codes).to_frame("term"), ["term"])["term"])[0]
 
     def expand(self, rows: pl.DataFrame, columns: Iterable[str]) -> pl.DataFrame:
         """A row for each name of each representative in these columns."""
@@ -76,7 +78,7 @@ _EDGE = Predicate(Kind.HELPER, "one step of a transitive predicate", 2)
 
 def every_fact(facts: pl.DataFrame) -> pl.DataFrame:
     """The view in which every stated fact is certain."""
-    return facts.with_columns(CERTAIN)
+    return as_certain(facts)
 
 
 class _KeptTable(NamedTuple):
@@ -186,7 +188,7 @@ class Relations:
         }
         stated = self._view.select(self.facts.rows(None, known))
         columns = [self.aliases.represent(stated[place]).alias(n) for n, place in zip("012", "spo", strict=True)]
-        parts = [stated.select(*columns, START, END, LINEAGE)]
+        parts = [frame([*columns, stated[START], stated[END], stated[LINEAGE]])]
         derived = list(derived)
         self.dependencies.examine(derived)
         for predicate in filter(self.dependencies.is_possible, derived):
@@ -203,14 +205,14 @@ class Relations:
         tables = [empty(place_columns(predicate.arity))]
         may_have_literals = False
         for source, rows in parts:
-            columns = (pl.col(str(place)).alias(str(n)) for n, place in enumerate(source.places))
-            rows = rows.select(*columns, START, END, LINEAGE)
+            keys = (rows[str(place)].alias(str(n)) for n, place in enumerate(source.places))
+            rows = frame([*keys, rows[START], rows[END], rows[LINEAGE]])
             tables.append(distinct(throughout(rows)) if source.is_lasting else rows)
             may_have_literals |= source.may_lead_with_literal
         table = merge(stack(tables))
         if may_have_literals and predicate.kind is Kind.NAMED:
             # A range or an inverse that meets a literal must not make it a subject.
-            table = table.filter(~pl.col("0").is_in(self.terms.literals_among(table["0"]).implode()))
+            table = rows_where(table, ~is_among(table["0"], self.terms.literals_among(table["0"])))
         return table
 
     def _own(self, source: Source, sideways: SidewaysBindings) -> Table:
@@ -233,7 +235,7 @@ class Relations:
         known = {places[column]: self.aliases.all_names(codes) for column, codes in sideways.items()}
         rows = self._view.select(self.facts.rows(predicate, known))
         keys = [self.aliases.represent(rows[place]).alias(column) for column, place in places.items()]
-        table = pl.DataFrame([*keys, rows[START], rows[END], rows[LINEAGE]])
+        table = frame([*keys, rows[START], rows[END], rows[LINEAGE]])
         if not sideways:
             self._view.stated[predicate] = table
         return table

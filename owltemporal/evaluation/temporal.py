@@ -11,11 +11,13 @@ from collections.abc import Sequence
 import numpy as np
 import polars as pl
 
+from owltemporal.core.frames import put, without
 from owltemporal.core.timeline import FOREVER, Offsets
 from owltemporal.evaluation.axis import END, START, overlaps, row_series
 from owltemporal.evaluation.intervals import (
     CERTAIN,
     Table,
+    as_certain,
     common_time,
     complement,
     conditional_rows,
@@ -122,8 +124,8 @@ def _certain_until(meanwhile: Table, goal: Table, reach: Reach) -> Table:
     reachable = with_times(meanwhile, *(moved(ends, 1) for ends in times_of(meanwhile)))
     runs, goals = overlaps(reachable, goal, [name for name in keys_of(goal) if name in meanwhile.columns])
     own = [goal[name][goals] for name in keys_of(goal) if name not in meanwhile.columns]
-    found = reach.seeing(common_time(reachable, runs, goal, goals).with_columns(*own, run=runs))
-    within = common_time(found.drop("run"), row_series(np.arange(found.height)), meanwhile, found["run"])
+    found = reach.seeing(put(common_time(reachable, runs, goal, goals), *own, runs.alias("run")))
+    within = common_time(without(found, "run"), row_series(np.arange(found.height)), meanwhile, found["run"])
     return rows_where(within, np.less_equal(*times_of(within)))
 
 
@@ -133,12 +135,11 @@ def _recurrence(meanwhile: Table, goal: Table, circuit: Circuit) -> Table:
         merge(stack([view(goal), _certain_until(merge(view(meanwhile)), view(goal), _LATER)])) for view in (must, may)
     )
     stretches = cut(subtract(possible, certain), stack([meanwhile, goal]))
-    stretches = stretches.with_columns(circuit.reserve(stretches.height).alias(LINEAGE))
+    stretches = put(stretches, circuit.reserve(stretches.height).alias(LINEAGE))
     result = stack([certain, stretches])
-    ends = stretches.with_columns(pl.col(END).alias(START), pl.col(LINEAGE).alias("gate"), CERTAIN)
-    beginnings = result.filter(pl.col(START) > -FOREVER).with_columns(
-        (pl.col(START) - 1).alias(end) for end in (START, END)
-    )
+    ends = as_certain(put(stretches, stretches[END].alias(START), stretches[LINEAGE].alias("gate")))
+    before = moved(times_of(result)[0], -1)
+    beginnings = rows_where(with_times(result, before, before), before > -FOREVER)
     # With one lineage for each stretch, alternatives that cover a conflict fold into a constant.
     going_on = join(ends, disjoint(meanwhile, circuit), circuit)
     ways = stack([join(ends, goal, circuit), join(going_on, beginnings, circuit)])

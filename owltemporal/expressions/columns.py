@@ -23,6 +23,7 @@ from typing import Literal
 import polars as pl
 
 from owltemporal.core.calendar import DAY, MINUTE, SECOND, Zone, as_datetime
+from owltemporal.core.frames import is_bound, repeated, take
 from owltemporal.core.terms import literal_terms, plain_strings, string_term, typed_lexical_forms
 from owltemporal.expressions.values import ARITHMETIC, Number, lexical_of
 
@@ -58,14 +59,14 @@ class Column:
     @classmethod
     def of_texts(cls, texts: pl.Series, zone: Zone) -> "Column":
         """The values of these term texts, with times that lack a zone read in `zone`."""
-        return cls(len(texts), lambda: texts, lambda form: _read(texts, form, zone), texts.is_not_null())
+        return cls(len(texts), lambda: texts, lambda form: _read(texts, form, zone), is_bound(texts))
 
     @classmethod
     def of_form(cls, form: Form, table: pl.DataFrame) -> "Column":
         def read(asked: Form) -> pl.DataFrame | None:
             return table if asked == form else None
 
-        return cls(table.height, lambda: _WRITERS[form](table), read, table["value"].is_not_null())
+        return cls(table.height, lambda: _WRITERS[form](table), read, is_bound(table["value"]))
 
     @classmethod
     def merged(cls, parts: Sequence["Column"]) -> "Column":
@@ -101,9 +102,9 @@ class Column:
 
         def read(form: Form) -> pl.DataFrame | None:
             table = self.form(form)
-            return None if table is None else table[places]
+            return None if table is None else take(table, places)
 
-        return Column(len(places), lambda: self.texts.gather(places), read, self.bound.gather(places))
+        return Column(len(places), lambda: self.texts[places], read, self.bound[places])
 
 
 def _filled(table: pl.DataFrame, other: pl.DataFrame) -> pl.DataFrame:
@@ -131,7 +132,8 @@ def _read(texts: pl.Series, form: Form, zone: Zone) -> pl.DataFrame | None:
             return _either(texts, "dayTimeDuration", "duration", _parse_length)
         case "string":
             return plain_strings(texts).to_frame("value")
-    return texts.to_frame("text").select(value=pl.when(_TEXT.is_in(["true", "false"])).then(_TEXT == "true"))
+    is_true = texts == "true"
+    return is_true.zip_with(is_true | (texts == "false"), repeated(None, len(texts), pl.Boolean)).to_frame("value")
 
 
 def _either(

@@ -17,6 +17,7 @@ from pyoxigraph import Literal, NamedNode, Variable
 
 from owltemporal.core.calendar import SECOND, Zone
 from owltemporal.core.deadline import check_time
+from owltemporal.core.frames import frame, is_bound, repeated, take, true_places
 from owltemporal.core.namespaces import OT, XSD, Prefixes
 from owltemporal.core.terms import string_term
 from owltemporal.core.timeline import Timeline
@@ -116,7 +117,7 @@ class Outcome:
         return None if place is None else self.failures[place]
 
     def gather(self, places: pl.Series) -> "Outcome":
-        blame = None if self.blame is None else self.blame.gather(places)
+        blame = None if self.blame is None else self.blame[places]
         return Outcome(self.column.gather(places), blame, self.failures)
 
 
@@ -222,7 +223,7 @@ class _Evaluation:
         if isinstance(expression, Variable) or not height:
             return Outcome(self._column(_nulls(height, pl.String)))
         if height > 1 and _is_constant(expression):
-            return self.value(expression, Rows.of({}, 1)).gather(pl.zeros(height, pl.UInt32, eager=True))
+            return self.value(expression, Rows.of({}, 1)).gather(repeated(0, height, pl.UInt32))
         match expression:
             case NamedNode() | Literal():
                 return Outcome(self._column([_constant_text(expression)]))
@@ -255,7 +256,7 @@ class _Evaluation:
 
     def condition(self, expression: a.Expression, rows: Rows) -> Outcome:
         found = self.value(expression, rows)
-        if (found.truth.is_not_null() == found.column.bound).all():
+        if (is_bound(found.truth) == found.column.bound).all():
             return found
         return self._apply(expression, effective_boolean, [found], found.column.height)
 
@@ -272,7 +273,7 @@ class _Evaluation:
     # Forms that can do without some of their arguments
 
     def _connect(self, connective: str, parts: Sequence[Outcome], height: int) -> Outcome:
-        neutral = pl.repeat(connective == "&&", height, eager=True)
+        neutral = repeated(connective == "&&", height, pl.Boolean)
         truth = reduce(and_ if connective == "&&" else or_, (part.truth for part in parts), neutral)
         return self._outcome(_booleans(truth), (part.blame for part in parts))
 
@@ -294,7 +295,7 @@ class _Evaluation:
 
     def _choose(self, condition: Outcome, then: a.Expression, otherwise: a.Expression, rows: Rows) -> Outcome:
         texts, blames = _nulls(len(rows.numbers), pl.String), [condition.blame]
-        for branch, places in ((then, condition.truth.arg_true()), (otherwise, (~condition.truth).arg_true())):
+        for branch, places in ((then, true_places(condition.truth)), (otherwise, true_places(~condition.truth))):
             found = self.value(branch, rows.gather(places))
             texts = texts.scatter(places, found.texts)
             # A constant that fails, such as 1/0, is how SPARQL says "no value".
@@ -327,13 +328,13 @@ class _Evaluation:
     ) -> Outcome:
         """The function's value in each row that has all its arguments: from the `parts` of a kernel, or else singly."""
         blames = [argument.blame for argument in arguments]
-        is_open = reduce(and_, (argument.column.bound for argument in arguments), pl.repeat(True, height, eager=True))
+        is_open = reduce(and_, (argument.column.bound for argument in arguments), repeated(True, height, pl.Boolean))
         found = []
         while is_open.any() and parts is not None and (part := next(parts, None)) is not None:
             found.append(part)
             is_open &= ~part.bound
-        if len(places := is_open.arg_true()):
-            inputs = [argument.texts.gather(places) for argument in arguments]
+        if len(places := true_places(is_open)):
+            inputs = [argument.texts[places] for argument in arguments]
             texts, blame = self._singly(expression, function, inputs, len(places))
             found.append(self._column(_nulls(height, pl.String).scatter(places, texts)))
             blames.append(_spread(blame, places, height))
@@ -368,8 +369,8 @@ class _Evaluation:
                 why = error if isinstance(error, NoValue) else NoValue("a number is too long to compute with")
                 blames[row] = len(self._failures)
                 self._failures.append(Failure(expression, given, why.cause, correction or why.remedy))
-        found = pl.DataFrame({"text": texts, "blame": blames}, {"text": pl.String, "blame": pl.UInt32})
-        found = found if places is None else found[places]
+        found = frame([pl.Series("text", texts, pl.String), pl.Series("blame", blames, pl.UInt32)])
+        found = found if places is None else take(found, places)
         return found["text"], found["blame"] if found["text"].has_nulls() else None
 
     def _time_point(self, call: a.Call, argument: Outcome) -> Outcome:
@@ -442,7 +443,7 @@ def _literal_value(term: Literal) -> Value:
 
 
 def _nulls(height: int, dtype: type[pl.DataType]) -> pl.Series:
-    return pl.Series(dtype=dtype).clear(height)
+    return repeated(None, height, dtype)
 
 
 def _booleans(truth: pl.Series) -> Column:

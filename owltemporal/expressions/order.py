@@ -6,10 +6,19 @@ defined the order agrees with it, and equal values tie.
 
 from decimal import Decimal, localcontext
 
+import numpy as np
 import polars as pl
 
 from owltemporal.core.calendar import Zone
-from owltemporal.core.terms import is_blank, is_iri, is_literal, plain_strings, plain_text, typed_lexical_forms
+from owltemporal.core.terms import (
+    iri_texts,
+    is_blank,
+    is_iri_text,
+    is_literal,
+    plain_strings,
+    plain_text,
+    typed_lexical_forms,
+)
 from owltemporal.expressions.columns import Column
 from owltemporal.expressions.times import instant_of
 from owltemporal.expressions.values import (
@@ -26,13 +35,14 @@ from owltemporal.expressions.values import (
 
 _UNBOUND, _BLANK, _IRI, _NUMBER, _OTHER, _STRING = range(6)
 _SECONDS_IN_A_MONTH = 2_629_746  # on average
+_IRI_RANKS = iri_texts(pl.col("text")).rank("dense")
 
 
 def ranks_of(texts: pl.Series, zone: Zone) -> pl.Series:
     """A number for each of some distinct term texts, which sorts as the term does."""
     text, kind, rough = pl.col("text"), pl.col("kind"), pl.col("rough")
-    if is_iri(texts).all(ignore_nulls=False):
-        return texts.to_frame("text").select(plain_text(text).rank("dense")).to_series()
+    if (ranks := _ranks_in_one_kind(texts)) is not None:
+        return ranks
     digits = [pl.lit(typed_lexical_forms(texts, name)) for name in ("integer", "decimal", "double", "float")]
     table = texts.to_frame("text").with_columns(
         rough=pl.coalesce(digits).cast(pl.Float64, strict=False), string=plain_strings(texts)
@@ -53,6 +63,20 @@ def ranks_of(texts: pl.Series, zone: Zone) -> pl.Series:
     spelled = pl.when(kind <= _IRI).then(plain_text(text)).otherwise("string").fill_null("")
     key = pl.struct(kind, rough.fill_null(0), fine=fine, spelled=spelled)
     return table.select(key.rank("dense")).to_series()
+
+
+def _ranks_in_one_kind(texts: pl.Series) -> pl.Series | None:
+    """The ranks if all terms are IRIs, or all are numbers that doubles tell apart, as in most columns."""
+    if texts.is_empty() or texts.has_nulls():
+        return None
+    # Triple terms sort before all IRIs, and other terms before or after both.
+    if is_iri_text(str(texts.min())) and is_iri_text(str(texts.max())):
+        return texts.to_frame("text").select(_IRI_RANKS).to_series()
+    numbers = texts.cast(pl.Float64, strict=False)
+    if numbers.has_nulls():
+        return None
+    distinct, ranks = np.unique(numbers.to_numpy(), return_inverse=True)
+    return pl.Series(ranks.astype(np.uint32)) if len(distinct) == len(texts) else None
 
 
 def _literal_ranks(texts: pl.Series, zone: Zone) -> pl.Series:

@@ -218,12 +218,12 @@ class Display:
 
     # The plan
 
-    def tree(self, plan: p.Plan) -> Iterator[str]:
+    def tree(self, plan: p.Plan, inputs: p.Inputs = p.inputs) -> Iterator[str]:
         pending = [(plan, 0)]
         while pending:
             node, depth = pending.pop()
             yield "  " * depth + self._label(node)
-            pending += [(inner, depth + 1) for inner in reversed(p.inputs(node))]
+            pending += [(inner, depth + 1) for inner in reversed(inputs(node))]
 
     def _label(self, plan: p.Plan) -> str:
         match plan:

@@ -45,5 +45,6 @@ def apply_pass(optimisation: Pass, plan: p.Plan) -> p.Plan:
     done: dict[int, p.Plan] = {}
     for node in reversed(list(p.nodes(plan))):
         if id(node) not in done:
-            done[id(node)] = optimisation(p.with_inputs(node, lambda inner: done[id(inner)]))
+            is_changed = any(done[id(inner)] is not inner for inner in p.inputs(node))
+            done[id(node)] = optimisation(p.with_inputs(node, lambda inner: done[id(inner)]) if is_changed else node)
     return done[id(plan)]

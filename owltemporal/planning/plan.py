@@ -431,6 +431,7 @@ Plan = (
 )  # fmt: skip
 
 UNIT = Rows()
+Inputs = Callable[[Plan], tuple[Plan, ...]]  # the nodes below a node
 
 
 # Walking a plan
@@ -487,7 +488,7 @@ def with_inputs(plan: Plan, change: Callable[[Plan], Plan]) -> Plan:
     return plan
 
 
-def nodes(plan: Plan) -> Iterator[Plan]:
+def nodes(plan: Plan, inputs: Inputs = inputs) -> Iterator[Plan]:
     """Every node of a plan, each before its inputs."""
     pending = [plan]
     while pending:

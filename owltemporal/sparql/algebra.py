@@ -378,7 +378,8 @@ def walk(node: Node) -> Iterator[Node]:
     while pending:
         current = pending.pop()
         yield current
-        pending.extend(reversed(children(current)))
+        if type(current) in _FIELDS:
+            pending += children(current)[::-1]
 
 
 def transform(node: Node, function: Callable[[Any], Any]) -> Any:

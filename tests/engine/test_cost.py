@@ -51,6 +51,15 @@ def test_a_profile_has_the_rows_of_each_step():
     assert profile.endswith("in all\n")
 
 
+def test_a_profile_has_the_steps_that_a_sweep_ran():
+    kb = load("", {time: f":x :load {time} ." for time in range(5)})
+    query = "SELECT ?t (SUM(?v) AS ?n) { AT ?t { ?x :load ?w ONCE [0, 2] AT ?u { ?x :load ?v } } } GROUP BY ?t"
+    profile = kb.rewrite(query, profile=True)
+    assert "by a sweep" in profile
+    steps = steps_of(profile)
+    assert steps["AT ?t"] == steps["join"] == 5
+
+
 def test_a_standalone_query_has_no_profile():
     with pytest.raises(owltemporal.InputError, match="no profile"):
         load(PUMPS).rewrite("ASK {}", profile=True, standalone=True)
