@@ -120,7 +120,7 @@ def final_rows(overlay: Overlay, chosen: Evaluator, plan: p.Arrange, span: Span)
 
 def _evaluate(overlay: Overlay, chosen: Evaluator, plan: p.Arrange, span: Span) -> Table:
     overlay.progress("Answering the query")
-    return chosen.table(plan.plan, span)
+    return chosen.to_arrange(plan, span)
 
 
 def _with_confidence(overlay: Overlay, plan: p.Arrange, span: Span, expressions: Expressions) -> Table:

@@ -11,27 +11,19 @@ import numpy as np
 import polars as pl
 from numpy.typing import NDArray
 
+from owltemporal.core.deadline import check_time
 from owltemporal.core.frames import repeated
 from owltemporal.core.timeline import FOREVER
 from owltemporal.errors import LimitError
+from owltemporal.evaluation.memory import check_size
 
 Integers = NDArray[np.int64]
 
 START, END = "start", "end"
-MAX_ROWS = 100_000_000
 # AT spells out each time as a term, which takes far more memory than a row of codes.
 MAX_ROWS_AT_POINTS = 20_000_000
 MAX_SPELLED_POINTS = 5_000_000
 _ROOM = 2**62
-
-
-def check_size(rows: int, what: str, most: int = MAX_ROWS) -> None:
-    """Raise LimitError before a step makes more rows than memory can hold."""
-    if rows > most:
-        raise LimitError(
-            f"{what} would make {rows:,} rows, and the limit is {most:,}. Narrow the pattern, use a "
-            "coarser step, or ask for runs with DURING instead of single points with AT."
-        )
 
 
 def check_points(starts: Integers, ends: Integers, what: str) -> None:
@@ -47,11 +39,13 @@ def check_points(starts: Integers, ends: Integers, what: str) -> None:
 
 def row_series(rows: NDArray[np.integer]) -> pl.Series:
     """Row numbers, in the type by which Polars picks rows."""
+    check_time()
     return pl.Series(rows.astype(np.uint32))
 
 
 def sort_order(values: Integers) -> Integers:
     """The stable order of non-negative values."""
+    check_time()
     if (values[1:] >= values[:-1]).all():
         return np.arange(len(values))
     bits = len(values).bit_length()

@@ -37,6 +37,7 @@ from owltemporal.evaluation.intervals import (
 )
 from owltemporal.evaluation.joins import place_columns
 from owltemporal.evaluation.lineage import Circuit
+from owltemporal.evaluation.memory import joined_within_memory
 from owltemporal.evaluation.ranges import extents
 from owltemporal.evaluation.relations import Relations
 from owltemporal.planning import plan as p
@@ -132,15 +133,15 @@ class Entailment:
             wanted = pl.DataFrame(np.array(entries, np.uint32), [_ROW, NUMBER, *places], orient="row")
             known = self._relations.table(predicate, {place: wanted[place].unique() for place in places})
             parts.append(
-                with_columns(
-                    wanted.join(known, on=places) if places else wanted.join(known, how="cross"), [_ROW, NUMBER]
-                )
+                with_columns(joined_within_memory(wanted, known, places, "Laying out the histories"), [_ROW, NUMBER])
             )
         for number, name in shape.clocks:
             holds = self._clocks[name]
             for offset, times in enumerate((holds, subtract(unbound_row([]), holds))):
                 parts.append(
-                    subjects.join(times, how="cross").with_columns(pl.lit(number + offset, CODE).alias(NUMBER))
+                    joined_within_memory(subjects, times, [], "Laying out the histories").with_columns(
+                        pl.lit(number + offset, CODE).alias(NUMBER)
+                    )
                 )
         if given.moments:
             parts += self._moments(pl.DataFrame(given.moments, dict.fromkeys([_ROW, NUMBER, _NOW], CODE), orient="row"))

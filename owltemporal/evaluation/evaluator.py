@@ -4,7 +4,7 @@
 are already known (sideways information passing), and leaves the work on tables to the other modules of this folder.
 """
 
-from collections.abc import Callable, Collection
+from collections.abc import Callable, Collection, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, field
 from functools import partial
@@ -14,6 +14,7 @@ import polars as pl
 
 from owltemporal.core.deadline import check_time
 from owltemporal.core.frames import filtered, pick, put, repeated, without
+from owltemporal.core.namespaces import Prefixes
 from owltemporal.core.profile import current_profile
 from owltemporal.core.terms import CODE
 from owltemporal.core.timeline import FOREVER
@@ -59,11 +60,14 @@ from owltemporal.evaluation.joins import (
     sideways_from,
 )
 from owltemporal.evaluation.lineage import Circuit
+from owltemporal.evaluation.memory import Step, TooManyRowsError, in_parts
 from owltemporal.evaluation.modifiers import arrange, project, with_sort_keys
 from owltemporal.evaluation.ranges import looked_at, mirror, operand_span, reach_of, seen_in_band
 from owltemporal.evaluation.relations import Relations
+from owltemporal.expressions.evaluator import is_volatile
 from owltemporal.planning import plan as p
 from owltemporal.planning.building import bare_exists
+from owltemporal.planning.display import Display
 from owltemporal.reasoning.ltl.automaton import BudgetError
 from owltemporal.reasoning.rules import THING, Argument
 from owltemporal.sparql import algebra as a
@@ -93,16 +97,34 @@ class Evaluator:
         self._times = self.relations.facts.times
         self._whole = Span(0, self._timeline.size - 1)
         self._asking: dict[str, Table] = {}  # for each seed, the rows that it was made from
+        self._shrinks: dict[int, Step | None] = {}  # by the identity of a plan that is being evaluated
 
     def table(self, plan: p.Plan, span: Span, sideways: SidewaysBindings | None = None) -> Table:
         """The plan's rows within the span."""
         check_time()
-        if (profile := current_profile()) is None:
-            return clip(self._evaluate(plan, span, sideways or {}), span)
-        with profile.timing(plan):
-            rows = clip(self._evaluate(plan, span, sideways or {}), span)
+        try:
+            if (profile := current_profile()) is None:
+                return clip(self._evaluate(plan, span, sideways or {}), span)
+            with profile.timing(plan):
+                rows = clip(self._evaluate(plan, span, sideways or {}), span)
+        except TooManyRowsError as error:
+            program, prefixes = self.relations.dependencies.reasoner.program, self.relations.facts.dataset.prefixes
+            raise error.in_step(Display(program, (), Prefixes(prefixes), {}).tree(plan)) from None
         profile.count(plan, rows.height)
         return rows
+
+    def _shrunk(self, plan: p.Plan, span: Span, sideways: SidewaysBindings, shrink: Step | None) -> Table:
+        """The plan's rows, for a caller that will `shrink` them. A join that is done in parts does so early."""
+        self._shrinks[id(plan)] = shrink
+        try:
+            return self.table(plan, span, sideways)
+        finally:
+            del self._shrinks[id(plan)]
+
+    def to_arrange(self, plan: p.Arrange, span: Span) -> Table:
+        """The rows that go into a sort or a slice, with at least the columns that it reads."""
+        columns = [*plan.columns, *(name for name, _ in plan.order)]
+        return self._shrunk(plan.plan, span, {}, _projecting(columns, plan.tally))
 
     def judged(self, table: Table) -> Table:
         """The rows that count as answers under the semantics, each with no lineage."""
@@ -128,8 +150,9 @@ class Evaluator:
                 return self._leaf(plan)
             case p.Join(parts):
                 joined = self.table(parts[0], span, sideways)
-                for part in parts[1:]:
-                    joined = self._join(joined, part, span, sideways)
+                shrink = self._shrinks.get(id(plan))
+                for number, part in enumerate(parts[1:], start=2):
+                    joined = self._join(joined, part, span, sideways, shrink if number == len(parts) else None)
                 return joined
             case p.LateralJoin(left, right, seed):
                 seeded = self._seed(self.table(left, span, sideways), seed)
@@ -143,12 +166,15 @@ class Evaluator:
                 rows = self.table(left, span, sideways)
                 keep = None if condition is None else partial(self._filter, condition=condition, span=span)
                 extensions = self.table(right, span, sideways_from(rows))
-                return _distinct(left_join(rows, extensions, circuit, keep), rows, extensions)
+                extend = partial(left_join, right=extensions, circuit=circuit, keep=keep)
+                can_split = condition is not None and _is_repeatable(condition)
+                return _distinct(in_parts(rows, extensions, extend) if can_split else extend(rows), rows, extensions)
             case p.Minus(left, right, context):
                 rows = self.table(left, span, sideways)
                 return anti_join(rows, self.table(right, span, sideways_from(rows)), circuit, context)
             case p.Filter(inner, condition):
-                return self._filter(self.table(inner, span, sideways), condition, span)
+                keep = partial(self._filter, condition=condition, span=span)
+                return keep(self._shrunk(inner, span, sideways, keep if _is_repeatable(condition) else None))
             case p.Extend(inner, column, value):
                 rows = self.table(inner, span, {name: codes for name, codes in sideways.items() if name != column})
                 rows = self._with_exists_columns(rows, value, span)
@@ -158,14 +184,14 @@ class Evaluator:
                 )
             case p.Project(inner, columns, tally):
                 known = {name: codes for name, codes in sideways.items() if name in columns}
-                return project(self.table(inner, span, known), columns, tally)
+                return project(self._shrunk(inner, span, known, _projecting(columns, tally)), columns, tally)
             case p.Tally(inner, column):
                 rows = self.table(inner, span, sideways)
                 return put(rows, row_numbers(rows, keys_of(rows)).alias(column))
             case p.Group():
                 return self._group(plan, span, {c: sideways[c] for c in plan.keys if c in sideways})
-            case p.Arrange(inner, columns, _, _, _, tally):
-                rows = self.table(inner, span)
+            case p.Arrange(_, columns, _, _, _, tally):
+                rows = self.to_arrange(plan, span)
                 if tally is None:
                     rows = with_sort_keys(self.judged(project(rows, columns, None)), rows, plan)
                 rows = arrange(self.judged(rows), plan, self.expressions, is_single_point=span.first == span.last)
@@ -181,9 +207,12 @@ class Evaluator:
                 return self._certain(plan, span, sideways)
         return self._temporal(plan, span, sideways)
 
-    def _join(self, rows: Table, plan: p.Plan, span: Span, sideways: SidewaysBindings) -> Table:
+    def _join(
+        self, rows: Table, plan: p.Plan, span: Span, sideways: SidewaysBindings, shrink: Step | None = None
+    ) -> Table:
         others = self.table(plan, span, {**sideways, **sideways_from(rows)})
-        return _distinct(join(rows, others, self.circuit), rows, others)
+        joining = partial(join, right=others, circuit=self.circuit)
+        return _distinct(joining(rows) if shrink is None else in_parts(rows, others, joining, shrink), rows, others)
 
     # Groups
 
@@ -408,6 +437,16 @@ class Evaluator:
             return put(points, times)
         agrees = points[column].fill_null(times) == times
         return _distinct(filtered(put(points, times), agrees), table)
+
+
+def _projecting(columns: Sequence[str], tally: str | None) -> Step | None:
+    """The step that keeps just these columns. With a tally every row stays, so nothing would be saved."""
+    return partial(project, columns=list(dict.fromkeys(columns)), tally=None) if tally is None else None
+
+
+def _is_repeatable(condition: p.RowExpression) -> bool:
+    """Whether testing a row again gives the same, and evaluates no plan."""
+    return not condition.exists_tests and not is_volatile(condition.expression)
 
 
 def _shortened(table: Table, points: int, from_the_end: bool) -> Table:

@@ -3,7 +3,6 @@
 from collections.abc import Callable, Mapping, Sequence
 
 from owltemporal.core.deadline import check_time
-from owltemporal.evaluation.axis import check_size
 from owltemporal.evaluation.intervals import (
     Table,
     conditional_rows,
@@ -18,6 +17,7 @@ from owltemporal.evaluation.intervals import (
 )
 from owltemporal.evaluation.joins import compatible, join, place_columns
 from owltemporal.evaluation.lineage import LINEAGE, Circuit
+from owltemporal.evaluation.memory import check_size
 from owltemporal.evaluation.worklist import Tables, Worklist
 from owltemporal.reasoning.rules import Predicate
 

@@ -26,6 +26,7 @@ from owltemporal.evaluation.intervals import (
     with_columns,
 )
 from owltemporal.evaluation.lineage import LINEAGE, Circuit
+from owltemporal.evaluation.memory import in_parts
 from owltemporal.reasoning.rules import THING, Argument, Atom, Predicate, passes, variables_of
 
 _ROW, _EXTENDED = "row", "extended row"
@@ -207,13 +208,18 @@ def match_body(
         for test in [test for test in tests if test.variables and test.variables[0] in found.columns]:
             found = where(found, test.variables[0], terms, partial(passes, test.predicate))
             tests.remove(test)
-        matches = found if matches is None else join(matches, found, circuit)
+        needed = {*wanted, *variables_of(atom for atom, _ in waiting)}
+        joining = partial(join, right=found, circuit=circuit)
+        matches = found if matches is None else in_parts(matches, found, joining, partial(_only, needed))
         if matches.is_empty():
             return empty(wanted)
-        needed = {*wanted, *variables_of(atom for atom, _ in waiting)}
         if waiting and not needed.issuperset(keys_of(matches)):
-            matches = merge(with_columns(matches, [name for name in keys_of(matches) if name in needed]))
+            matches = _only(needed, matches)
     return with_columns(unbound_row([]) if matches is None else matches, wanted)
+
+
+def _only(needed: Collection[str], matches: Table) -> Table:
+    return merge(with_columns(matches, [name for name in keys_of(matches) if name in needed]))
 
 
 def _cost(atom: Atom, bound: Sequence[str], sideways: SidewaysBindings) -> tuple[bool, bool, bool]:

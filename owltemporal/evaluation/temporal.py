@@ -42,6 +42,7 @@ from owltemporal.evaluation.intervals import (
 )
 from owltemporal.evaluation.joins import by_bound_columns, join, overlaps_of
 from owltemporal.evaluation.lineage import LINEAGE, Circuit
+from owltemporal.evaluation.memory import joined_within_memory
 from owltemporal.evaluation.ranges import Reach
 
 _KEY = "key"
@@ -163,7 +164,7 @@ def _fitting(table: Table, candidates: pl.DataFrame) -> Table:
     parts = [table.clear().with_columns(pl.lit(0, pl.UInt32).alias(_KEY))]
     for bound, part in by_bound_columns(table, keys_of(table)):
         rows, numbered = table[part["number"]], candidates.select(_KEY, *bound)
-        parts.append(rows.join(numbered, on=bound) if bound else rows.join(numbered, how="cross"))
+        parts.append(joined_within_memory(rows, numbered, bound, "Binding what OPTIONAL or UNION left unbound"))
     return stack(parts)
 
 

@@ -12,6 +12,8 @@ import polars as pl
 from pyoxigraph import BlankNode, NamedNode, Store, Variable
 
 from owltemporal.core.calendar import Zone
+from owltemporal.core.deadline import check_time
+from owltemporal.core.memory import available_memory, in_gigabytes
 from owltemporal.core.terms import canonical
 from owltemporal.errors import LimitError, UnsupportedError
 from owltemporal.expressions.evaluator import Context, is_volatile
@@ -24,6 +26,8 @@ from owltemporal.sparql.algebra import Node, in_scope, mentioned, transform, wal
 from owltemporal.sparql.writer import write_pattern
 
 _MOST_JOINED_ROWS = 50_000_000
+_FEW_JOINED_ROWS = 1_000_000
+_BYTES_PER_CELL = 16  # a view of a string
 _ANY = "#any"  # a constant column, as a table with no columns cannot have a row
 
 # What only tests, counts or passes on terms. Every evaluator agrees on these, so Oxigraph may keep them.
@@ -269,14 +273,22 @@ class _Solver:
         return pl.concat(joined, how="diagonal")
 
     def _check_size(self, left: pl.DataFrame, right: pl.DataFrame, keys: Sequence[str]) -> None:
+        check_time()
         size = left.height * right.height
-        if keys and size > _MOST_JOINED_ROWS:
+        if keys and size > _FEW_JOINED_ROWS:
             counts = left.group_by(keys).len("#left").join(right.group_by(keys).len("#right"), on=keys)
             size = counts.select((pl.col("#left").cast(pl.Int64) * pl.col("#right")).sum()).item()
         if size > _MOST_JOINED_ROWS:
             raise LimitError(
                 f"A join in the mapping {self.mapping.name} would make {size:,} rows, and the limit is "
                 f"{_MOST_JOINED_ROWS:,}. Let each pattern share a variable with the columns or with what is before it."
+            )
+        if size > _FEW_JOINED_ROWS and size * (left.width + right.width) * _BYTES_PER_CELL > (
+            free := available_memory()
+        ):
+            raise LimitError(
+                f"A join in the mapping {self.mapping.name} would make {size:,} rows, too many for the "
+                f"{in_gigabytes(free)} of memory that are left. Let its patterns share variables, or split the table."
             )
 
 
