@@ -17,6 +17,7 @@ from pyoxigraph import DefaultGraph, NamedNode, Quad
 
 from owltemporal.core.terms import in_any_graph, is_blank, is_iri, parse_terms
 from owltemporal.sources.fact_source import (
+    ANY_TRIPLE,
     DEFAULT_GRAPH,
     GRAPH,
     PLACES,
@@ -25,6 +26,7 @@ from owltemporal.sources.fact_source import (
     Graphs,
     TriplePattern,
     as_quads,
+    merged_statements,
     open_places,
     store_of,
 )
@@ -127,6 +129,13 @@ class AnnotatedSource(FactSource):
             return rows
         staying = as_quads(rows, pattern).filter(~self._is_superseded)
         return without_repeats([staying, self._moved_quads(pattern)]).select(*open_places(pattern), GRAPH)
+
+    def statements(self, pattern: TriplePattern = ANY_TRIPLE, graphs: Graphs = None) -> pl.DataFrame:
+        stated = self._stated.statements(pattern, graphs)
+        if not self._may_have_moved(pattern):
+            return stated
+        moved = pl.concat([stated.clear(), self._moved_quads(pattern)], how="diagonal")
+        return merged_statements([stated.filter(~self._is_superseded), moved])
 
     def present(self, patterns: Sequence[TriplePattern]) -> list[bool]:
         stated = zip(patterns, self._stated.present(patterns), strict=True)

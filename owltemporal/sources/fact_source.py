@@ -15,15 +15,22 @@ from typing import Protocol, runtime_checkable
 import polars as pl
 from pyoxigraph import NamedNode, RdfFormat, Store, Variable, parse
 
-from owltemporal.core.terms import parse_terms, select
+from owltemporal.core.terms import is_triple, parse_terms
 from owltemporal.errors import UnsupportedError
-from owltemporal.sources.stores import ForeignStore, StoreUnion, extend_in_parts, without_repeats
+from owltemporal.sources.stores import ForeignStore, OxigraphStore, StoreUnion, extend_in_parts, without_repeats
 from owltemporal.sparql import algebra as a
 from owltemporal.sparql.parser import parse_query
 
 PLACES = ("s", "p", "o")
 GRAPH = "g"
 QUAD = (*PLACES, GRAPH)
+
+INPUT, ROW = "input", "row"
+STATEMENT = pl.Schema({**dict.fromkeys(QUAD, pl.String()), INPUT: pl.String(), ROW: pl.UInt32()})
+"""A *statement* is a quad with the name of the input and the row of the table that state it, each null if unknown.
+
+A quad has a statement for each row that states it, and a single one if no row does.
+"""
 
 DEFAULT_GRAPH = ""
 """The name of the default graph in a list of graphs. In the tables that a source gives, it is null."""
@@ -35,6 +42,8 @@ ANY_TRIPLE: TriplePattern = (None, None, None)
 
 PRESENCE_BATCH = 64
 """The most patterns to ask `present` for at once."""
+
+_MOST_LOOKED_UP = 32
 
 Graphs = Sequence[str] | None
 """The names of some graphs, or None for all."""
@@ -91,12 +100,31 @@ class FactSource(Protocol):
 
         `named_graphs` are those of FROM NAMED. By default, Oxigraph answers on the quads that scans fetch.
         """
-        patterns, graphs = _scans_for(pattern)
-        names = self.graph_names()
-        graphs = names.to_list() if graphs is None else graphs
+        body = parse_query(f"SELECT * WHERE {pattern}", {}).body
+        (graph,) = (node.name for node in a.walk(body) if isinstance(node, a.Graph))
+        graphs = _fixed(graph) or self.graph_names().to_list()
+        return self.excerpt(patterns_in(body), graphs).select(solutions_query(pattern, named_graphs))
+
+    def excerpt(self, patterns: Sequence[TriplePattern], graphs: Graphs = None) -> ForeignStore:
+        """A store for SPARQL queries that read only these patterns in these graphs. It lists every named graph."""
         scans = [as_quads(self.scan(one, graphs), one) for one in patterns]
         quads = pl.concat([pl.DataFrame(schema=dict.fromkeys(QUAD, pl.String)), *scans])
-        return select(store_of(quads, names), solutions_query(pattern, named_graphs))
+        return OxigraphStore(store_of(quads, self.graph_names()))
+
+    def statements(self, pattern: TriplePattern = ANY_TRIPLE, graphs: Graphs = None) -> pl.DataFrame:
+        """The statements of the quads that `scan` gives, in the columns STATEMENT. By default, no row states any."""
+        quads = as_quads(self.scan(pattern, graphs), pattern)
+        return quads.with_columns(pl.lit(None, STATEMENT[name]).alias(name) for name in (INPUT, ROW))
+
+    def statements_of(self, quads: pl.DataFrame) -> pl.DataFrame:
+        """The statements of those of the quads that the source holds. The quads are in the String columns QUAD."""
+        if quads.is_empty():
+            return STATEMENT.to_frame()
+        subjects = quads["s"].unique()
+        few = subjects.to_list() if len(subjects) <= _MOST_LOOKED_UP and not is_triple(subjects).any() else None
+        graphs = quads[GRAPH].fill_null(DEFAULT_GRAPH).unique().to_list()
+        found = [self.statements((few, [name], None), graphs) for name in quads["p"].unique()]
+        return pl.concat(found).join(quads, on=QUAD, how="semi", nulls_equal=True)
 
     def sample(self, pattern: TriplePattern, most: int, graph: str | None = None) -> pl.DataFrame:
         """Up to `most` matching quads in the columns QUAD: from `graph`, or else from any named graphs."""
@@ -151,6 +179,12 @@ class UnionSource(FactSource):
             )
         return without_repeats([member.solutions(pattern, named_graphs) for member in self._members])
 
+    def statements(self, pattern: TriplePattern = ANY_TRIPLE, graphs: Graphs = None) -> pl.DataFrame:
+        return merged_statements([member.statements(pattern, graphs) for member in self._members])
+
+    def statements_of(self, quads: pl.DataFrame) -> pl.DataFrame:
+        return merged_statements([member.statements_of(quads) for member in self._members])
+
     def sample(self, pattern: TriplePattern, most: int, graph: str | None = None) -> pl.DataFrame:
         return without_repeats([member.sample(pattern, most, graph) for member in self._members]).head(most)
 
@@ -191,6 +225,15 @@ def as_quads(scanned: pl.DataFrame, pattern: TriplePattern) -> pl.DataFrame:
     return scanned.with_columns(**fixed).select(QUAD).cast(pl.String)
 
 
+def merged_statements(tables: Sequence[pl.DataFrame]) -> pl.DataFrame:
+    """The statements of several sources as those of one. Where rows state a quad, only they count."""
+    statements = without_repeats(tables).cast(STATEMENT)
+    if not statements[ROW].has_nulls():
+        return statements
+    of_rows, others = statements.drop_nulls(ROW), statements.filter(pl.col(ROW).is_null())
+    return pl.concat([of_rows, others.unique(QUAD).join(of_rows, on=QUAD, how="anti", nulls_equal=True)])
+
+
 def store_of(quads: pl.DataFrame, graphs: pl.Series) -> Store:
     """A store with these quads and named graphs, in which blank nodes keep their labels.
 
@@ -209,16 +252,13 @@ def solutions_query(pattern: str, named_graphs: Graphs) -> str:
     return f"SELECT * {''.join(f'FROM NAMED {graph} ' for graph in named_graphs or ())}WHERE {pattern}"
 
 
-def _scans_for(pattern: str) -> tuple[list[TriplePattern], Graphs]:
-    """The scans that hold every triple which a GRAPH pattern can match, and its graph unless that is a variable."""
-
-    def fixed(term: object) -> list[str] | None:
-        return [str(term)] if isinstance(term, NamedNode) else None
-
-    nodes = list(a.walk(parse_query(f"SELECT * WHERE {pattern}", {}).body))
-    (graph,) = (node.name for node in nodes if isinstance(node, a.Graph))
-    triples = [node for node in nodes if isinstance(node, a.Triple)]
+def patterns_in(query: a.Node) -> list[TriplePattern]:
+    """The patterns whose scans hold every triple that a query, or a part of one, can match."""
+    triples = [node for node in a.walk(query) if isinstance(node, a.Triple)]
     if all(isinstance(triple.predicate, NamedNode | Variable) for triple in triples):
-        return [(fixed(t.subject), fixed(t.predicate), fixed(t.object)) for t in triples], fixed(graph)
-    # A path of length zero matches any node of the graph.
-    return [ANY_TRIPLE], fixed(graph)
+        return [(_fixed(t.subject), _fixed(t.predicate), _fixed(t.object)) for t in triples]
+    return [ANY_TRIPLE]  # a path of length zero matches any node of the graph
+
+
+def _fixed(term: object) -> list[str] | None:
+    return [str(term)] if isinstance(term, NamedNode) else None

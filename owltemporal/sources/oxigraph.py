@@ -54,6 +54,9 @@ class OxigraphSource(FactSource):
     def outline(self) -> ForeignStore:
         return self._store
 
+    def excerpt(self, patterns: Sequence[TriplePattern], graphs: Graphs = None) -> ForeignStore:
+        return self._store
+
     def solutions(self, pattern: str, named_graphs: Graphs = None) -> pl.DataFrame:
         return select(self._quads, solutions_query(pattern, named_graphs))  # even a tiny store may take long
 

@@ -14,7 +14,7 @@ from owltemporal.core.namespaces import OT, OWL, RDF, RDFS
 from owltemporal.core.terms import select
 from owltemporal.sources.annotations import AnnotatedSource
 from owltemporal.sources.endpoints.source import EndpointSource
-from owltemporal.sources.fact_source import ANY_TRIPLE, QUAD, FactSource, UnionSource, open_places, store_of
+from owltemporal.sources.fact_source import ANY_TRIPLE, QUAD, STATEMENT, FactSource, UnionSource, open_places, store_of
 from owltemporal.sources.options import Options
 from owltemporal.sources.oxigraph import OxigraphSource
 from owltemporal.sources.stores import OxigraphStore
@@ -176,6 +176,22 @@ def test_scan(source, quads):
         assert (
             set(at(matches(quads, pattern, graphs), places)) <= set(given) <= set(at(matches(quads, pattern), places))
         )
+
+
+def test_statements(source, quads):
+    for pattern, graphs in with_graphs(OF_IRIS[::4]):
+        found = source.statements(pattern, graphs)
+        assert found.schema == STATEMENT and not found.is_duplicated().any()
+        assert set(matches(quads, pattern, graphs)) <= set(found.select(QUAD).rows()) <= set(matches(quads, pattern))
+    asked = ListSource.table([*quads[::3], (iri("a"), iri("in"), iri("r9"), iri("g1"))], QUAD)
+    assert set(source.statements_of(asked).select(QUAD).rows()) == set(quads[::3])
+    assert source.statements_of(asked.clear()).schema == STATEMENT
+
+
+def test_excerpt(source, quads):
+    excerpt = source.excerpt([(None, [iri("in")], None)])
+    found = excerpt.select(f"SELECT ?s ?o ?g {{ GRAPH ?g {{ ?s {iri('in')} ?o }} }}")
+    assert set(found.rows()) == set(at(matches(quads, (None, [iri("in")], None)), "sog"))
 
 
 def test_present(source, quads):
