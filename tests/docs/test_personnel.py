@@ -11,13 +11,15 @@ from tests.docs.pages import ROOT, abridged
 FOLDER = ROOT / "examples" / "personnel"
 
 
-def test_the_error_is_found_with_its_four_axioms():
+def test_the_error_is_found_with_its_axioms():
     report = owltemporal.load(FOLDER / "model.ttl", FOLDER / "fast-track.ttl", strict=True).check()
     assert report.consistent and list(map(abridged, report.unsatisfiable)) == ["FastTrack"]
     assert sorted(json.loads(report.serialize(format="json"))["unsatisfiable"][0]["axioms"]) == [
+        ":FastTrack SubClassOf :NextManager",
         ":FastTrack SubClassOf :Trainee",
-        ":FastTrack SubClassOf next :Manager",
-        ":Manager SubClassOf previous :Staff",
+        ":Manager SubClassOf :PreviouslyStaff",
+        ":NextManager EquivalentTo next :Manager",
+        ":PreviouslyStaff EquivalentTo previous :Staff",
         "DisjointClasses: :Trainee, :Staff",
     ]
 
