@@ -25,6 +25,7 @@ from owltemporal.engine.semantics import read_semantics, timeout_advice
 from owltemporal.engine.state import Overlay, Progress, State, compile_ontology
 from owltemporal.errors import Error, InputError, LimitError, Notice, UnsupportedError
 from owltemporal.evaluation.facts import Facts
+from owltemporal.output.naming import Naming
 from owltemporal.repairs.conflicts import Preference, read_preference
 from owltemporal.sources.dataset import Dataset
 from owltemporal.sources.labels import Labels
@@ -116,7 +117,7 @@ class Engine:
             listed = "".join(f"\n  {axiom}  ({reason})" for axiom, reason in ignored[:_MOST_AXIOMS_LISTED])
             raise UnsupportedError(
                 f"Under strict every axiom must be used in full, and {len(ignored):,} cannot be:"
-                f"{Overlay(state, labels=self.labels).naming().labelled(listed)}\n"
+                f"{Naming(state.prefixes, self.labels).labelled(listed)}\n"
                 "Remove them, or load without strict to use the part that fits; `check` then lists them all."
             )
 

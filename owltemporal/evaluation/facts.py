@@ -14,7 +14,7 @@ from pyoxigraph import BlankNode, NamedNode, Store
 
 from owltemporal.core.deadline import check_time, wait_for_all
 from owltemporal.core.frames import frame, put, without
-from owltemporal.core.namespaces import OT, OWL, RDF, RDFS
+from owltemporal.core.namespaces import OT, OWL, RDF, RDFS, SWRL
 from owltemporal.core.terms import (
     CODE,
     TermDictionary,
@@ -49,7 +49,7 @@ from owltemporal.sources.fact_source import (
 FACT = (*PLACES, START, END)
 # Up to this many known terms are looked up one by one, instead of scanning for all.
 FEW = 32
-_RESERVED = [namespace.base for namespace in (OWL, RDF, RDFS, OT)]
+_RESERVED = [namespace.base for namespace in (OWL, RDF, RDFS, OT, SWRL)]
 # Where a term is used: a pattern, the place of the term, and that of the property or class.
 _USES: list[tuple[TriplePattern, str, str]] = [
     (ANY_TRIPLE, "s", "p"),

@@ -13,7 +13,7 @@ import rdflib
 from pyoxigraph import BlankNode, DefaultGraph, Literal, NamedNode, Quad, Store
 
 from owltemporal.core.deadline import checked
-from owltemporal.core.namespaces import OT, OWL, RDF, RDFS, STANDARD_PREFIXES, XSD, Namespace
+from owltemporal.core.namespaces import OT, OWL, RDF, RDFS, STANDARD_PREFIXES, SWRL, XSD
 from owltemporal.core.terms import in_any_graph, iri_of, is_blank, is_iri, parse_terms, select
 from owltemporal.core.timeline import Timeline, time_literal
 from owltemporal.core.times import HOW_TO_WRITE_A_TIME, TimeKind, read_times
@@ -38,8 +38,7 @@ _LEXICAL_FORMS = {
 }
 _ZONE = r"(Z|[+-]\d\d:\d\d)?"
 
-_SWRL = Namespace("http://www.w3.org/2003/11/swrl#")
-_RESERVED = tuple(namespace.base for namespace in (OWL, RDF, RDFS, XSD, OT, _SWRL))
+_RESERVED = tuple(namespace.base for namespace in (OWL, RDF, RDFS, XSD, OT, SWRL))
 _OF_FACTS = frozenset([RDFS.label, RDFS.comment, RDFS.seeAlso, RDF.value]) | {
     OWL.Thing,
     OWL.NamedIndividual,

@@ -233,3 +233,11 @@ def test_entails_tests_what_is_stated_of_an_entity(plant):
     assert [one.axiom for one in report.entails(plant.Leaking) if not one.follows] == [
         ":Leaking SubClassOf :feeds some :Pump"
     ]
+
+
+def test_the_parts_of_a_rule_are_no_individuals(plant):
+    with plant:
+        owlready2.Imp().set_as_rule("Leaking(?p) -> HasLeaked(?p)")
+    feed = plant.Pump("feed")
+    result = owltemporal.load(plant).query("SELECT ?x { ?x a owl:Thing }")
+    assert [row.x for row in owlready.entities(result, plant)] == [feed]

@@ -9,6 +9,7 @@ import pytest
 import owltemporal
 from owltemporal.cli import main
 from owltemporal.sources.labels import Labels
+from tests.sources.endpoints.mock import Mock, remote
 
 PREFIXES = """@prefix : <http://example.org/> . @prefix ot: <https://w3id.org/owltemporal#> .
 @prefix owl: <http://www.w3.org/2002/07/owl#> . @prefix rdfs: <http://www.w3.org/2000/01/rdf-schema#> .
@@ -100,6 +101,16 @@ def test_the_choice_of_a_label(language, label):
     assert f":a [{label}]\n" in table_of(text, language=language)
 
 
+def test_a_witness_suggests_the_class_with_that_label(kb):
+    with pytest.raises(owltemporal.InputError, match=r"Did you mean :C1 \[lasting thing\]"):
+        kb.check().witness("lasting thing")
+
+
+def test_the_notices_of_a_watch(kb):
+    with kb.watch("SELECT ?x { ?x a :Happening }", semantics="iar") as watch:
+        assert "Did you mean :C2 [happening]?" in watch.poll().notices[0]
+
+
 def test_a_label_that_repeats_the_name_is_left_out():
     assert ":partOf\n" in table_of(':partOf a :C ; rdfs:label "Part of" .')
 
@@ -136,6 +147,16 @@ def test_labels_follow_additions_and_outlast_the_store(tmp_path):
         result = kb.query("SELECT ?x { ?x a :C }")
     owltemporal.open(tmp_path / "store").close()
     assert ":a [first]" in written(result, "table")
+
+
+def test_an_endpoint_is_asked_only_about_the_names_that_are_shown():
+    with Mock(':a a :C ; rdfs:label "first" . :b rdfs:label "second" .') as mock:
+        result = remote(mock.url).query("SELECT ?x { ?x a :C }")
+        asked = len(mock.requests)
+        table = written(result, "table")
+        assert ":a [first]" in table and len(mock.requests) > asked
+        assert all("example.org/a>" in str(request) for request in mock.requests[asked:])
+    assert written(pickle.loads(pickle.dumps(result)), "table") == table
 
 
 def test_the_options_of_the_command(tmp_path, capsys):

@@ -13,11 +13,12 @@ from rdflib import URIRef
 
 from owltemporal.core.deadline import time_limit
 from owltemporal.core.namespaces import OWL
+from owltemporal.core.terms import iri_of
 from owltemporal.engine.arguments import read_name
 from owltemporal.engine.check.justifications import Minimiser
 from owltemporal.engine.state import ontology_of
 from owltemporal.errors import InputError
-from owltemporal.output.naming import Naming
+from owltemporal.output.naming import Naming, local_name
 from owltemporal.output.witness import NOT_MINIMAL, Entailment, Entailments, Point, Witness
 from owltemporal.owl import axioms as owl
 from owltemporal.owl.axioms import names, walk
@@ -55,7 +56,12 @@ class CheckedOntology:
         ontology, prefixes = self.ontology, self.naming.prefixes
         iri = read_name(str(entity_iri(name) or name), prefixes.declared)
         if not isinstance(iri, NamedNode) or iri not in {*ontology.classes, OWL.Thing, OWL.Nothing}:
-            raise InputError(f"The ontology has no class {name}. Give an IRI, or a name with a prefix of the sources.")
+            labelled = self.naming.names_labelled(local_name(iri.value) if isinstance(iri, NamedNode) else str(name))
+            meant = [term for term in labelled if NamedNode(iri_of(term)) in ontology.classes]
+            hint = f" Did you mean {self.naming.term(meant[0])}?" if meant else ""
+            raise InputError(
+                f"The ontology has no class {name}.{hint} Give an IRI, or a name with a prefix of the sources."
+            )
         subject, test = prefixes.shorten(iri), satisfiability.member_of(iri)
         if self.conflict_over_individuals is not None:
             return Witness(subject, self.naming, False, axioms=self.conflict_over_individuals)

@@ -29,6 +29,7 @@ from owltemporal.evaluation.facts import Facts
 from owltemporal.evaluation.intervals import Span
 from owltemporal.evaluation.ranges import range_from
 from owltemporal.output.changes import AFTER, APPEARED, BEFORE, CHANGED, KIND, WENT, Changes
+from owltemporal.output.naming import Naming
 from owltemporal.output.tables import CONFIDENCE
 from owltemporal.repairs.conflicts import Preference
 from owltemporal.sources.dataset import Dataset
@@ -145,7 +146,7 @@ class Watch:
         state = self._engine.state.selecting(query.default_graphs, query.named_graphs)
         if self._standing.compiled is not state.compiled:
             self._standing = standing_plan(state, self._question)
-        overlay = Overlay(state, self._preference, self._standing.reasoner.fork())
+        overlay = Overlay(state, self._preference, self._standing.reasoner.fork(), self._engine.labels)
         first = 0 if self._window is None else self._window.first(state.dataset.timeline)
         found = update(overlay, self._standing, self._question, first, self._latest, touched)
         self._engine.enforce_strictness(overlay)
@@ -161,13 +162,15 @@ class Watch:
         timeline = dataset.timeline
         known = () if old is None else old.incompleteness.notices()
         late = self._late_snapshots(dataset)
+        notices = (*(notice for notice in new.incompleteness.notices() if notice not in known), *new.advice, *late)
+        naming = Naming(self._engine.state.prefixes, self._engine.labels).under(query.prefixes)
         changes = Changes(
             table,
             timeline.terms(pl.Series([timeline.size - 1])).item() if timeline.dated else None,
             self._count + 1,
             Prefixes(query.prefixes),
             complete=not new.incompleteness,
-            notices=(*(notice for notice in new.incompleteness.notices() if notice not in known), *new.advice, *late),
+            notices=tuple(map(naming.labelled, notices)),
         )
         answered, self._listener.touched = self._engine.state, Touched()
         if self._expires and self._window and (time := self._window.due(self._engine.state.facts)) is not None:

@@ -5,7 +5,7 @@ Where loading only asks whether some fact uses a class or a property, the outlin
 
 import polars as pl
 
-from owltemporal.core.namespaces import OT, OWL, RDF, RDFS, XSD, Namespace
+from owltemporal.core.namespaces import OT, OWL, RDF, RDFS, SWRL, XSD, Namespace
 from owltemporal.core.terms import is_iri, is_literal
 from owltemporal.sources.endpoints.server import Server
 from owltemporal.sources.fact_source import QUAD
@@ -17,8 +17,6 @@ from owltemporal.sources.vocabulary import (
     TIME_LINKS,
     TIME_PROPERTIES,
 )
-
-_SWRL = Namespace("http://www.w3.org/2003/11/swrl#")
 
 
 def _names(namespace: Namespace, names: str) -> list[str]:
@@ -36,7 +34,7 @@ _TO_LISTS = [
     *_names(OWL, "intersectionOf unionOf oneOf onProperties withRestrictions disjointUnionOf hasKey"),
     *_names(OWL, "propertyChainAxiom members distinctMembers"),
     *_names(OT, "allOf anyOf"),
-    *_names(_SWRL, "body head"),
+    *_names(SWRL, "body head"),
 ]
 _LIST_CELLS = _names(RDF, "first rest")
 _PROPERTIES = sorted(
@@ -55,7 +53,7 @@ _PROPERTIES = sorted(
         *_names(XSD, "minInclusive minExclusive maxInclusive maxExclusive length minLength maxLength pattern"),
         *_names(XSD, "totalDigits fractionDigits whiteSpace enumeration explicitTimezone"),
         str(RDF.langRange),
-        *_names(_SWRL, "classPredicate propertyPredicate dataRange builtin argument1 argument2 arguments"),
+        *_names(SWRL, "classPredicate propertyPredicate dataRange builtin argument1 argument2 arguments"),
     }
 )
 _CLASS_TYPES = [*_names(OWL, "Class Restriction"), str(RDFS.Class)]
@@ -67,7 +65,7 @@ _TYPES = [
     *_names(OWL, "AllDisjointClasses AllDisjointProperties AllDifferent"),
     str(RDFS.Datatype),
     str(RDF.Property),
-    *_names(_SWRL, "Imp SameIndividualAtom DifferentIndividualsAtom"),
+    *_names(SWRL, "Imp SameIndividualAtom DifferentIndividualsAtom"),
 ]
 
 _TYPE = str(RDF.type)
