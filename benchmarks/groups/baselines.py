@@ -36,7 +36,7 @@ def against_clingo(settings: Settings) -> Iterator[Row]:
     for rigid in (False, True):
         for share in (0.02, 0.2):
             workload = Sensors(settings.scaled(1_000), 100, share, rigid)
-            yield from _compare(settings, workload, "ar", 20, {f"clingo / our `ar`, {workload.variant}": _clingo})
+            yield from _compare(settings, workload, "ar", 12, {f"clingo / our `ar`, {workload.variant}": _clingo})
 
 
 def _compare(

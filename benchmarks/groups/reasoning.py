@@ -12,7 +12,7 @@ from benchmarks.workloads.sensor_queries import QUERIES
 
 SEMANTICS = ("iar", "ar", "brave")
 TARGETS = {
-    0.02: {"iar": at_most(2), "ar": at_most(5), "brave": at_most(5)},
+    0.02: {"iar": at_most(1.7), "ar": at_most(2.2), "brave": at_most(5)},
     0.2: {"iar": None, "ar": at_most(20), "brave": at_most(20)},
 }
 

@@ -23,12 +23,12 @@ from owltemporal.errors import InputError
 from owltemporal.evaluation.axis import END, START, is_among, overlaps
 from owltemporal.evaluation.dependencies import Dependencies
 from owltemporal.evaluation.facts import FACT, Facts
-from owltemporal.evaluation.intervals import Table, common_time, keys_of, row_numbers, rows_where, segments, touching
+from owltemporal.evaluation.intervals import Table, common_time, keys_of, row_numbers, rows_where, segments
 from owltemporal.evaluation.joins import restrict, sideways_from
 from owltemporal.evaluation.lineage import LINEAGE, Gates, Support, check_supports, minimal_sets
 from owltemporal.planning.scans import GRAPH
 from owltemporal.reasoning.rules import Exclusion, Rule, X
-from owltemporal.repairs.violations import SIDE, Tracing, Violation, sides, violating_matches
+from owltemporal.repairs.violations import SIDE, Tracing, Violation, violating_matches
 
 RANK = "rank"
 
@@ -147,14 +147,10 @@ class _Finder:
     def add(self, cause: int, violation: Violation) -> None:
         constraint, relations = violation.constraint, self.tracing.relations
         keys = keys_of(violation.table)
-        # Literals are compared by value, so only individuals can narrow the search.
-        sideways = sideways_from(violation.table, [X])
         if isinstance(constraint, Rule):
-            rows = violating_matches(constraint, relations, sideways)
+            rows = violating_matches(constraint, relations, sideways_from(violation.table, [X]))
         else:
-            is_literal = any(side.arguments[0] != X for side in constraint.sides)
-            rows = sides(constraint, relations, {} if is_literal else sideways)
-            rows = touching(rows, violation.table)
+            rows = self.tracing.sides(constraint, violation.table)
         subject = keys[0] if keys else None
         if isinstance(constraint, Exclusion) and constraint.choice == X:
             subject = SIDE
@@ -168,7 +164,8 @@ class _Finder:
                 self._list(supports[node], cause, subject_code)
         else:
             self._add_groups(single, keys)
-            self._add_products(joint, pl.concat([single, joint]), keys, supports, cause)
+            if not joint.is_empty():
+                self._add_products(joint, pl.concat([single, joint]), keys, supports, cause)
 
     def _by_support(self, rows: Table) -> tuple[Table, Table, dict[int, list[Support]]]:
         """The rows that one fact supports, with that fact; and those that need several, with their supports."""

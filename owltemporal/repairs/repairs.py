@@ -18,7 +18,7 @@ import polars as pl
 from numpy.typing import NDArray
 
 from owltemporal.core.deadline import check_time
-from owltemporal.evaluation.axis import Integers, lay_out, sort_order
+from owltemporal.evaluation.axis import Integers, lay_out, row_series, sort_order
 from owltemporal.evaluation.facts import FACT
 from owltemporal.evaluation.intervals import (
     CERTAIN,
@@ -40,6 +40,7 @@ from owltemporal.repairs.components import BEATEN, Components, components_of
 from owltemporal.repairs.conflicts import ANCHOR, CONFLICT, RANK, Conflicts
 from owltemporal.repairs.encoding import Encoding, Neighbours, holds
 from owltemporal.repairs.folding import fold
+from owltemporal.repairs.sieves import Sieve, subjects_and_starts
 from owltemporal.repairs.violations import FIRST_GATE, SIDE
 
 # A solver takes on unrelated rows until it has this many variables: each model it finds then settles many.
@@ -83,7 +84,7 @@ class Repairs:
         """The facts that every repair keeps."""
 
         def view(facts: pl.DataFrame) -> pl.DataFrame:
-            return facts.join(self._contested_among(facts), on=FACT, how="anti").with_columns(CERTAIN)
+            return rows_where(facts, self._marks(facts)[0] == TRUE).with_columns(CERTAIN)
 
         return FactView(view)
 
@@ -92,13 +93,23 @@ class Repairs:
         """All facts that some repair keeps. The lineage of a contested one is its variable."""
 
         def view(facts: pl.DataFrame) -> pl.DataFrame:
-            marked = facts.join(self._contested_among(facts), on=FACT, how="left")
-            return marked.filter(pl.col("is_possible").fill_null(True)).with_columns(pl.col(LINEAGE).fill_null(TRUE))
+            lineages, is_possible = self._marks(facts)
+            return rows_where(facts.with_columns(pl.Series(LINEAGE, lineages)), is_possible)
 
         return FactView(view, FIRST_GATE)
 
-    def _contested_among(self, facts: pl.DataFrame) -> pl.DataFrame:
-        return restrict(self.contested, {place: facts[place] for place in "po"})
+    def _marks(self, facts: pl.DataFrame) -> tuple[Integers, NDArray[np.bool_]]:
+        """For each of the facts, its lineage and whether some repair keeps it."""
+        lineages, is_possible = np.full(facts.height, TRUE), np.ones(facts.height, np.bool_)
+        contested = restrict(self.contested, {"p": facts["p"]})
+        if not contested.is_empty():
+            sieve = Sieve(4 * contested.height)
+            sieve.add(*subjects_and_starts(contested))
+            near = row_series(np.flatnonzero(sieve.may_have(*subjects_and_starts(facts))))
+            found = facts[near].with_columns(row=near).join(contested, on=FACT)
+            rows = found["row"].to_numpy()
+            lineages[rows], is_possible[rows] = found[LINEAGE].to_numpy(), found["is_possible"].to_numpy()
+        return lineages, is_possible
 
     def judge(self, table: Table, circuit: Circuit, wanted: Sequence[bool]) -> list[Table]:
         """For each True in `wanted` the rows that hold in every repair, and for each False those in some."""

@@ -17,12 +17,22 @@ from owltemporal.evaluation.automata import by_value
 from owltemporal.evaluation.axis import END, START, lay_out, row_series, sort_order
 from owltemporal.evaluation.dependencies import Dependencies
 from owltemporal.evaluation.facts import FACT
-from owltemporal.evaluation.intervals import Table, common_time, keys_of, merge, row_numbers, stack, with_columns
-from owltemporal.evaluation.joins import SidewaysBindings, restrict, where
+from owltemporal.evaluation.intervals import (
+    Table,
+    common_time,
+    keys_of,
+    merge,
+    row_numbers,
+    stack,
+    touching,
+    with_columns,
+)
+from owltemporal.evaluation.joins import SidewaysBindings, restrict, sideways_from, where
 from owltemporal.evaluation.lineage import LINEAGE
 from owltemporal.evaluation.relations import FactView, Relations, every_fact
 from owltemporal.planning.scans import GRAPH, PLACES
-from owltemporal.reasoning.rules import Exclusion, Rule, fails, variables_of
+from owltemporal.reasoning.rules import Exclusion, Rule, X, fails, variables_of
+from owltemporal.repairs.sieves import at_violations, on_several_sides
 
 SIDE = "side"
 
@@ -36,6 +46,7 @@ class Violation:
 
 
 def find_violations(relations: Relations) -> list[Violation]:
+    """The violations in `relations`, which are those of all the facts."""
     dependencies = relations.dependencies
     rules, exclusions = dependencies.reasoner.constraints(), dependencies.reasoner.program.exclusions
     dependencies.examine(
@@ -50,8 +61,17 @@ def find_violations(relations: Relations) -> list[Violation]:
     read = [atom.predicate for rule in rules for atom in rule.body] + [s.predicate for e in exclusions for s in e.sides]
     relations.facts.prefetch(dependencies.scans(read))
     constraints: list[Exclusion | Rule] = [*exclusions, *rules]
-    found = (Violation(constraint, _violating_rows(constraint, relations)) for constraint in constraints)
+    found = (
+        Violation(constraint, _violating_rows(constraint, _sieved(constraint, relations))) for constraint in constraints
+    )
     return [violation for violation in found if not violation.table.is_empty()]
+
+
+def _sieved(constraint: Exclusion | Rule, relations: Relations) -> Relations:
+    """The relations, over only the facts that may break the constraint, if those are few and easily told."""
+    if isinstance(constraint, Rule) or (suspects := on_several_sides(constraint, relations)) is None:
+        return relations
+    return Relations(relations.dependencies, FactView(lambda facts: every_fact(suspects(facts))))
 
 
 def holds_with_no_facts(violation: Violation, dependencies: Dependencies) -> bool:
@@ -137,6 +157,16 @@ class Tracing:
         self.statements = pl.DataFrame(schema=schema)
         if numbered is not None:
             self.statements = numbered.explode("graphs").rename({"graphs": GRAPH}).select(*schema)
+
+    def sides(self, exclusion: Exclusion, violated: Table) -> Table:
+        """The rows of an exclusion's sides that share a point with the rows in which it is `violated`."""
+        relations = self.relations
+        if (near := at_violations(exclusion, violated, relations)) is not None:
+            # A direct exclusion makes no gates, so its relations need not share the circuit.
+            relations = Relations(relations.dependencies, FactView(lambda facts: self._number(near(facts))))
+        # Literals are compared by value, so only individuals can narrow the search.
+        is_literal = any(side.arguments[0] != X for side in exclusion.sides)
+        return touching(sides(exclusion, relations, {} if is_literal else sideways_from(violated, [X])), violated)
 
     def _number(self, statements: pl.DataFrame) -> pl.DataFrame:
         known = restrict(self.statements, {place: statements[place] for place in "po"})
