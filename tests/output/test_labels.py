@@ -155,7 +155,7 @@ def test_an_endpoint_is_asked_only_about_the_names_that_are_shown():
         asked = len(mock.requests)
         table = written(result, "table")
         assert ":a [first]" in table and len(mock.requests) > asked
-        assert all("example.org/a>" in str(request) for request in mock.requests[asked:])
+        assert mock.served_with("second") == 0
     assert written(pickle.loads(pickle.dumps(result)), "table") == table
 
 
