@@ -262,7 +262,7 @@ class KnowledgeBase:
                 self.query(text, semantics=semantics, at=at, timeout=timeout)
             return str(steps)
         with self._engine.turn(timeout):
-            overlay, question = self._engine.ask(text, semantics, at, None, None)
+            overlay, question = self._engine.ask(text, semantics, at, None, None, for_any_facts=True)
             rewriting = rewrite(overlay, question, at, standalone=standalone)
         warn(rewriting.notices)
         return rewriting.text

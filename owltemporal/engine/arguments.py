@@ -12,6 +12,7 @@ import rdflib
 
 from owltemporal.errors import InputError
 from owltemporal.evaluation.intervals import NO_TIME, Span
+from owltemporal.owl.axioms import Axiom
 from owltemporal.sources.objects import entity_iri
 from owltemporal.sparql import algebra as a
 
@@ -28,6 +29,7 @@ class Question:
     position: int | None  # None if it is asked before the first time point
     bindings: Mapping[pyoxigraph.Variable, _Value] = field(default_factory=dict)
     time: object = None  # as the caller gave it, if at all
+    definitions: tuple[Axiom, ...] = ()  # of the names that stand for the query's class expressions
 
     @property
     def span(self) -> Span:

@@ -21,6 +21,7 @@ from owltemporal.core.namespaces import STANDARD_PREFIXES
 from owltemporal.core.terms import TermDictionary
 from owltemporal.engine.arguments import Question, read_bindings, read_term, read_timeout
 from owltemporal.engine.notices import describe_omissions
+from owltemporal.engine.query_classes import name_class_expressions
 from owltemporal.engine.semantics import read_semantics, timeout_advice
 from owltemporal.engine.state import Overlay, Progress, State, compile_ontology
 from owltemporal.errors import Error, InputError, LimitError, Notice, UnsupportedError
@@ -57,7 +58,7 @@ class Engine:
         self.store, self.strict, self._preference = store, strict, preference
         progress("Reading the ontology")
         facts, compiled = Facts(dataset, TermDictionary()), compile_ontology(dataset)
-        self.state = State(facts, compiled, progress, is_known_consistent=store.is_known_consistent)
+        self.state = State.of(facts, compiled, progress, is_known_consistent=store.is_known_consistent)
         self.guards: list[Callable[[Change], None]] = []  # see the state after a change, and raise to refuse it
         self.listeners: list[Callable[[Change], None]] = []  # called with each change once it is made
         self._asked: WeakSet[State] = WeakSet()  # the states that a result or a report may still read
@@ -90,9 +91,19 @@ class Engine:
         return Overlay(state, read_preference(prefer, self._preference), labels=self.labels)
 
     def ask(
-        self, text: str, semantics: str, at: Time | None, bindings: Mapping[str, object] | None, prefer: str | None
+        self,
+        text: str,
+        semantics: str,
+        at: Time | None,
+        bindings: Mapping[str, object] | None,
+        prefer: str | None,
+        *,
+        for_any_facts: bool = False,
     ) -> tuple[Overlay, Question]:
-        """The question that a caller's arguments put, and the overlay to answer it in."""
+        """The question that a caller's arguments put, and the overlay to answer it in.
+
+        With `for_any_facts`, the overlay has the axioms that these facts do not reach as well.
+        """
         if not isinstance(text, str):
             raise InputError(f"Give the query as text, not as {type(text).__name__}.")
         query = parse_query(text, STANDARD_PREFIXES | self.state.dataset.prefixes)
@@ -100,8 +111,9 @@ class Engine:
         state = self.state if time is None else self.state.asked_at(time)
         timeline = state.dataset.timeline
         position = timeline.size - 1 if time is None else timeline.position(time)  # type: ignore[arg-type]
-        question = Question(query, read_semantics(semantics), position, read_bindings(bindings), time)
-        return self.overlay(prefer, state.selecting(query.default_graphs, query.named_graphs)), question
+        query, definitions = name_class_expressions(query, state.ontology)
+        question = Question(query, read_semantics(semantics), position, read_bindings(bindings), time, definitions)
+        return self.overlay(prefer, state.seen_by(question, for_any_facts=for_any_facts)), question
 
     def enforce_strictness(self, overlay: Overlay | None = None) -> None:
         """Under strict, refuse a missing import, an unknown `ot:` term, and any axiom that was left out."""
@@ -112,7 +124,7 @@ class Engine:
             raise InputError(f"The import <{missing[0]}> is missing. Add its file as a source, or load without strict.")
         if unknown := state.dataset.unknown_terms:
             raise InputError(f"{unknown_term_notice(unknown[0], 'A source')} Without strict, this is only a notice.")
-        omissions = state.compiled.omissions if overlay is None else overlay.reasoner.program.omissions
+        omissions = state.compiled.whole.omissions if overlay is None else overlay.reasoner.program.omissions
         if ignored := describe_omissions(state, omissions):
             listed = "".join(f"\n  {axiom}  ({reason})" for axiom, reason in ignored[:_MOST_AXIOMS_LISTED])
             raise UnsupportedError(
@@ -130,8 +142,8 @@ class Engine:
         before = self.state
         if before.dataset.reread is not None:
             dataset = before.dataset.reread()
-            self.state = State(
-                Facts(dataset, TermDictionary()), compile_ontology(dataset, before.compiled), before.progress
+            self.state = State.of(
+                Facts(dataset, TermDictionary()), compile_ontology(dataset, before.compiled.whole), before.progress
             )
             self.labels.follow(dataset.source)
             warn(notice for notice in dataset.notices if notice not in before.dataset.notices)

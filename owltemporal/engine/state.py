@@ -7,7 +7,7 @@ call's own rules, their tables, and a record of the limits that it ran into. It 
 
 from __future__ import annotations
 
-from collections.abc import Callable, Collection, Mapping
+from collections.abc import Callable, Collection, Mapping, Sequence
 from functools import cached_property
 from typing import Generic, NamedTuple, TypeVar
 
@@ -16,8 +16,10 @@ from pyoxigraph import NamedNode, Store
 
 from owltemporal.core.namespaces import Prefixes
 from owltemporal.core.timeline import FOREVER
+from owltemporal.engine.arguments import Question
 from owltemporal.engine.derivations import Derivations, Fact
 from owltemporal.engine.model_search import ModelSearch
+from owltemporal.engine.query_classes import supposes_facts
 from owltemporal.evaluation.dependencies import Dependencies
 from owltemporal.evaluation.facts import Facts
 from owltemporal.evaluation.relations import FactView, Relations
@@ -49,7 +51,10 @@ class Found(NamedTuple, Generic[_Value]):
 
 
 class State:
-    """The facts under an ontology, with what is known of their contradictions. Each part is found when first needed."""
+    """The facts under an ontology, with what is known of their contradictions. Each part is found when first needed.
+
+    `compiled` may be only the module that the facts reach. A call that supposes more than the facts asks `widened`.
+    """
 
     def __init__(
         self, facts: Facts, compiled: CompiledOntology, progress: Progress, *, is_known_consistent: bool = False
@@ -62,9 +67,42 @@ class State:
         self._repairs: dict[Preference, Repairs] = {}
         self._last_selection: tuple[object, State] | None = None
         self._last_extension: tuple[object, State] | None = None
+        self._last_widening: State | None = None
+
+    @classmethod
+    def of(
+        cls, facts: Facts, whole: CompiledOntology, progress: Progress, *, is_known_consistent: bool = False
+    ) -> State:
+        """The facts under the module that they reach. Where asking for every name is costly, that is all the axioms."""
+        compiled = whole if facts.source.has_costly_scans else whole.reached_by(facts.stated)
+        return cls(facts, compiled, progress, is_known_consistent=is_known_consistent)
 
     def with_facts(self, facts: Facts) -> State:
+        """The state for other facts, which state no further names."""
         return State(facts, self.compiled, self.progress)
+
+    def widened(self, definitions: Sequence[Axiom] = (), *, to_all_axioms: bool = True) -> State:
+        """The same facts under all the axioms, or under their module, and some definitions of new classes.
+
+        The last one is kept.
+        """
+        if not definitions and not to_all_axioms:
+            return self
+        compiled = self.compiled.whole.extended(definitions)
+        if not to_all_axioms:
+            compiled = State.of(self.facts, compiled, self.progress).compiled
+        if compiled is self.compiled:
+            return self
+        if self._last_widening is None or self._last_widening.compiled is not compiled:
+            is_consistent = self.was_found_consistent
+            self._last_widening = State(self.facts, compiled, self.progress, is_known_consistent=is_consistent)
+        return self._last_widening
+
+    def seen_by(self, question: Question, *, for_any_facts: bool = False) -> State:
+        """The state with the graphs that a question selects, and the axioms that it needs."""
+        query = question.query
+        state = self.selecting(query.default_graphs, query.named_graphs)
+        return state.widened(question.definitions, to_all_axioms=for_any_facts or supposes_facts(query))
 
     def asked_at(self, time: object) -> State:
         """The state that a query sees at a time, as `Dataset.asked_at` says. The last one past the data is kept."""
@@ -152,15 +190,15 @@ class State:
 
     def after(self, dataset: Dataset, change: Change) -> State:
         """The state that a change to the store leads to. Scans are kept, and so is the ontology if it is the same."""
-        compiled = self.compiled
+        compiled = self.compiled.whole
         if not (self.dataset.annotations.is_empty() and dataset.annotations.is_empty()):
             # Annotations move triples that the change does not name.
-            return State(Facts(dataset, self.terms), compile_ontology(dataset, compiled), self.progress)
+            return State.of(Facts(dataset, self.terms), compile_ontology(dataset, compiled), self.progress)
         if may_bear_on_axioms(change.added) or may_bear_on_axioms(change.removed) or _redates(self.dataset, dataset):
             compiled = compile_ontology(dataset, compiled)
         if dataset.skipped != self.dataset.skipped:  # Scans have no rows for a graph that was skipped.
-            return State(Facts(dataset, self.terms), compiled, self.progress)
-        return State(self.facts.after(dataset, change.removed, change.added), compiled, self.progress)
+            return State.of(Facts(dataset, self.terms), compiled, self.progress)
+        return State.of(self.facts.after(dataset, change.removed, change.added), compiled, self.progress)
 
     def read_ahead(self) -> None:
         """Scan now what listing the conflicts would still need, as results and reports list them only when asked."""

@@ -170,6 +170,8 @@ class Grounding:
             self.add(body, None, rule.origin)
         elif not predicate.is_test:
             self.add(body, head, rule.origin)
+        elif terms[0] < 0 and predicate.kind is Kind.AMONG:
+            self.is_exact = False  # the unknown individual could be any of them
         elif terms[0] >= 0 or predicate.kind is Kind.IDENTITY:
             self.reads_data = True
             if terms[0] < 0 or fails(predicate, book.term(terms[0])):

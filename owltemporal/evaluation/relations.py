@@ -345,6 +345,8 @@ class Relations:
                 if rule.operator is not None and new is not None:
                     # An operator needs all that is known of an individual, but only of those with news.
                     news = [recent(atom.predicate) for atom in rule.body if recursive[atom.predicate]]
+                    if not news:
+                        continue
                     changed = pl.concat([rows[column].alias("0") for rows in news for column in keys_of(rows)])
                     results[rule.head.predicate].append(self._apply(rule, body, {"0": changed.unique()}))
                     continue

@@ -13,7 +13,7 @@ from enum import Enum
 
 from pyoxigraph import BlankNode, Literal, NamedNode
 
-from owltemporal.core.namespaces import OWL
+from owltemporal.core.namespaces import OT, OWL
 
 Individual = NamedNode | BlankNode
 
@@ -318,6 +318,22 @@ class Ontology:
     object_properties: frozenset[NamedNode] = frozenset()
     data_properties: frozenset[NamedNode] = frozenset()
     annotation_properties: frozenset[NamedNode] = frozenset()
+    # Each enumerated class with an individual that a published vocabulary defines to be in it, by rdfs:isDefinedBy.
+    defined_members: frozenset[tuple[NamedNode, NamedNode]] = frozenset()
+
+
+# Names that belong to a question
+
+_PRIVATE = f"{OT.Report.value}/test-class/"
+
+
+def private_name(label: str) -> NamedNode:
+    """A name for a class or property that belongs to a question, and is never shown."""
+    return NamedNode(_PRIVATE + label)
+
+
+def is_private(name: NamedNode) -> bool:
+    return name.value.startswith(_PRIVATE)
 
 
 # Traversal

@@ -202,7 +202,11 @@ class ValueSet:
     def excludes(self, literal: Literal) -> bool:
         """Whether the literal is surely outside the set. An unknown datatype leaves that open."""
         value = value_of(literal)
-        return not self.is_everything if value is None else self.verdict(value) is False
+        if value is None:
+            return not self.is_everything
+        if value.kind is ValueKind.UNKNOWN:  # its datatype may be a kind of any other
+            return self.is_empty or any(condition.verdict(value) is False for condition in self.conditions)
+        return self.verdict(value) is False
 
     def verdict(self, value: Value) -> bool | None:
         """Whether the value is in the set, or None if that cannot be known."""

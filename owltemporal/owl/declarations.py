@@ -141,10 +141,10 @@ class Declarations:
         self.classes = _named(triples.typed(OWL.Class) | triples.typed(RDFS.Class))
         self.object_properties = _named(triples.typed(OWL.ObjectProperty))
         self.data_properties = _named(triples.typed(OWL.DatatypeProperty))
-        self._annotation_properties = _named(triples.typed(OWL.AnnotationProperty))
+        self.annotation_properties = _named(triples.typed(OWL.AnnotationProperty))
         # A name that is also declared as a real property keeps its axioms.
         self._only_annotations = (
-            (self._annotation_properties | _BUILTIN_ANNOTATION_PROPERTIES)
+            (self.annotation_properties | _BUILTIN_ANNOTATION_PROPERTIES)
             - self.object_properties
             - self.data_properties
         )
@@ -216,10 +216,20 @@ class Declarations:
         return ax.Ontology(
             axioms,
             frozenset(classes - {OWL.Thing, OWL.Nothing, RDFS.Resource}),
-            frozenset(objects | (properties - data)),
-            frozenset(data),
-            self._annotation_properties,
+            frozenset((objects | (properties - data)) - self._only_annotations - {RDF.type}),
+            frozenset(data - self._only_annotations),
+            self.annotation_properties,
+            frozenset(self._defined_members(axioms)),
         )
+
+    def _defined_members(self, axioms: Iterable[ax.Axiom]) -> Iterator[tuple[NamedNode, NamedNode]]:
+        for axiom in axioms:
+            match axiom:
+                case ax.EquivalentClasses(NamedNode() as name, ax.OneOf()) | ax.SubClass(NamedNode() as name, ax.OneOf()):
+                    defined = _named(self._triples.table(RDFS.isDefinedBy))
+                    for member in defined:
+                        if next(self._triples.store.quads_for_pattern(member, RDF.type, name), None):
+                            yield name, member
 
 
 def is_reserved_property(name: NamedNode) -> bool:

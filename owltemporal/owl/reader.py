@@ -201,8 +201,12 @@ class _AxiomReader:
                     yield ax.Unread(unread.text, unread.reason, unread.names - {kind})
 
     def _property_axiom(self, subject: Term, predicate: NamedNode, value: Term) -> Iterator[ax.Axiom]:
-        read, is_annotation = self._read, self._declarations.is_annotation_property
-        if is_annotation(subject) or (predicate in _BETWEEN_PROPERTIES and is_annotation(value)):
+        read = self._read
+        if self._says_nothing(subject, predicate, value):
+            return
+        if predicate == RDFS.subPropertyOf and RDF.type in (subject, value):
+            sub, sup = (ax.Role(RDF.type) if end == RDF.type else read.role(end) for end in (subject, value))
+            yield ax.SubProperty((sub,), sup)
             return
         if (
             predicate in _BETWEEN_PROPERTIES
@@ -235,6 +239,20 @@ class _AxiomReader:
             yield ax.SubProperty(chain, role)
         else:
             raise UnreadableError("a property chain is empty")
+
+    def _says_nothing(self, subject: Term, predicate: NamedNode, value: Term) -> bool:
+        """Whether a triple about a property is no axiom. Of an annotation property, only what RDFS says is one."""
+        known = self._declarations
+        if predicate == RDFS.subPropertyOf:
+            return subject == value == RDF.type
+        if predicate == RDFS.range and subject in known.annotation_properties and known.is_data_range(value):
+            return True  # it could only make conflicts, and OWL 2 finds none in annotations
+        if predicate in (RDFS.domain, RDFS.range):
+            is_vocabulary = isinstance(value, NamedNode) and any(value in space for space in (OWL, RDF, RDFS))
+            return is_vocabulary and known.is_annotation_property(subject)
+        return known.is_annotation_property(subject) or (
+            predicate in _BETWEEN_PROPERTIES and known.is_annotation_property(value)
+        )
 
     def groups(self) -> Iterator[ax.Axiom]:
         """The axioms with a list of members: disjoint classes, disjoint properties, different individuals."""

@@ -25,6 +25,7 @@ from owltemporal.reasoning.program import Program
 from owltemporal.reasoning.reasoner import Reasoner
 from owltemporal.reasoning.rules import (
     THING,
+    TYPED,
     Argument,
     Atom,
     Constant,
@@ -133,7 +134,10 @@ class BasicPlanner:
         """The one atom that says the same as the triple, if there is one."""
         subject, path, object_ = triple
         if path == RDF.type:
-            return named_class(object_).of(subject) if isinstance(object_, NamedNode) else None
+            if not isinstance(object_, NamedNode):
+                return None
+            self._program.read_types(object_)
+            return named_class(object_).of(subject)
         if isinstance(path, NamedNode):
             return None if self._is_about_names(triple) else named_property(path).of(subject, object_)
         if isinstance(path, a.RepeatedPath) and not may_be_empty(path):
@@ -163,10 +167,14 @@ class BasicPlanner:
                 return p.Filter(self._named(_Triple(subject, column, object_), None), others)
             case str():
                 derived = (*self._program.derivable(2), *self._program.derivable(1))
-                return p.AnyTriple((subject, path, object_), derived)
+                found = p.AnyTriple((subject, path, object_), derived)
+                if TYPED not in self._program.rules:
+                    return found
+                return p.Union((found, join([p.Match(TYPED.of(subject, object_)), p.Rows((path,), ((RDF.type,),))])))
         assert isinstance(path, NamedNode)
         if path == RDF.type:
-            return p.AnyTriple((subject, path, object_), tuple(self._program.derivable(1)))
+            found = p.AnyTriple((subject, path, object_), tuple(self._program.derivable(1)))
+            return p.Union((found, p.Match(TYPED.of(subject, object_)))) if TYPED in self._program.rules else found
         stated = p.Match(named_property(path).of(subject, object_))
         if path == OWL.sameAs:
             identity = self._program.define([THING.of("x")], ("x", "x"))

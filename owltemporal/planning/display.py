@@ -116,6 +116,8 @@ class Display:
                 return f"in[{self._ranges.get(predicate.name, 'a value range')}]"
             case Kind.IDENTITY:
                 return f"is[{self._term(predicate.name)}]"
+            case Kind.AMONG:
+                return f"among[{' '.join(map(self._term, predicate.name))}]"
             case Kind.OTHER_EDGES:
                 return f"anyBut[{' '.join(sorted(map(self._term, predicate.name)))}]"
         return "contradiction" if predicate == CONTRADICTION else None

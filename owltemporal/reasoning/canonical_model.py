@@ -17,13 +17,14 @@ left. Two views are enough because time points share nothing but rigid predicate
 Bourgaux, Koopmann and Turhan, "Ontology-mediated query answering over temporal and inconsistent data".
 """
 
-from collections import deque
+from collections import defaultdict, deque
 from collections.abc import Callable, Iterable, Iterator
 from copy import copy
 from dataclasses import dataclass
 
 from pyoxigraph import Literal
 
+from owltemporal.core.deadline import check_time
 from owltemporal.errors import LimitError
 from owltemporal.owl.datatypes import value_key
 from owltemporal.reasoning.program import ListMap, Program
@@ -46,6 +47,8 @@ from owltemporal.reasoning.rules import (
 
 NULL, PARENT = "null", X  # the variables by which facts name a null and its parent
 _MAX_STEPS = 3_000_000
+# Sets of assumptions can grow exponentially many. Past this many steps with one, the rest are omissions.
+_MAX_ASSUMING_STEPS = 40_000
 
 # Atoms, each with whether it is assumed at the null's creation (True) or at the time in view.
 Assumptions = frozenset[tuple[Atom, bool]]
@@ -83,6 +86,9 @@ class LabelledNull:
     counterpart: "LabelledNull | None" = None  # the same successor at the other kind of time
 
 
+_Step = tuple[LabelledNull, Atom, Assumptions, Origin]  # a fact that is yet to be learnt
+
+
 class CanonicalModel:
     """The labelled nulls of a program, and what is known of each.
 
@@ -98,8 +104,10 @@ class CanonicalModel:
         self._holders: ListMap[Predicate, LabelledNull] = ListMap()  # the nulls that have facts of a predicate
         self.nulls: list[LabelledNull] = []  # each at its creation
         self._asked_ranges: dict[Predicate, None] = {}  # the data ranges that rule bodies test
-        self._agenda: deque[tuple[LabelledNull, Atom, Assumptions, Origin]] = deque()
+        self._agenda: deque[_Step] = deque()
         self._derived: set[tuple[Atom, frozenset[Atom]]] = set()  # the head and body of each derived rule
+        self._assuming_steps = 0
+        self._cut_short: set[Existential] = set()  # those whose nulls have lost a fact to the budget
         # Forks share readers and the facts of nulls, and copy those that they change.
         self._mark = object()
         self._unshared_readers: set[tuple[Predicate, int | None]] = set()
@@ -113,6 +121,7 @@ class CanonicalModel:
         fork._readers, fork._holders, fork.nulls = self._readers.copy(), self._holders.fork(), self.nulls.copy()
         fork._asked_ranges, fork._derived = self._asked_ranges.copy(), self._derived.copy()
         fork._agenda, fork._copied_facts = self._agenda.copy(), self._copied_facts.copy()
+        fork._cut_short = self._cut_short.copy()
         return fork
 
     def facts(self, null: LabelledNull) -> NullFacts:
@@ -154,11 +163,25 @@ class CanonicalModel:
         return self._readers[key]
 
     def saturate(self) -> None:
-        """Apply the rules until nothing new follows."""
-        for _ in range(_MAX_STEPS):
-            if not self._agenda:
+        """Apply the rules until nothing new follows.
+
+        Facts with fewer assumptions go first, as they make those with more needless.
+        """
+        waiting: defaultdict[int, deque[_Step]] = defaultdict(deque)  # by the number of assumptions
+        for count in range(_MAX_STEPS):
+            if not count % 1024:
+                check_time()
+            if self._agenda:
+                step = self._agenda.popleft()
+                if step[2]:
+                    waiting[len(step[2])].append(step)
+                else:
+                    self._learn(*step)
+            elif fewest := min((size for size, steps in waiting.items() if steps), default=0):
+                self._assuming_steps += 1
+                self._learn(*waiting[fewest].popleft())
+            else:
                 return
-            self._learn(*self._agenda.popleft())
         raise LimitError(
             "The ontology's existential restrictions interact in too many ways to be worked out. This comes "
             "from inverse properties together with many restrictions on the left; load a smaller module of it."
@@ -192,6 +215,11 @@ class CanonicalModel:
             return
         facts = self.facts(null)
         if predicate in facts and any(known <= assumed for known in facts[predicate].get(values, ())):
+            return
+        if assumed and null.existential and self._assuming_steps > _MAX_ASSUMING_STEPS:
+            if null.existential not in self._cut_short:
+                self._cut_short.add(null.existential)
+                self._program.omit_in_part(null.existential.link, null.existential.origin)
             return
         if facts.owner is not self._mark:
             facts = self._copied_facts[null] = facts.copy_for(self._mark)

@@ -15,19 +15,23 @@ rewriting needs those for the part of a path that lies among named individuals.
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from copy import copy
-from dataclasses import dataclass, field
-from functools import cached_property
-from itertools import product
+from dataclasses import dataclass, field, replace
+from functools import cache, cached_property
+from itertools import islice, product
 
 from owltemporal.core.algorithms import reachable
-from owltemporal.errors import LimitError
 from owltemporal.reasoning.program import Program
-from owltemporal.reasoning.rules import THING, Constant, Edge, Origin, Predicate, Scope, X, Y, Z
+from owltemporal.reasoning.rules import THING, Atom, Constant, Edge, Origin, Predicate, Scope, X, Y, Z
 
 START, END = 0, 1
-_MAX_STATES = 2_000
+# Past these budgets, paths are followed among named individuals only, and that is recorded as an omission.
+_MAX_STATES = 100  # of one automaton
+_MAX_TRIP_RULES = 1_000  # for the round trips of one automaton
+_MAX_RULES = 6_000  # for all the automata of one reasoner
+
+_Trip = tuple[int, int]  # the states before and after a round trip
 
 
 # The automaton of a property
@@ -47,15 +51,10 @@ class Automaton:
     # A detour is a stretch under a rigid property whose flexible edges must all hold together, at any one time.
     detours: list[tuple[int, Automaton, int]] = field(default_factory=list)
     origin: list[Origin] = field(default_factory=list)
-    is_exact: bool = True  # False for a hierarchy that OWL 2 rules out as irregular
+    is_exact: bool = True  # False past a budget, and for a hierarchy that OWL 2 rules out as irregular
 
     def new_state(self) -> int:
         self.size += 1
-        if self.size > _MAX_STATES:
-            raise LimitError(
-                "The property chains are nested too deeply to follow them through existential restrictions. "
-                "Load a module of the ontology with fewer chains."
-            )
         return self.size - 1
 
     def letters(self) -> list[Edge]:
@@ -100,26 +99,23 @@ class Automaton:
         return sources
 
 
-def _build_automaton(program: Program, edge: Edge) -> Automaton:
-    automaton = Automaton()
-    _Builder(program, automaton, ()).embed(edge, START, END, any_time=False)
-    return automaton
-
-
 @dataclass(frozen=True)
 class _Builder:
     """Builds the automaton of a property, with a copy of the automaton of each property that its chains use."""
 
     program: Program
     automaton: Automaton
+    touches_anonymous: Callable[[Edge], bool]
     enclosing: tuple[Edge, ...]  # the edges that are being embedded around this one
 
     def embed(self, edge: Edge, source: int, target: int, *, any_time: bool) -> None:
         """Accept the paths of `edge` between two states: those of now, or those of any one time."""
         program, automaton = self.program, self.automaton
         letter = Edge(program.ever(edge.predicate), edge.inverted) if any_time else edge
-        if not program.is_complex(edge) or edge in self.enclosing:
-            automaton.is_exact &= not program.is_complex(edge)
+        # Among named individuals the plain rules give the whole edge, so one step reads it.
+        is_one_step = not program.is_complex(edge) or (bool(self.enclosing) and not self.touches_anonymous(edge))
+        if is_one_step or edge in self.enclosing or automaton.size > _MAX_STATES:
+            automaton.is_exact &= is_one_step
             automaton.steps.append((source, letter, target))
             return
         equals = {sub for sub in program.below(edge) if edge in program.below(sub)}
@@ -129,7 +125,7 @@ class _Builder:
             self._detour([edge], source, target)
             return
         any_time |= is_rigid
-        inner = _Builder(program, automaton, (*self.enclosing, *equals))
+        inner = replace(self, enclosing=(*self.enclosing, *equals))
         first, last = (source, target) if not self.enclosing else (automaton.new_state(), automaton.new_state())
         if self.enclosing:
             automaton.free += [(source, first), (last, target)]
@@ -185,7 +181,8 @@ class _Builder:
         self.automaton.steps.append((source, Edge(program.ever(among_names)), target))
         detour = Automaton(origin=self.automaton.origin)
         # The placeholder keeps the detour's loops off its own two ends.
-        _Builder(program, detour, (*self.enclosing, Edge(among_names)))._embed_word(word, START, END, False)
+        inner = replace(self, automaton=detour, enclosing=(*self.enclosing, Edge(among_names)))
+        inner._embed_word(word, START, END, False)
         self.automaton.detours.append((source, detour, target))
         self.automaton.is_exact &= detour.is_exact
 
@@ -200,6 +197,7 @@ class Chains:
         self._program = program
         self._automata: dict[Edge, Automaton] = {}
         self._prefixes: dict[Edge, tuple[Edge, int]] = {}  # for each prefix, its property and state
+        self._spare_rules = _MAX_RULES
 
     def fork(self, program: Program) -> Chains:
         """The same chains, for a fork of the program. Automata are shared, as they do not change once built."""
@@ -214,11 +212,22 @@ class Chains:
             return
         if predicate in program.restrictions:
             edge, filler = program.restrictions[predicate]
-            if self.is_path(edge) and self.touches_anonymous(edge):
+            if self.is_path(edge) and self.touches_anonymous(edge) and self._can_afford(predicate, edge):
                 base, goal = self.as_prefix(edge)
                 program.add(predicate.of(X), [self._leading_to(self.automaton(base), goal, filler).of(X)])
         elif predicate in program.chains:
             self._add_excursions(Edge(predicate))
+
+    def _can_afford(self, predicate: Predicate, edge: Edge) -> bool:
+        """Whether there is budget left to follow an edge's paths for a predicate. If not, it records the omission."""
+        if self._spare_rules <= 0:
+            program = self._program
+            below = (sub for letter in self._letters(edge) for sub in program.below(letter))
+            origins = (origin for sub in below for _, origin in program.chains.get(sub.predicate, ()) if origin)
+            if origin := next(origins, None):  # a query's own paths have no axiom to name, and are always followed
+                program.omit_in_part(predicate, origin)
+                return False
+        return True
 
     # What an edge can do among anonymous individuals
 
@@ -283,7 +292,10 @@ class Chains:
             base, goal = self._prefixes[edge.inverse]
             self._automata[edge] = self.automaton(base).backwards(goal)
         elif edge not in self._automata:
-            automaton = self._automata[edge] = _build_automaton(self._program, edge)
+            automaton = self._automata[edge] = Automaton()
+            _Builder(self._program, automaton, cache(self.touches_anonymous), ()).embed(
+                edge, START, END, any_time=False
+            )
             if self._program.is_complex(edge) and len(self.directions(edge)) == 2:
                 self._add_round_trips(automaton)
         return self._automata[edge]
@@ -302,6 +314,7 @@ class Chains:
 
         if Edge(reaching(goal)) not in self._prefixes:
             self._prefixes.update({Edge(reaching(state)): (edge, state) for state in range(automaton.size)})
+            self._spare_rules -= len(automaton.steps) + len(automaton.checks) + len(automaton.free)
             for source, letter, target in automaton.steps:
                 body = [reaching(source).of(X, Y), letter.of(Y, Z)]
                 program.add(reaching(target).of(X, Z), body, origin, Scope.NAMED)
@@ -336,7 +349,9 @@ class Chains:
         result, is_new = program.helper(("leads to", automaton, goal, filler))
         if not is_new:
             return result
+        self._spare_rules -= 3 * len(automaton.steps) + 2 * len(automaton.checks) + len(automaton.free)
         states = [program.helper((result, state))[0] for state in range(automaton.size)]
+        program.path_states.update(states)
 
         def arrive(state: int, evidence: Predicate) -> None:
             program.add(states[state].of(X), [evidence.of(X)], origin)
@@ -395,32 +410,73 @@ class Chains:
                   trip_q,t(x)
         """
         program, origin = self._program, tuple(automaton.origin)
-        states = range(automaton.size)
+        budget = min(_MAX_TRIP_RULES, self._spare_rules) if any(origin) else None
+        found = list(islice(self._round_trips(automaton), None if budget is None else max(budget, 0) + 1))
+        if budget is not None and len(found) > budget:
+            automaton.is_exact = False
+            return
+        self._spare_rules -= len(found)
 
-        def trip(source: int, target: int) -> Predicate:
-            return program.helper(("round trip", automaton, source, target))[0]
+        def trip(ends: _Trip) -> Predicate:
+            return program.helper(("round trip", automaton, *ends))[0]
 
-        down = [step for step in automaton.steps if False in self.directions(step[1])]
-        up = [step for step in automaton.steps if True in self.directions(step[1])]
+        for ends, edges, inner in found:
+            parts = [trip(part).of(Y if edges else X) for part in inner]
+            program.add(trip(ends).of(X), [*edges, *parts], origin if edges else ())
+        automaton.checks = [(ends[0], trip(ends), ends[1]) for ends in dict.fromkeys(ends for ends, _, _ in found)]
+
+    def _round_trips(self, automaton: Automaton) -> Iterator[tuple[_Trip, list[Atom], list[_Trip]]]:
+        """The ways to make each round trip that some null allows: by these edges, and these shorter trips."""
+        before = cache(automaton.freely_before)
+        directions, can_return = cache(self.directions), cache(self._can_return)
+        down = [step for step in automaton.steps if False in directions(step[1])]
+        up = [step for step in automaton.steps if True in directions(step[1])]
+        trips: dict[_Trip, None] = {}
         for (source, out, middle), (turn, back, target) in product(down, up):
-            edges = [out.of(X, Y), back.of(Y, X)]
-            if middle in automaton.freely_before(turn):
-                program.add(trip(source, target).of(X), edges, origin)
-            program.add(trip(source, target).of(X), [*edges, trip(middle, turn).of(Y)], origin)
+            if middle in before(turn) and can_return(out, back):
+                trips[source, target] = None
+                yield (source, target), [out.of(X, Y), back.of(Y, X)], []
         for source, letter, target in automaton.steps:
-            program.add(trip(source, target).of(X), [letter.of(X, X)], origin)
-        for (first, second), other in product(automaton.free, states):
-            program.add(trip(first, other).of(X), [trip(second, other).of(X)])
-            program.add(trip(other, second).of(X), [trip(other, first).of(X)])
-        starts, ends = {step[0] for step in automaton.steps}, {step[2] for step in automaton.steps}
-        for source, middle, target in product(starts, ends, ends):
-            program.add(trip(source, target).of(X), [trip(source, middle).of(X), trip(middle, target).of(X)])
-        automaton.checks = [(source, trip(source, target), target) for source, target in product(starts, ends)]
+            if self.may_loop(letter) or self._program.functional:  # merging values can make a loop too
+                trips[source, target] = None
+                yield (source, target), [letter.of(X, X)], []
+        queue = list(trips)
+        for place, trip in enumerate(queue):
+            entries = [step for step in down if step[2] in before(trip[0])]
+            exits = [step for step in up if trip[1] in before(step[0])]
+            ways = [
+                ((source, target), [out.of(X, Y), back.of(Y, X)], [trip])
+                for (source, out, _), (_, back, target) in product(entries, exits)
+                if can_return(out, back)
+            ]
+            for other in queue[: place + 1]:
+                for first, second in dict.fromkeys([(trip, other), (other, trip)]):
+                    if first[1] in before(second[0]) and (first[0], second[1]) not in (first, second):
+                        ways.append(((first[0], second[1]), [], [first, second]))
+            for way in ways:
+                if way[0] not in trips:
+                    trips[way[0]] = None
+                    queue.append(way[0])
+                yield way
+
+    def _can_return(self, out: Edge, back: Edge) -> bool:
+        """Whether an edge to a null can have this edge back."""
+        program = self._program
+        if program.nominals or program.identities:
+            return True
+        down = [link for link in self._links(out) if not link.inverted]
+        up = [link.inverse for link in self._links(back) if link.inverted]
+        # A functional property can make one null of those of two links.
+        mergeable = {link.predicate for edge in program.functional for link in program.links_below(edge)}
+        return not set(down).isdisjoint(up) or any(link.predicate in mergeable for link in (*down, *up))
 
     def _add_excursions(self, edge: Edge) -> None:
         """Add the edges between named individuals whose paths leave the named ones on the way."""
         program, directions = self._program, self.directions(edge)
         if not directions:
+            return
+        may_leave = len(directions) == 2 or self.nominals(edge) or self.nominals(edge.inverse)
+        if may_leave and not self._can_afford(edge.predicate, edge):
             return
         orientations = [
             oriented
@@ -430,6 +486,7 @@ class Chains:
         for oriented in orientations or ([edge] if len(directions) == 2 else []):
             automaton = self.automaton(oriented)
             origin = tuple(automaton.origin)
-            program.add(oriented.of(X, Y), [self.prefix(oriented, END).of(X, Y)], origin, Scope.NAMED)
+            if orientations or automaton.checks:
+                program.add(oriented.of(X, Y), [self.prefix(oriented, END).of(X, Y)], origin, Scope.NAMED)
             if automaton.detours or not automaton.is_exact or len(orientations) == 2:
                 self._program.omit_in_part(edge.predicate, origin)

@@ -12,6 +12,7 @@ rule takes more from a component than its certain atoms can tell, that is record
 
 from __future__ import annotations
 
+from collections import defaultdict
 from collections.abc import Callable, Collection, Iterable, Iterator
 from copy import copy
 from functools import partial
@@ -153,8 +154,8 @@ class ComponentReasoning:
     def _apply_to_null(self, component: Component, null: LabelledNull, may_constrain: bool) -> bool:
         def known(view: LabelledNull | None) -> dict[Atom, dict[Assumptions, Origin]]:
             facts = self._model.facts(view) if view else {}
-            found = ((predicate.of(X), values.get((NULL,))) for predicate, values in facts.items())
-            return {atom: origins for atom, origins in found if origins and atom.predicate in component.predicates}
+            found = ((p, values.get((NULL,))) for p, values in facts.items() if p in component.predicates)
+            return {predicate.of(X): origins for predicate, origins in found if origins}
 
         now, always = known(null), known(null.counterpart)
         ever = frozenset(atom for atom, origins in always.items() if frozenset() in origins)
@@ -166,8 +167,24 @@ class ComponentReasoning:
         )
         if state in self._applied:
             return False
+        if not component.is_temporal:
+            self._applied.add(state)
+            cases = self.slicer.cases(component)
+            return self._add_certain_atoms(
+                component,
+                null,
+                now,
+                lambda given: cases.certain(given | ever),
+                lambda given, atom: Deferred(partial(cases.justification, given | ever, atom)),
+            )
         part = self.slicer.slice(component, now)
-        is_changed = bool(part.constraints) and self._add_certain_atoms(part, null, now, ever)
+        is_changed = bool(part.constraints) and self._add_certain_atoms(
+            component,
+            null,
+            now,
+            lambda given: _certain_at_creation(part, given, ever),
+            lambda given, atom: _deferred_origin(part, given, ever, atom),
+        )
         if part.constraints and null.existential:
             has_edge = any(
                 NULL in ends and PARENT in ends
@@ -185,24 +202,29 @@ class ComponentReasoning:
 
     def _add_certain_atoms(
         self,
-        part: Slice,
+        component: Component,
         null: LabelledNull,
         now: dict[Atom, dict[Assumptions, Origin]],
-        ever: frozenset[Atom],
+        certain: Callable[[frozenset[Atom]], list[Atom]],
+        reason: Callable[[frozenset[Atom], Atom], Deferred],
     ) -> bool:
-        """Give a null what a slice makes certain under each of its sets of assumptions. True if there is any."""
-        assumption_sets: set[Assumptions] = {assumed for origins in now.values() for assumed in origins} | {frozenset()}
-        is_changed, missed = False, set(_certain_at_creation(part, now, ever)) - now.keys()
-        for assumed in sorted(assumption_sets, key=len):
-            given = {a: origin for a, origins in now.items() for needed, origin in origins.items() if needed <= assumed}
-            for atom in (atom for atom in _certain_at_creation(part, given, ever) if atom not in given):
-                origin = (_deferred_origin(part, frozenset(given), ever, atom), *given.values())
-                self._model.add_fact(null, atom.substitute({X: NULL}), assumed, origin)
+        """Give a null what is `certain` under each of its sets of assumptions. True if there is any."""
+        supports: defaultdict[Assumptions, dict[Atom, Origin]] = defaultdict(dict, {frozenset(): {}})
+        for atom, origins in now.items():
+            for needed, origin in origins.items():
+                supports[needed][atom] = origin
+        is_changed, missed = False, set(certain(frozenset(now))) - now.keys()
+        for assumed in sorted(supports, key=len):
+            smaller = (needed for needed in supports if needed <= assumed)
+            given = {atom: origin for needed in smaller for atom, origin in supports[needed].items()}
+            atoms = frozenset(given)
+            for atom in (atom for atom in certain(atoms) if atom not in given):
+                self._model.add_fact(null, atom.substitute({X: NULL}), assumed, (reason(atoms, atom), *given.values()))
                 is_changed = True
                 missed.discard(atom)
         # Each assumption about the parent is tried alone, which misses what takes several of them.
         if missed:
-            omit_constraints(self._program, part.constraints, _SEVERAL_ASSUMPTIONS)
+            omit_constraints(self._program, self.slicer.slice(component, now).constraints, _SEVERAL_ASSUMPTIONS)
         return is_changed
 
     def _constrain_creation(
@@ -267,7 +289,9 @@ class ComponentReasoning:
         for rule in (rule for p in predicates for rule in program.rules.get(p, ()) if rule not in self._reviewed):
             self._reviewed.add(rule)
             if rule.scope in (Scope.ALL, Scope.NAMED) and (rule.scope is Scope.ALL or rule.origin):
-                self._exits += [(component, rule) for component in self.components if _leads_out(rule, component)]
+                self._exits += [
+                    (component, rule) for component in self.components if _leads_out(rule, component, program)
+                ]
         remaining = []
         for component, rule in self._exits:
             has_anonymous = self._has_anonymous.get(component)
@@ -336,12 +360,14 @@ def _temporal_constraints(component: Component) -> list[Constraint]:
     return [constraint for constraint in component.constraints if f.is_temporal(constraint.formula)]
 
 
-def _leads_out(rule: Rule, component: Component) -> bool:
+def _leads_out(rule: Rule, component: Component, program: Program) -> bool:
     """Whether a rule outside the component carries one of its open atoms to other individuals, or joins on it."""
     if rule in component.covered or not any(atom.predicate in component.open_predicates for atom in rule.body):
         return False
     if len(component.variables) == 2:
         return len(rule.body) > 1 or rule.operator is not None
+    if rule.head.predicate in program.path_states:
+        return True
     return not rule.head.arguments or any(atom.arguments != (X,) for atom in (rule.head, *rule.body))
 
 

@@ -22,6 +22,7 @@ from functools import cached_property
 from typing import TypeVar
 
 from owltemporal.core.algorithms import reachable
+from owltemporal.reasoning.cases import Cases
 from owltemporal.reasoning.ltl import formulas as f
 from owltemporal.reasoning.ltl.automaton import Automaton, BddManager, BudgetError, Letter, Theory
 from owltemporal.reasoning.ltl.formulas import Slicer
@@ -185,14 +186,14 @@ def rules_as_constraints(program: Program, variables: tuple[str, ...]) -> Iterat
     def is_local(atom: Atom) -> bool:
         return len(atom.arguments) == len(variables) and set(atom.arguments) == set(variables)
 
-    for rules in program.rules.values():
-        for rule in rules:
+    for head, rules in program.rules.items():
+        for rule in () if head in program.path_states else rules:
             body = [atom for atom in rule.body if atom.predicate != THING]
             is_denial = rule.head.predicate == CONTRADICTION
             is_plain = rule.scope is Scope.ALL and not any(atom.predicate.is_test for atom in (rule.head, *body))
             if is_plain and body and all(map(is_local, body)) and (is_denial or is_local(rule.head)):
-                head = f.FALSE if is_denial else f.Prop(rule.head)
-                yield Constraint(f.implies(map(f.Prop, body), head), rule.origin, is_rule=True), rule
+                conclusion = f.FALSE if is_denial else f.Prop(rule.head)
+                yield Constraint(f.implies(map(f.Prop, body), conclusion), rule.origin, is_rule=True), rule
     for exclusion in program.exclusions:
         if exclusion.choice is None and all(map(is_local, exclusion.sides)):
             sides = [f.TRUE if side.predicate == THING else f.Prop(side) for side in exclusion.sides]
@@ -216,13 +217,21 @@ class ComponentSlicer:
         self.weakenings: dict[Component, int] = {}  # how often each was weakened
         self._weakened: dict[Component, Component] = {}
         self._slices: dict[Component, deque[tuple[frozenset[Hashable], Slice]]] = {}
+        self._cases: dict[Component, Cases] = {}
 
     def fork(self, program: Program) -> ComponentSlicer:
         """The same slicer, for a fork of the program. It has a whole budget of its own, and so no automata yet."""
         fork = copy(self)
         fork._program, fork.bdds, fork._slices = program, BddManager(), {}
         fork.weakenings, fork._weakened = self.weakenings.copy(), self._weakened.copy()
+        fork._cases = {}
         return fork
+
+    def cases(self, component: Component) -> Cases:
+        """The solver for a component without temporal operators. It needs neither slices nor the budget."""
+        if component not in self._cases:
+            self._cases[component] = Cases(component.constraints)
+        return self._cases[component]
 
     def slice(self, component: Component, atoms: Collection[Atom]) -> Slice:
         """A slice that says the same as the component wherever no other atoms than these are given.

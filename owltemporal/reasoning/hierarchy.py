@@ -10,9 +10,14 @@ from collections.abc import Callable, Iterable, Iterator
 from pyoxigraph import NamedNode
 
 from owltemporal.core.namespaces import OWL, RDFS
+from owltemporal.owl.axioms import is_private
 from owltemporal.reasoning.canonical_model import NULL, PARENT
 from owltemporal.reasoning.reasoner import Reasoner
 from owltemporal.reasoning.rules import CONTRADICTION, Atom, Edge, named_class, named_property
+
+BETWEEN_CLASSES = (RDFS.subClassOf, OWL.equivalentClass, OWL.disjointWith)
+_BETWEEN_PROPERTIES = (RDFS.subPropertyOf, OWL.equivalentProperty, OWL.inverseOf, OWL.propertyDisjointWith)
+RELATIONS = frozenset({*BETWEEN_CLASSES, *_BETWEEN_PROPERTIES, RDFS.domain, RDFS.range})
 
 _Name = NamedNode | None
 _Pairs = Iterator[tuple[NamedNode, NamedNode]]
@@ -51,7 +56,7 @@ class Hierarchy:
 
     def _among(self, name: _Name, names: list[NamedNode]) -> list[NamedNode]:
         """The names that one end of a triple can be: all for a variable, and else the given one if it is known."""
-        return names if name is None else [name] if name in names else []
+        return names if name is None else [name] if name in names or is_private(name) else []
 
     def _classes_of(self, premises: Iterable[tuple[NamedNode, Atom]], wanted: _Name) -> _Pairs:
         """Each name with the classes that follow from its premise, an atom about the arbitrary individual NULL.

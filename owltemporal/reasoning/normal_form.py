@@ -14,24 +14,27 @@ weakened to the part that does, and recorded as an omission.
 from collections import Counter, defaultdict
 from collections.abc import Callable, Iterable
 from dataclasses import replace
+from functools import cached_property
 from typing import Any
 
 from pyoxigraph import Literal, NamedNode
 
 from owltemporal.core.algorithms import reachable
-from owltemporal.core.namespaces import OWL, RDFS
+from owltemporal.core.namespaces import OWL, RDF, RDFS
 from owltemporal.errors import UnsupportedError
 from owltemporal.owl import axioms as owl
-from owltemporal.owl.axioms import names
+from owltemporal.owl.axioms import names, walk
 from owltemporal.owl.datatypes import value_set
 from owltemporal.reasoning.component_reasoning import pair_components
 from owltemporal.reasoning.components import Component, ComponentSlicer
+from owltemporal.reasoning.counts import Counts
 from owltemporal.reasoning.ltl import formulas as f
+from owltemporal.reasoning.modules import Module, definition
 from owltemporal.reasoning.program import Program
 from owltemporal.reasoning.rules import (
     CONTRADICTION,
     THING,
-    AtLeast,
+    TYPED,
     Atom,
     Constant,
     Constraint,
@@ -40,12 +43,10 @@ from owltemporal.reasoning.rules import (
     Existential,
     Kind,
     Omission,
-    Origin,
     Predicate,
     Scope,
     X,
     Y,
-    axioms_of,
     named_class,
     named_property,
 )
@@ -58,19 +59,20 @@ _SIGNS = {
 }  # fmt: skip
 
 # Reasons for omissions.
-_DISJUNCTION = "it leaves a choice between individuals"
+_DISJUNCTION = "it leaves a choice between individuals, which is not followed for anonymous ones"
 _PAIR_CHOICE = "it leaves a choice between properties, or speaks of every pair of things"
-_COUNTING = "it counts the values in a class"
-_MERGES = "which values it forces to be the same is not followed for anonymous ones"
+_FEW_VALUES = "whether its class has that many members is not followed"
 
 
-def normalise(ontology: owl.Ontology, program: Program, slicer: ComponentSlicer) -> list[Component]:
-    """Fill an empty program with the ontology's rules and constraints. Returns the components about pairs."""
-    program.representatives = representatives(ontology.axioms)
-    normaliser = _Normaliser(program, ontology)
+def normalise(ontology: owl.Ontology, module: Module, program: Program, slicer: ComponentSlicer) -> list[Component]:
+    """Fill an empty program with a module's rules and constraints. Returns the components about pairs."""
+    program.representatives = representatives(module.axioms)
+    normaliser = _Normaliser(program, ontology, module)
     # The hierarchy comes first: how a restriction is put depends on whether its property has a chain.
-    for axiom in sorted(ontology.axioms, key=lambda axiom: not _shapes_hierarchy(axiom)):
-        normaliser.add(axiom)
+    for axiom in sorted(module.axioms, key=lambda axiom: not _shapes_hierarchy(axiom)):
+        normaliser.add(axiom, is_one_way=isinstance(axiom, owl.EquivalentClasses) and axiom in module.one_way)
+    for name in sorted({*ontology.classes, OWL.Nothing}, key=str) if TYPED in program.rules else ():
+        program.read_types(name)
     program.add(CONTRADICTION.of(), [named_class(OWL.Nothing).of(X)])
     for bottom in _BOTTOM_PROPERTIES:
         program.add(CONTRADICTION.of(), [named_property(bottom).of(X, Y)])
@@ -131,13 +133,15 @@ def _merge_functional_successors(program: Program) -> None:
 class _Normaliser:
     """Adds the normal form of one axiom after another to a program."""
 
-    def __init__(self, program: Program, ontology: owl.Ontology) -> None:
+    def __init__(self, program: Program, ontology: owl.Ontology, module: Module) -> None:
         self._program, self._data_properties = program, ontology.data_properties
+        self._classes, self._module = ontology.classes, module
+        self._defined_members = ontology.defined_members
         self._axiom: owl.Axiom  # the one being translated
         self._inclusions = {axiom for axiom in ontology.axioms if isinstance(axiom, owl.PropertyInclusion)}
-        self.counts = _Counts(program)
+        self.counts = Counts(program)
 
-    def add(self, axiom: owl.Axiom) -> None:
+    def add(self, axiom: owl.Axiom, *, is_one_way: bool) -> None:
         self._axiom = axiom
         program, origin = self._program, (axiom,)
         match axiom:
@@ -145,14 +149,20 @@ class _Normaliser:
                 self._exclude([self._premise(first).of(X), self._premise(second).of(X)], (X,))
             case owl.SubClass(sub, sup):
                 self._imply(self._premise(sub), sup)
-            case owl.EquivalentClasses(NamedNode() as name, owl.Temporal() as definition):
-                self._imply(self._premise(definition), name)
-                self._constrain(f.Prop(named_class(name).of(X)), self._formula(definition, True), named_class(name))
+            case owl.EquivalentClasses() if is_one_way and (defined := definition(axiom)):
+                self._imply(self._premise(defined[1]), defined[0])
+            case owl.EquivalentClasses(NamedNode() as name, owl.Temporal() as meaning):
+                self._imply(self._premise(meaning), name)
+                self._constrain(f.Prop(named_class(name).of(X)), self._formula(meaning, True), named_class(name))
             case owl.EquivalentClasses(first, second):
                 self._imply(self._premise(first), second)
                 self._imply(self._premise(second), first)
             case owl.DisjointClasses(members):
                 self._exclude([self._premise(member).of(X) for member in members], (X,))
+            case owl.SubProperty((sub,), sup) if sup.name == RDF.type:
+                program.add(TYPED.of(X, Y), [role_edge(sub).of(X, Y)], origin, Scope.NAMED)
+            case owl.SubProperty((sub,), sup) if sub.name == RDF.type:
+                self._include_types(role_edge(sup))
             case owl.SubProperty(chain, sup):
                 self._include(chain, sup)
             case owl.EquivalentProperties(first, second):
@@ -242,10 +252,9 @@ class _Normaliser:
                 return THING
             case owl.Cardinality(role, 1, None, filler):
                 return self._premise(owl.Some(role, filler or OWL.Thing))
-            case owl.Cardinality(role, minimum, None, _) if _is_unqualified(expression):
-                return self.counts.at_least(self._known_edge(role), minimum, (self._axiom,), is_asserted=False)
-            case owl.Cardinality(role, minimum, maximum, _) if not _is_unqualified(expression) and maximum != 0:
-                return self._omit(_COUNTING, expression, [named_property(role.name)] if minimum else [])
+            case owl.Cardinality(role, minimum, None, filler):
+                edge, among = self._known_edge(role), self._premise(filler or OWL.Thing)
+                return self.counts.at_least(edge, minimum, (self._axiom,), among, is_asserted=False)
             case owl.Not(owl.Not(operand)):
                 return self._premise(operand)
             case owl.Not() | owl.Only() | owl.Cardinality() | owl.Temporal():
@@ -291,7 +300,12 @@ class _Normaliser:
                 conclude(Predicate(Kind.IDENTITY, program.representative(individual), 1).of(X))
             case owl.OneOf(()):
                 conclude(CONTRADICTION.of())
-            case owl.OneOf():
+            case owl.OneOf(individuals):
+                # Published vocabularies do not assume unique names, so a member that one defines may be an alias.
+                aliases = (member for name, member in self._defined_members if named_class(name) == premise)
+                members = (*individuals, *sorted(aliases, key=str))
+                among = Predicate(Kind.AMONG, tuple(dict.fromkeys(map(program.representative, members))), 1)
+                program.add(among.of(X), [premise.of(X)], (self._axiom,), Scope.NAMED)
                 self._omit(_DISJUNCTION, self._axiom, [premise], denies=True)
             case owl.Temporal():
                 self._constrain(_proposition(premise), self._formula(expression, True))
@@ -327,15 +341,27 @@ class _Normaliser:
             self._imply(premise, owl.Not(owl.Some(role, filler)))
         elif restriction.maximum == 1 and premise == THING and filler == OWL.Thing:
             self._make_functional(self._known_edge(role))
-        elif restriction.maximum is not None and _is_unqualified(restriction):
-            self._imply(premise, owl.Not(owl.Cardinality(role, restriction.maximum + 1, None)))
         elif restriction.maximum is not None:
-            self._omit(_COUNTING, restriction, [premise], denies=True)
-        if restriction.minimum > 1 and _is_unqualified(restriction):
-            enough = self.counts.at_least(role_edge(role), restriction.minimum, (), is_asserted=True)
+            self._imply(premise, owl.Not(owl.Cardinality(role, restriction.maximum + 1, None, restriction.filler)))
+        if restriction.minimum > 1:
+            among = THING if _is_unqualified(restriction) else self._counted(filler)
+            enough = self.counts.at_least(role_edge(role), restriction.minimum, (), among, is_asserted=True)
             self._program.add(enough.of(X), [premise.of(X)], (self._axiom,))
-        elif restriction.minimum > 1:
-            self._omit(_COUNTING, restriction, [premise], denies=True)
+            if among != THING and self._may_be_few(filler):
+                self._omit(_FEW_VALUES, restriction, [premise], denies=True)
+
+    def _counted(self, filler: owl.Class | owl.DataRange) -> Predicate:
+        """The predicate of what an asserted count is among. A test of the same class name gets the same one."""
+        return named_class(filler) if isinstance(filler, NamedNode) else self._program.helper(("counted", filler))[0]
+
+    def _may_be_few(self, filler: owl.Class | owl.DataRange) -> bool:
+        """Whether the axioms could limit how many things or values there are of this kind."""
+        return isinstance(filler, owl.DataRange) or self._has_enumerations
+
+    @cached_property
+    def _has_enumerations(self) -> bool:
+        parts = (part for axiom in self._module.axioms for part in walk(axiom))
+        return any(isinstance(part, owl.OneOf | owl.HasValue) for part in parts)
 
     # Class expressions that are not Horn, or that speak of time
 
@@ -375,7 +401,7 @@ class _Normaliser:
         link, is_new = program.helper(("link", role, filler), 2)
         if is_new:
             is_literal = isinstance(filler, owl.DataRange) or role.name in self._data_properties
-            program.existentials[link] = Existential(trigger, link, is_literal)
+            program.existentials[link] = Existential(trigger, link, is_literal, (self._axiom,))
             program.include(Edge(link), role_edge(role))
             self._imply(program.define([link.of(Y, X)]), filler)
         return trigger
@@ -385,6 +411,15 @@ class _Normaliser:
     def _include(self, chain: tuple[owl.Role, ...], sup: owl.Role) -> None:
         if sup.name not in TOP_PROPERTIES:
             self._program.chain([self._known_edge(role) for role in chain], role_edge(sup), (self._axiom,))
+
+    def _include_types(self, sup: Edge) -> None:
+        """Add that rdf:type is a sub-property of `sup`: for the types that are stated, and those that are derived."""
+        program, origin = self._program, (self._axiom,)
+        for typed in (named_property(RDF.type), TYPED):
+            program.add(sup.of(X, Y), [typed.of(X, Y)], origin, Scope.NAMED)
+        for name in sorted(self._classes, key=str):
+            program.nominals.add(sup, name)
+            program.add(sup.of(X, name), [named_class(name).of(X)], origin)
 
     def _include_expressions(self, sub: owl.PropertyExpression, sup: owl.PropertyExpression) -> None:
         """Add an inclusion between Boolean or temporal property expressions. Parts that are not Horn are omitted."""
@@ -443,69 +478,6 @@ def role_edge(role: owl.Role) -> Edge:
 
 def _is_unqualified(restriction: owl.Cardinality) -> bool:
     return restriction.filler in (None, OWL.Thing, owl.Datatype(RDFS.Literal))
-
-
-class _Counts:
-    """Unqualified cardinalities, as classes "has at least n values" that imply each other.
-
-        at least m p (x)
-        ----------------  m ≥ n, and p implies q
-        at least n q (x)
-
-    These are the predicates E_q R of Section 3.1 of Artale, Kontchakov, Ryzhikov and Zakharyaschev, "Extending DL-Lite
-    sometime in the future".
-    """
-
-    def __init__(self, program: Program) -> None:
-        self._program = program
-        self._classes: dict[tuple[Edge, int], Predicate] = {}
-        self._asserted: set[tuple[Edge, int]] = set()
-        self._tested: dict[Edge, list[Origin]] = {}
-
-    def at_least(self, edge: Edge, count: int, origin: Origin, *, is_asserted: bool) -> Predicate:
-        """The class of what has at least `count` values of an edge, for a count of two or more."""
-        if is_asserted:
-            self._asserted.add((edge, count))
-        else:
-            self._tested.setdefault(edge, []).append(origin)
-        return self._classes.setdefault((edge, count), self._program.helper(("at least", edge, count))[0])
-
-    def relate(self, trigger_for: Callable[[Edge], Predicate]) -> None:
-        """Add the rules, once the hierarchy is whole. `trigger_for` gives the class of what has some edge."""
-        program = self._program
-        for (edge, count), predicate in self._classes.items():
-            if edge in self._tested:
-                program.add(predicate.of(X), [edge.of(X, Y)], (), Scope.NAMED, AtLeast(count))
-            if edge.predicate in program.rigid:
-                program.rigid[predicate] = program.rigid[edge.predicate]
-            for (other_edge, other_count), other in self._classes.items():
-                if other != predicate and other_count >= count and other_edge in program.below(edge):
-                    program.add(predicate.of(X), [other.of(X)])
-            if (edge, count) in self._asserted:
-                program.add(trigger_for(edge).of(X), [predicate.of(X)])
-                for functional, origin in program.functional.items():
-                    if edge in program.below(functional):
-                        program.add(CONTRADICTION.of(), [predicate.of(X)], origin)
-        for edge, origins in self._tested.items():
-            self._omit_merges(edge, tuple(origins), trigger_for(edge))
-
-    def _omit_merges(self, edge: Edge, origin: Origin, plain: Predicate) -> None:
-        """Record an omission for each existential whose values a limit on the count could force together.
-
-        Counting alone is exact as long as nothing tells one anonymous value from another. `plain` is the trigger that
-        asks for any value at all, and so tells nothing.
-        """
-        program = self._program
-        counts = [predicate for (own, _), predicate in self._classes.items() if own == edge]
-        links = [link.predicate for link in program.links_below(edge) if not link.inverted]
-        causes = [(program.existentials[link].trigger, [link]) for link in links]
-        causes = [(trigger, given) for trigger, given in causes if trigger != plain]
-        leaves_tree = any(sub in program.nominals or sub.predicate in program.loops for sub in program.below(edge))
-        if leaves_tree or program.is_complex(edge):
-            causes += [(existential.trigger, []) for existential in program.existentials.values()]
-        for trigger, given in causes:
-            for axiom in axioms_of(origin):
-                program.omit(Omission(axiom, _MERGES, frozenset([trigger]), frozenset([*counts, *given]), False))
 
 
 # Expressions as LTL formulas

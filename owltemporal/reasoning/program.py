@@ -17,8 +17,10 @@ from typing import TypeVar
 from pyoxigraph import NamedNode
 
 from owltemporal.core.algorithms import reachable
+from owltemporal.owl.axioms import is_private
 from owltemporal.reasoning.rules import (
     THING,
+    TYPED,
     Argument,
     Atom,
     Constant,
@@ -35,6 +37,7 @@ from owltemporal.reasoning.rules import (
     X,
     Y,
     axioms_of,
+    named_class,
 )
 
 _Key = TypeVar("_Key")
@@ -72,6 +75,7 @@ class Program:
         self.has_start = False  # time is the naturals
         self.lasting_links: set[Predicate] = set()  # links whose two ends are related at other times too
         self.named_only: set[Predicate] = set()  # heads whose rules match no individual that a query only assumes
+        self.path_states: set[Predicate] = set()  # the classes that follow a path, which components leave to the rules
         self.rigid: dict[Predicate, Origin] = {}  # the predicates that never change over time
         self.functional: dict[Edge, Origin] = {}
         self.representatives: Mapping[Constant, Constant] = {}  # set once, by `normalise`; forks share it
@@ -98,6 +102,7 @@ class Program:
         fork.omissions, fork._omitted = self.omissions.copy(), self._omitted.copy()
         fork.lasting_links, fork.named_only = self.lasting_links.copy(), self.named_only.copy()
         fork.rigid, fork.functional = self.rigid.copy(), self.functional.copy()
+        fork.path_states = self.path_states.copy()
         fork.loops, fork.identities = self.loops.copy(), self.identities.copy()
         fork._below, fork._helpers, fork.temporary = self._below.copy(), self._helpers.copy(), self.temporary.copy()
         return fork
@@ -130,7 +135,9 @@ class Program:
     def derivable(self, arity: int) -> list[Predicate]:
         """The classes or properties of the ontology that can hold where no fact states them."""
         heads = (head for head in (*self.rules, *self.rigid) if head.kind is Kind.NAMED and head.arity == arity)
-        return sorted({head for head in heads if isinstance(head.name, NamedNode)}, key=str)
+        return sorted(
+            {head for head in heads if isinstance(head.name, NamedNode) and not is_private(head.name)}, key=str
+        )
 
     # Helper predicates
 
@@ -190,6 +197,11 @@ class Program:
                 arguments = (X,)[: predicate.arity]
                 self.add(marker.of(*arguments), [predicate.of(*arguments)])
         return marker
+
+    def read_types(self, name: NamedNode) -> None:
+        """Add the rule by which sub-properties of rdf:type state a class, if there are any."""
+        if TYPED in self.rules and self.helper((TYPED, name))[1]:
+            self.add(named_class(name).of(X), [TYPED.of(X, name)], (), Scope.NAMED)
 
     # The property hierarchy
 

@@ -9,19 +9,21 @@ The rules come from four places. `normal_form` translates the axioms. `canonical
 anonymous individuals, `chains` the paths that run through them, and `component_reasoning` what is temporal or not Horn.
 """
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from copy import copy
+from dataclasses import replace
 from functools import cached_property
 
 from pyoxigraph import NamedNode
 
 from owltemporal.core.algorithms import reachable
 from owltemporal.core.namespaces import OWL
-from owltemporal.owl.axioms import HasValue, OneOf, Ontology, walk
+from owltemporal.owl.axioms import Axiom, HasValue, OneOf, Ontology, walk
 from owltemporal.reasoning.canonical_model import NULL, CanonicalModel, NullFacts
 from owltemporal.reasoning.chains import Chains
 from owltemporal.reasoning.component_reasoning import ComponentReasoning
 from owltemporal.reasoning.components import ComponentSlicer
+from owltemporal.reasoning.modules import Module, ModuleExtractor
 from owltemporal.reasoning.normal_form import normalise
 from owltemporal.reasoning.program import Program
 from owltemporal.reasoning.rules import (
@@ -30,21 +32,73 @@ from owltemporal.reasoning.rules import (
     Constant,
     Exclusion,
     Kind,
+    Omission,
     Origin,
     Predicate,
     Rule,
     Scope,
     named_class,
+    named_property,
 )
+
+_KEPT_MODULES = 4
 
 
 class CompiledOntology:
-    """An ontology in normal form, with its constraints prepared, as every query needs them. It is frozen."""
+    """An ontology or one of its modules in normal form, with the constraints that every query needs. It is frozen."""
 
-    def __init__(self, ontology: Ontology) -> None:
-        self.ontology = ontology
-        self._normalised = Reasoner(ontology)
-        self.omissions = tuple(self._normalised.program.omissions)  # preparing a goal may add more
+    def __init__(
+        self, ontology: Ontology, module: Module | None = None, whole: "CompiledOntology | None" = None
+    ) -> None:
+        self.ontology, self._module, self._whole = ontology, module, whole
+        self._modules: dict[Module, CompiledOntology] = {}  # the last few
+        self._last_extension: tuple[Sequence[Axiom], CompiledOntology] | None = None
+
+    @property
+    def whole(self) -> "CompiledOntology":
+        """The ontology that this is a module of, or else this one."""
+        return self._whole or self
+
+    @cached_property
+    def _extractor(self) -> ModuleExtractor:
+        return ModuleExtractor(self.ontology.axioms)
+
+    @cached_property
+    def _predicates(self) -> list[Predicate]:
+        """The classes and properties whose facts can set off an axiom."""
+        ontology, names = self.ontology, self._extractor.names
+        properties = ontology.object_properties | ontology.data_properties | ontology.annotation_properties
+        as_classes = [named_class(name) for name in names if name in ontology.classes or name not in properties]
+        return as_classes + [named_property(n) for n in names if n in properties or n not in ontology.classes]
+
+    def reached_by(self, stated_among: Callable[[Iterable[Predicate]], set[Predicate]]) -> "CompiledOntology":
+        """The module for some facts. `stated_among` picks out the predicates that they state."""
+        module = self._extractor.module(predicate.name for predicate in stated_among(self._predicates))
+        if len(module.axioms) == len(self.ontology.axioms) and not module.one_way:
+            return self
+        if module not in self._modules:
+            if len(self._modules) == _KEPT_MODULES:
+                del self._modules[next(iter(self._modules))]
+            self._modules[module] = CompiledOntology(self.ontology, module, self)
+        return self._modules[module]
+
+    def extended(self, axioms: Sequence[Axiom]) -> "CompiledOntology":
+        """The ontology with more axioms. The last one is kept."""
+        if not axioms:
+            return self
+        if self._last_extension is None or self._last_extension[0] != axioms:
+            ontology = replace(self.ontology, axioms=(*self.ontology.axioms, *axioms))
+            self._last_extension = axioms, CompiledOntology(ontology)
+        return self._last_extension[1]
+
+    @cached_property
+    def _normalised(self) -> "Reasoner":
+        return Reasoner(self.ontology, self._module)
+
+    @property
+    def omissions(self) -> tuple[Omission, ...]:
+        """What the normal form leaves out. Preparing a goal may add more."""
+        return tuple(self._normalised.program.omissions)
 
     @cached_property
     def _prepared(self) -> "Reasoner":
@@ -67,10 +121,11 @@ class CompiledOntology:
 class Reasoner:
     """A program, with the canonical model, chains and components that complete it for the goals asked so far."""
 
-    def __init__(self, ontology: Ontology) -> None:
+    def __init__(self, ontology: Ontology, module: Module | None = None) -> None:
+        """Given a `module`, it has the rules of only that part of the ontology."""
         self.ontology, self.program = ontology, Program()
         slicer = ComponentSlicer(self.program)
-        self._pair_components = tuple(normalise(ontology, self.program, slicer))
+        self._pair_components = tuple(normalise(ontology, module or Module(ontology.axioms), self.program, slicer))
         self.chains = Chains(self.program)
         self._model = CanonicalModel(self.program, self._activate)
         self._components = ComponentReasoning(self.program, self._model, slicer)
@@ -137,8 +192,9 @@ class Reasoner:
             yield from self._tests
         elif existential := program.existentials.get(predicate):
             yield existential.trigger
+            kind = Kind.VALUES if existential.is_literal else Kind.IDENTITY
             # These can tell that the null is a known term.
-            yield from (test for test in self._tests if (test.kind is Kind.VALUES) == existential.is_literal)
+            yield from (test for test in self._tests if test.kind is kind)
             if program.nominals or program.loops or program.identities:
                 yield from (edge.predicate for edge in program.functional)
 

@@ -44,6 +44,7 @@ class Kind(IntEnum):
     VALUES = 2  # true of the literals in a range; the name is a ValueSet
     IDENTITY = 3  # true of one individual; the name is that individual
     OTHER_EDGES = 4  # every edge but those of some properties; the name is their frozenset
+    AMONG = 5  # true of some named individuals; the name is their tuple
 
 
 class Predicate(NamedTuple):
@@ -59,7 +60,7 @@ class Predicate(NamedTuple):
     @property
     def is_test(self) -> bool:
         """Whether the term alone decides this predicate. As a rule's head, a test constrains the data's terms."""
-        return self.kind in (Kind.VALUES, Kind.IDENTITY)
+        return self.kind in (Kind.VALUES, Kind.IDENTITY, Kind.AMONG)
 
 
 class Atom(NamedTuple):
@@ -103,6 +104,7 @@ def named_property(name: NamedNode) -> Predicate:
 
 
 THING = named_class(OWL.Thing)
+TYPED = Predicate(Kind.HELPER, "typed", 2)  # what the sub-properties of rdf:type give: a thing, and its class
 CONTRADICTION = Predicate(Kind.HELPER, "contradiction", 0)
 
 
@@ -110,13 +112,15 @@ def passes(test: Predicate, term: Constant) -> bool:
     """Whether the term is known to satisfy a test predicate."""
     if test.kind is Kind.IDENTITY:
         return bool(term == test.name)
+    if test.kind is Kind.AMONG:
+        return term in test.name
     return isinstance(term, Literal) and term in test.name
 
 
 def fails(test: Predicate, term: Constant) -> bool:
     """Whether the term is known not to satisfy a test. A literal may neither pass nor fail an unknown datatype."""
-    if test.kind is Kind.IDENTITY:
-        return bool(term != test.name)
+    if test.kind is not Kind.VALUES:
+        return not passes(test, term)
     return not isinstance(term, Literal) or bool(test.name.excludes(term))
 
 
@@ -204,6 +208,7 @@ class Existential:
     trigger: Predicate
     link: Predicate
     is_literal: bool
+    origin: Origin  # the first axiom that asks for it
 
 
 @dataclass(frozen=True, slots=True, eq=False)

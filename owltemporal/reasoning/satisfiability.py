@@ -18,29 +18,19 @@ from typing import Any, NamedTuple
 
 from pyoxigraph import NamedNode
 
-from owltemporal.core.namespaces import OT, OWL
+from owltemporal.core.namespaces import OWL
 from owltemporal.owl import axioms as owl
-from owltemporal.owl.axioms import names, walk
+from owltemporal.owl.axioms import names, private_name, walk
 from owltemporal.reasoning.canonical_model import NULL
 from owltemporal.reasoning.components import rules_as_constraints
+from owltemporal.reasoning.counts import Count
 from owltemporal.reasoning.ltl import formulas as f
 from owltemporal.reasoning.ltl.automaton import Theory
 from owltemporal.reasoning.ltl.runs import Model, Point, find_model
+from owltemporal.reasoning.modules import ModuleExtractor
 from owltemporal.reasoning.normal_form import TOP_PROPERTIES, role_edge
 from owltemporal.reasoning.reasoner import Reasoner
-from owltemporal.reasoning.rules import CONTRADICTION, Atom, Origin, Predicate, X, named_class
-
-_PRIVATE = f"{OT.Report.value}/test-class/"
-
-
-def private_name(label: str) -> NamedNode:
-    """A name for a class or property that belongs to a question, and is never shown."""
-    return NamedNode(_PRIVATE + label)
-
-
-def is_private(name: NamedNode) -> bool:
-    return name.value.startswith(_PRIVATE)
-
+from owltemporal.reasoning.rules import CONTRADICTION, THING, Atom, Origin, Predicate, X, named_class
 
 MEMBER, _MARK, _PAIR = private_name("member"), private_name("mark"), owl.Role(private_name("pair"))
 _BOTTOM = owl.Role(OWL.bottomObjectProperty)
@@ -62,7 +52,9 @@ class TestClass(NamedTuple):
         """The module of the test class, in the ontology with these axioms added."""
         if any(not names(axiom).isdisjoint(ontology.data_properties) for axiom in self.axioms):
             ontology = replace(ontology, data_properties=ontology.data_properties | {_PAIR.name})
-        return replace(ontology, axioms=_module_for([MEMBER], (*self.axioms, *ontology.axioms)))
+        # A class or a denial that is asserted of an individual has no effect without its fact.
+        general = [a for a in ontology.axioms if not isinstance(a, owl.AssertedClass | owl.NegativeAssertion)]
+        return replace(ontology, axioms=ModuleExtractor((*self.axioms, *general)).module([MEMBER]).axioms)
 
 
 def member_of(expression: owl.Class) -> TestClass:
@@ -186,73 +178,6 @@ def _pair(*axioms: owl.Axiom) -> TestClass:
     return TestClass((owl.SubClass(MEMBER, owl.Some(_PAIR, OWL.Thing)), *axioms), is_about_one=False)
 
 
-# The module of a test class
-
-
-def _module_for(seeds: Iterable[NamedNode], axioms: Sequence[owl.Axiom]) -> tuple[owl.Axiom, ...]:
-    """The axioms that bear on some names. The others hold once all names outside the module are empty."""
-    inhabited = {*seeds, OWL.Thing, *TOP_PROPERTIES}
-    mentions: defaultdict[NamedNode, list[int]] = defaultdict(list)
-    for place, axiom in enumerate(axioms):
-        for name in names(axiom):
-            mentions[name].append(place)
-    kept: set[int] = set()
-    pending = list(range(len(axioms)))
-    while pending:
-        place = pending.pop()
-        if place not in kept and not _is_local(axioms[place], inhabited):
-            kept.add(place)
-            for name in names(axioms[place]) - inhabited:
-                inhabited.add(name)
-                pending += mentions[name]
-    return tuple(axioms[place] for place in sorted(kept))
-
-
-def _is_local(axiom: owl.Axiom, inhabited: set[NamedNode]) -> bool:
-    """Whether the axiom is sure to hold when only the `inhabited` classes and properties have members."""
-
-    def count_inhabited(parts: Sequence[Any]) -> int:
-        return sum(not _is_empty(part, inhabited) for part in parts)
-
-    match axiom:
-        case owl.SubClass(sub, _) | owl.PropertyInclusion(sub, _) | owl.Domain(sub, _) | owl.Range(sub, _):
-            return _is_empty(sub, inhabited)
-        case owl.EquivalentClasses(first, second) | owl.EquivalentProperties(first, second):
-            return not count_inhabited((first, second))
-        case owl.DisjointClasses(members) | owl.DisjointProperties(members):
-            return count_inhabited(members) < 2
-        case owl.SubProperty(chain, _):
-            return count_inhabited(chain) < len(chain)
-        case owl.Characteristic(role, trait):
-            return trait is not owl.Trait.REFLEXIVE and _is_empty(role, inhabited)
-        case owl.Rigid(name) | owl.Key(name, _):
-            return _is_empty(name, inhabited)
-    return isinstance(axiom, owl.AssertedClass | owl.NegativeAssertion)  # these have no effect without a fact
-
-
-def _is_empty(expression: Any, inhabited: set[NamedNode]) -> bool:
-    """Whether the expression is sure to be empty when only the `inhabited` classes and properties have members."""
-    match expression:
-        case NamedNode():
-            return expression not in inhabited
-        case owl.Role(name):
-            return name not in inhabited
-        case owl.And(operands):
-            return any(_is_empty(operand, inhabited) for operand in operands)
-        case owl.Or(operands):
-            return all(_is_empty(operand, inhabited) for operand in operands)
-        case owl.Some(role, filler):
-            return _is_empty(role, inhabited) or _is_empty(filler, inhabited)
-        case owl.HasValue() | owl.HasSelf():
-            return _is_empty(expression.role, inhabited)
-        case owl.Cardinality(role, minimum):
-            return minimum > 0 and _is_empty(role, inhabited)
-        case owl.Temporal(tense, operand):
-            # At the start of the naturals, anything has always held.
-            return tense is not owl.Tense.ALWAYS_PAST and _is_empty(operand, inhabited)
-    return False
-
-
 # The timeline of a member
 
 
@@ -294,7 +219,7 @@ class WitnessSearch:
     def _at_least(self, role: owl.Role, number: int, marker: NamedNode) -> Predicate:
         if number == 1:
             return named_class(marker)
-        return self.reasoner.program.helper(("at least", role_edge(role), number))[0]
+        return self.reasoner.program.helper(Count(role_edge(role), number, THING))[0]
 
     def timeline(self) -> MemberTimeline | None:
         """The timeline of some member, or None if the theory has no model."""

@@ -21,7 +21,7 @@ from owltemporal.errors import InputError
 from owltemporal.output.naming import Naming, local_name
 from owltemporal.output.witness import NOT_MINIMAL, Entailment, Entailments, Point, Witness
 from owltemporal.owl import axioms as owl
-from owltemporal.owl.axioms import names, walk
+from owltemporal.owl.axioms import is_private, names, private_name, walk
 from owltemporal.owl.manchester import render
 from owltemporal.reasoning import satisfiability
 from owltemporal.reasoning.incompleteness import omissions_affecting
@@ -35,7 +35,7 @@ from owltemporal.reasoning.satisfiability import MemberTimeline, WitnessSearch
 from owltemporal.sources.loading import load_dataset
 from owltemporal.sources.objects import entity_iri, stated_of
 
-_FIRST = satisfiability.private_name("first")
+_FIRST = private_name("first")
 _NO_TIMELINE = "No timeline is shown."
 
 
@@ -180,8 +180,7 @@ class _Prover:
                 yield f"{self._quoted(axiom)} ties individuals together in a way that this test does not follow."
 
     def _quoted(self, axiom: owl.Axiom) -> str:
-        is_private = any(map(satisfiability.is_private, names(axiom)))
-        return "The question" if is_private else f"`{render(axiom, self.naming.prefixes)}`"
+        return "The question" if any(map(is_private, names(axiom))) else f"`{render(axiom, self.naming.prefixes)}`"
 
 
 def _reaches_others(part: object, is_temporal: bool) -> bool:

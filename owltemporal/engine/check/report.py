@@ -30,16 +30,19 @@ from owltemporal.sources.unknown_terms import find_unknown_terms, unknown_term_n
 def report_on(engine: Engine, timeout: Timeout) -> Report:
     """As `KnowledgeBase.check`."""
     with engine.turn(timeout):
-        overlay = engine.overlay()
-        findings = _check(engine, overlay, timeout)
-        engine.enforce_strictness(overlay)
+        # The facts are checked under their module, and the classes under all the axioms.
+        whole = engine.overlay(state=engine.state.widened())
+        is_shared = whole.state is engine.state or whole.state.needs_model_search
+        overlay = whole if is_shared else engine.overlay()
+        findings = _check(engine, overlay, whole, timeout)
+        engine.enforce_strictness(whole)
     if overlay.dataset.reread is not None:
         findings.conflicts.settle()  # a store that is read in place may change before the report is read
     warn(findings.notices)
     return Report(replace(findings, notices=(*overlay.dataset.notices, *findings.notices)))
 
 
-def _check(engine: Engine, overlay: Overlay, timeout: Timeout) -> Findings:
+def _check(engine: Engine, overlay: Overlay, whole: Overlay, timeout: Timeout) -> Findings:
     state, reasoner, dataset = overlay.state, overlay.reasoner, overlay.dataset
     later = partial(engine.later_turn, timeout)
     contradiction = state.ontology_conflict
@@ -49,7 +52,7 @@ def _check(engine: Engine, overlay: Overlay, timeout: Timeout) -> Findings:
     overlay.progress("Looking for unsatisfiable classes")
     search = state.model_search
     empty_classes, open_classes = search.empty_classes
-    unsatisfiable = justify_unsatisfiable(overlay, empty_classes, later)
+    unsatisfiable = justify_unsatisfiable(whole, empty_classes, later)
     justification, over_individuals = RenderedJustification((), True), None
     if contradiction is not None:
         justification = justify_ontology_conflict(overlay, contradiction)
@@ -75,7 +78,7 @@ def _check(engine: Engine, overlay: Overlay, timeout: Timeout) -> Findings:
         is_justification_minimal=justification.is_minimal,
         conflicts=Lazy(_list_conflicts, state, engine.later_turn, turn=later),
         unsatisfiable=unsatisfiable,
-        ignored=describe_omissions(state, reasoner.program.omissions),
+        ignored=describe_omissions(state, [*reasoner.program.omissions, *whole.reasoner.program.omissions]),
         profile=own_profile,
         logic=own_logic,
         complexity=complexity,

@@ -54,7 +54,7 @@ def explain_row(
 ) -> Explanation:
     """As `KnowledgeBase.explain`."""
     with engine.turn(timeout, semantics):
-        overlay, question = engine.ask(text, semantics, at, bindings, prefer)
+        overlay, question = engine.ask(text, semantics, at, bindings, prefer, for_any_facts=True)
         reasons = _explain(overlay, question, row, engine.later_turn)
         engine.enforce_strictness(overlay)
     warn(reasons.notices)

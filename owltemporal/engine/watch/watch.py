@@ -142,8 +142,7 @@ class Watch:
     def _update(self, touched: Touched) -> Update:
         if self._latest is not None and self._answered is self._engine.state:
             return replace(self._latest, advice=())
-        query = self._question.query
-        state = self._engine.state.selecting(query.default_graphs, query.named_graphs)
+        state = self._engine.state.seen_by(self._question)
         if self._standing.compiled is not state.compiled:
             self._standing = standing_plan(state, self._question)
         overlay = Overlay(state, self._preference, self._standing.reasoner.fork(), self._engine.labels)

@@ -240,6 +240,8 @@ def passes(test: Predicate, value: str) -> str:
     """An expression for whether the value passes a test predicate. It is true or false, and never an error."""
     if test.kind is Kind.IDENTITY:
         return f"sameTerm({value}, {term(test.name)})"
+    if test.kind is Kind.AMONG:
+        return f"({' || '.join(f'sameTerm({value}, {term(member)})' for member in test.name)})"
     if test.name.conditions:
         raise _untestable_range()
     spans: Spans = test.name.certain

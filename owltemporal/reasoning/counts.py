@@ -1,0 +1,98 @@
+"""Cardinalities, as classes "has at least n values" that imply each other.
+
+    at least m p C (x)
+    ------------------  m ≥ n, p implies q, and D is C or owl:Thing
+    at least n q D (x)
+
+Without C and D, these are the predicates E_q R of Section 3.1 of Artale, Kontchakov, Ryzhikov and Zakharyaschev,
+"Extending DL-Lite sometime in the future". Names are unique, so the named values of an individual are simply counted.
+"""
+
+from collections import defaultdict
+from collections.abc import Callable
+from typing import NamedTuple
+
+from owltemporal.reasoning.program import Program
+from owltemporal.reasoning.rules import (
+    CONTRADICTION,
+    THING,
+    AtLeast,
+    Edge,
+    Omission,
+    Origin,
+    Predicate,
+    Scope,
+    X,
+    Y,
+    axioms_of,
+)
+
+_MERGES = "which values it forces to be the same is not followed for anonymous ones"
+
+
+class Count(NamedTuple):
+    """Having at least `values` different values of an edge, `among` the members of a class."""
+
+    edge: Edge
+    values: int
+    among: Predicate
+
+
+class Counts:
+    """Collects the counts that axioms test or assert, and then adds their rules to a program."""
+
+    def __init__(self, program: Program) -> None:
+        self._program = program
+        self._classes: dict[Count, Predicate] = {}
+        self._asserted: set[Count] = set()
+        self._tested: defaultdict[tuple[Edge, Predicate], list[Origin]] = defaultdict(list)
+
+    def at_least(self, edge: Edge, values: int, origin: Origin, among: Predicate, *, is_asserted: bool) -> Predicate:
+        """The class for a count of two or more."""
+        count = Count(edge, values, among)
+        if is_asserted:
+            self._asserted.add(count)
+        else:
+            self._tested[edge, among].append(origin)
+        return self._classes.setdefault(count, self._program.helper(count)[0])
+
+    def relate(self, trigger_for: Callable[[Edge], Predicate]) -> None:
+        """Add the rules, once the hierarchy is whole. `trigger_for` gives the class of what has some edge."""
+        program = self._program
+        for count, predicate in self._classes.items():
+            edge, values, among = count
+            if (edge, among) in self._tested:
+                counted = edge if among == THING else Edge(program.define([edge.of(X, Y), among.of(Y)], (X, Y)))
+                program.add(predicate.of(X), [counted.of(X, Y)], (), Scope.NAMED, AtLeast(values))
+            if edge.predicate in program.rigid and program.is_rigid(among):
+                program.rigid[predicate] = (program.rigid[edge.predicate], program.rigid.get(among, ()))
+            for other, stronger in self._classes.items():
+                is_within = other.edge in program.below(edge) and among in (THING, other.among)
+                if other != count and other.values >= values and is_within:
+                    program.add(predicate.of(X), [stronger.of(X)])
+            if count in self._asserted:
+                if among == THING:  # the axiom of a qualified count asks for one value itself
+                    program.add(trigger_for(edge).of(X), [predicate.of(X)])
+                for functional, origin in program.functional.items():
+                    if edge in program.below(functional):
+                        program.add(CONTRADICTION.of(), [predicate.of(X)], origin)
+        for (edge, among), origins in self._tested.items():
+            self._omit_merges(edge, among, tuple(origins), trigger_for(edge) if among == THING else None)
+
+    def _omit_merges(self, edge: Edge, among: Predicate, origin: Origin, plain: Predicate | None) -> None:
+        """Record an omission for each existential whose values a limit on the count could force together.
+
+        Counting alone is exact as long as nothing tells one anonymous value from another. `plain` is the trigger that
+        asks for any value at all, and so tells nothing.
+        """
+        program = self._program
+        counts = [predicate for count, predicate in self._classes.items() if (count.edge, count.among) == (edge, among)]
+        links = [link.predicate for link in program.links_below(edge) if not link.inverted]
+        causes = [(program.existentials[link].trigger, [link]) for link in links]
+        causes = [(trigger, given) for trigger, given in causes if trigger != plain]
+        leaves_tree = any(sub in program.nominals or sub.predicate in program.loops for sub in program.below(edge))
+        if leaves_tree or program.is_complex(edge):
+            causes += [(existential.trigger, []) for existential in program.existentials.values()]
+        for trigger, given in causes:
+            for axiom in axioms_of(origin):
+                program.omit(Omission(axiom, _MERGES, frozenset([trigger]), frozenset([*counts, *given]), False))
