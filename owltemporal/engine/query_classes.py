@@ -1,6 +1,7 @@
-"""Class expressions in a query's patterns, as in SPARQL's OWL 2 Direct Semantics entailment regime.
+"""What a query needs of the ontology: the classes that it reads, and definitions for its class expressions.
 
-Each one gets a private name and a definition, which the query adds to the ontology for itself:
+A class expression may stand in a pattern, as in SPARQL's OWL 2 Direct Semantics entailment regime. Each one gets a
+private name and a definition, which the query adds to the ontology for itself:
 
     ?x a [ owl:onProperty :part ; owl:someValuesFrom :Wheel ]    becomes    ?x a Q    Q EquivalentTo :part some :Wheel
 
@@ -61,6 +62,17 @@ def supposes_facts(query: a.Query) -> bool:
         if isinstance(node, a.Not) or (isinstance(node, a.Triple) and not RELATIONS.isdisjoint(_names(node.predicate))):
             return True
     return False
+
+
+def classes_read(query: a.Query) -> list[NamedNode] | None:
+    """The classes whose members the query reads, or None if that could be any."""
+    found = []
+    for triple in (node for node in a.walk(query.body) if isinstance(node, a.Triple)):
+        if triple.predicate == RDF.type and isinstance(triple.object, NamedNode):
+            found.append(triple.object)
+        elif triple.predicate == RDF.type or not isinstance(triple.predicate, NamedNode):
+            return None
+    return None if query.form == "DESCRIBE" else found
 
 
 def _names(path: object) -> Iterator[object]:

@@ -7,7 +7,7 @@ call's own rules, their tables, and a record of the limits that it ran into. It 
 
 from __future__ import annotations
 
-from collections.abc import Callable, Collection, Mapping, Sequence
+from collections.abc import Callable, Collection, Mapping
 from functools import cached_property
 from typing import Generic, NamedTuple, TypeVar
 
@@ -19,7 +19,7 @@ from owltemporal.core.timeline import FOREVER
 from owltemporal.engine.arguments import Question
 from owltemporal.engine.derivations import Derivations, Fact
 from owltemporal.engine.model_search import ModelSearch
-from owltemporal.engine.query_classes import supposes_facts
+from owltemporal.engine.query_classes import classes_read, supposes_facts
 from owltemporal.evaluation.dependencies import Dependencies
 from owltemporal.evaluation.facts import Facts
 from owltemporal.evaluation.relations import FactView, Relations
@@ -53,7 +53,7 @@ class Found(NamedTuple, Generic[_Value]):
 class State:
     """The facts under an ontology, with what is known of their contradictions. Each part is found when first needed.
 
-    `compiled` may be only the module that the facts reach. A call that supposes more than the facts asks `widened`.
+    `compiled` may be only the module that the facts reach. A call that supposes more than the facts works `under` more.
     """
 
     def __init__(
@@ -67,7 +67,7 @@ class State:
         self._repairs: dict[Preference, Repairs] = {}
         self._last_selection: tuple[object, State] | None = None
         self._last_extension: tuple[object, State] | None = None
-        self._last_widening: State | None = None
+        self._last_variant: State | None = None
 
     @classmethod
     def of(
@@ -81,28 +81,27 @@ class State:
         """The state for other facts, which state no further names."""
         return State(facts, self.compiled, self.progress)
 
-    def widened(self, definitions: Sequence[Axiom] = (), *, to_all_axioms: bool = True) -> State:
-        """The same facts under all the axioms, or under their module, and some definitions of new classes.
-
-        The last one is kept.
-        """
-        if not definitions and not to_all_axioms:
-            return self
-        compiled = self.compiled.whole.extended(definitions)
-        if not to_all_axioms:
-            compiled = State.of(self.facts, compiled, self.progress).compiled
+    def under(self, compiled: CompiledOntology) -> State:
+        """The same facts under other axioms that give them the same conflicts. The last such state is kept."""
         if compiled is self.compiled:
             return self
-        if self._last_widening is None or self._last_widening.compiled is not compiled:
+        last = self._last_variant
+        if last is None or last.compiled is not compiled:
             is_consistent = self.was_found_consistent
-            self._last_widening = State(self.facts, compiled, self.progress, is_known_consistent=is_consistent)
-        return self._last_widening
+            last = self._last_variant = State(self.facts, compiled, self.progress, is_known_consistent=is_consistent)
+        return last
 
     def seen_by(self, question: Question, *, for_any_facts: bool = False) -> State:
         """The state with the graphs that a question selects, and the axioms that it needs."""
         query = question.query
         state = self.selecting(query.default_graphs, query.named_graphs)
-        return state.widened(question.definitions, to_all_axioms=for_any_facts or supposes_facts(query))
+        compiled, whole = state.compiled, state.compiled.whole.extended(question.definitions)
+        if for_any_facts or supposes_facts(query):
+            return state.under(whole)
+        if question.definitions:
+            compiled = State.of(state.facts, whole, self.progress).compiled
+        classes = classes_read(query)
+        return state.under(compiled if classes is None else compiled.read_by(classes))
 
     def asked_at(self, time: object) -> State:
         """The state that a query sees at a time, as `Dataset.asked_at` says. The last one past the data is kept."""
@@ -143,7 +142,7 @@ class State:
     @property
     def was_found_consistent(self) -> bool:
         """Whether the facts have been checked already, in full, and broke nothing."""
-        return self._violations == Found([])
+        return self._violations == Found([]) or bool(self._last_variant and self._last_variant.was_found_consistent)
 
     @cached_property
     def conflicts(self) -> Found[Conflicts]:

@@ -225,7 +225,9 @@ class Declarations:
     def _defined_members(self, axioms: Iterable[ax.Axiom]) -> Iterator[tuple[NamedNode, NamedNode]]:
         for axiom in axioms:
             match axiom:
-                case ax.EquivalentClasses(NamedNode() as name, ax.OneOf()) | ax.SubClass(NamedNode() as name, ax.OneOf()):
+                case ax.EquivalentClasses(NamedNode() as name, ax.OneOf()) | ax.SubClass(
+                    NamedNode() as name, ax.OneOf()
+                ):
                     defined = _named(self._triples.table(RDFS.isDefinedBy))
                     for member in defined:
                         if next(self._triples.store.quads_for_pattern(member, RDF.type, name), None):

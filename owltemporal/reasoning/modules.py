@@ -5,7 +5,8 @@ other names are empty, and the module has the axioms that are not. Emptying thos
 into a smaller model of the ontology. So the two have the same conflicts, and the same answers to a query without NOT.
 
 A definition, `A EquivalentTo expression`, is needed *one way* if nothing else states or asserts A. Then A can be taken
-to be exactly the expression, and only `expression SubClassOf A` has any effect.
+to be exactly the expression, and only `expression SubClassOf A` has any effect. Such a definition is *idle* if
+neither the query nor any other axiom that is needed reads A, and then it can go as well.
 """
 
 from collections import defaultdict
@@ -14,11 +15,13 @@ from typing import Any, NamedTuple
 
 from pyoxigraph import NamedNode
 
+from owltemporal.core.algorithms import reachable
 from owltemporal.core.namespaces import OWL, RDF
 from owltemporal.owl import axioms as owl
 from owltemporal.owl.axioms import names, walk
 
 _NEVER_EMPTY = frozenset({OWL.Thing, OWL.topObjectProperty, OWL.topDataProperty, RDF.type})
+_MANY_IDLE = 20  # fewer definitions cost less than a module for each query does
 
 
 class Module(NamedTuple):
@@ -76,6 +79,19 @@ class ModuleExtractor:
                 give(_asserted(defined[1], False))
         one_way = frozenset(self._axioms[place] for place, whole in is_whole.items() if not whole)
         return Module(tuple(self._axioms[place] for place in sorted(is_whole)), one_way)
+
+
+def without_idle_definitions(module: Module, asked: Iterable[NamedNode]) -> Module:
+    """The module for a query that reads only these classes. It is the same one unless many definitions are idle."""
+    if len(module.one_way) < _MANY_IDLE:
+        return module
+    by_name = {defined[0]: axiom for axiom in module.one_way if (defined := definition(axiom))}
+    read = [*asked, *(name for axiom in module.axioms if axiom not in module.one_way for name in names(axiom))]
+    needed = reachable(read, lambda name: names(by_name[name]) if name in by_name else ())
+    idle = {axiom for name, axiom in by_name.items() if name not in needed}
+    if len(idle) < _MANY_IDLE:
+        return module
+    return Module(tuple(axiom for axiom in module.axioms if axiom not in idle), module.one_way - idle)
 
 
 def definition(axiom: owl.Axiom) -> tuple[NamedNode, owl.Class] | None:

@@ -175,9 +175,9 @@ class _Normaliser:
             case owl.DisjointProperties(members):
                 self._exclude([self._known_edge(member).of(X, Y) for member in members], (X, Y))
             case owl.Domain(role, domain):
-                self._imply(self._premise(owl.Some(role, OWL.Thing)), domain)
+                self._imply(self._having(role, domain), domain)
             case owl.Range(role, range_):
-                self._imply(self._premise(owl.Some(role.inverse, OWL.Thing)), range_)
+                self._imply(self._having(role.inverse, range_), range_)
             case owl.Characteristic(role, trait):
                 self._characterise(role, trait)
             case owl.Key(owner, roles):
@@ -411,6 +411,42 @@ class _Normaliser:
     def _include(self, chain: tuple[owl.Role, ...], sup: owl.Role) -> None:
         if sup.name not in TOP_PROPERTIES:
             self._program.chain([self._known_edge(role) for role in chain], role_edge(sup), (self._axiom,))
+
+    def _having(self, role: owl.Role, domain: owl.Class | owl.DataRange) -> Predicate:
+        """The class of what has a value for a role, as far as that matters for giving the role this domain.
+
+        Its paths need not be followed if the first edge of each chain has that domain too.
+        """
+        program, edge = self._program, role_edge(role)
+        if program.is_complex(edge) and self._is_timeless:
+            words = ((sub, word) for sub in program.below(edge) for word, _ in program.chains.get(sub.predicate, ()))
+            firsts = {word[-1].inverse if sub.inverted else word[0] for sub, word in words}
+            if all(any(first in program.below(sup) for sup in self._with_domain[domain]) for first in firsts):
+                return program.define([self._known_edge(role).of(X, Y)])
+        return self._premise(owl.Some(role, OWL.Thing))
+
+    @cached_property
+    def _is_timeless(self) -> bool:
+        parts = (part for axiom in self._module.axioms for part in walk(axiom))
+        return not any(isinstance(part, owl.Rigid | owl.Temporal) for part in parts)
+
+    @cached_property
+    def _with_domain(self) -> dict[object, list[Edge]]:
+        """For each class, the edges that have it or a stated subclass of it as their domain."""
+        supers: defaultdict[object, list[object]] = defaultdict(list)
+        ends: list[tuple[Edge, object]] = []
+        for axiom in self._module.axioms:
+            if isinstance(axiom, owl.SubClass):
+                supers[axiom.sub].append(axiom.sup)
+            elif isinstance(axiom, owl.Domain):
+                ends.append((role_edge(axiom.role), axiom.domain))
+            elif isinstance(axiom, owl.Range):
+                ends.append((role_edge(axiom.role.inverse), axiom.range))
+        found = defaultdict(list)
+        for edge, domain in ends:
+            for sup in reachable([domain], supers.__getitem__):
+                found[sup].append(edge)
+        return found
 
     def _include_types(self, sup: Edge) -> None:
         """Add that rdf:type is a sub-property of `sup`: for the types that are stated, and those that are derived."""

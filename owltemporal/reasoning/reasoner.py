@@ -23,7 +23,7 @@ from owltemporal.reasoning.canonical_model import NULL, CanonicalModel, NullFact
 from owltemporal.reasoning.chains import Chains
 from owltemporal.reasoning.component_reasoning import ComponentReasoning
 from owltemporal.reasoning.components import ComponentSlicer
-from owltemporal.reasoning.modules import Module, ModuleExtractor
+from owltemporal.reasoning.modules import Module, ModuleExtractor, without_idle_definitions
 from owltemporal.reasoning.normal_form import normalise
 from owltemporal.reasoning.program import Program
 from owltemporal.reasoning.rules import (
@@ -41,7 +41,7 @@ from owltemporal.reasoning.rules import (
     named_property,
 )
 
-_KEPT_MODULES = 4
+_KEPT_MODULES = 8
 
 
 class CompiledOntology:
@@ -76,6 +76,15 @@ class CompiledOntology:
         module = self._extractor.module(predicate.name for predicate in stated_among(self._predicates))
         if len(module.axioms) == len(self.ontology.axioms) and not module.one_way:
             return self
+        return self._compiled(module)
+
+    def read_by(self, classes: Iterable[NamedNode]) -> "CompiledOntology":
+        """The part of this module that a query needs which reads only these classes."""
+        if self._module is None or (module := without_idle_definitions(self._module, classes)) is self._module:
+            return self
+        return self.whole._compiled(module)
+
+    def _compiled(self, module: Module) -> "CompiledOntology":
         if module not in self._modules:
             if len(self._modules) == _KEPT_MODULES:
                 del self._modules[next(iter(self._modules))]

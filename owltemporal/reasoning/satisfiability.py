@@ -93,12 +93,31 @@ def abbreviations(asked: owl.Ontology, known: owl.Ontology) -> list[owl.Axiom]:
 
 def counterexamples(axiom: owl.Axiom, ontology: owl.Ontology) -> list[TestClass] | None:
     """Test classes such that the axiom follows exactly if none can have a member. None if it is no inclusion."""
+    if isinstance(axiom, owl.EquivalentProperties):
+        both = owl.SubProperty((axiom.first,), axiom.second), owl.SubProperty((axiom.second,), axiom.first)
+        return [test for inclusion in both for test in counterexamples(inclusion, ontology) or ()]
+    if isinstance(axiom, owl.Characteristic):
+        return counterexamples(_as_inclusion(axiom.role, axiom.trait), ontology)
+    if isinstance(axiom, owl.SubProperty) and axiom.sup.name in TOP_PROPERTIES:
+        return []
+    if isinstance(axiom, owl.SubProperty) and (len(axiom.chain) > 1 or _may_need_path(axiom.sup, ontology)):
+        path: owl.Class = _MARK
+        for step in reversed(axiom.chain):
+            path = owl.Some(step, path)
+        return [member_of(owl.And((path, owl.Not(owl.Some(axiom.sup, _MARK)))))._replace(is_about_one=False)]
     if not isinstance(axiom, owl.Rigid):
         return _counterexamples(axiom)
     is_property = axiom.name in ontology.object_properties | ontology.data_properties
     own: Any = owl.Role(axiom.name) if is_property else axiom.name
     include, later = owl.PropertyInclusion if is_property else owl.SubClass, owl.Temporal(owl.Tense.NEXT, own)
     return _of_each([include(own, later), include(later, own)])
+
+
+def _may_need_path(role: owl.Role, ontology: owl.Ontology) -> bool:
+    """Whether a chain could give a pair this role, as by a loop at one end. A test of the pair alone misses that."""
+    has_chains = any(isinstance(axiom, owl.SubProperty) and len(axiom.chain) > 1 for axiom in ontology.axioms)
+    is_plain = not any(isinstance(axiom, owl.PropertyInclusion) for axiom in ontology.axioms)
+    return has_chains and is_plain and role.name not in (*ontology.data_properties, OWL.bottomDataProperty)
 
 
 def _counterexamples(axiom: owl.Axiom) -> list[TestClass] | None:
@@ -117,17 +136,8 @@ def _counterexamples(axiom: owl.Axiom) -> list[TestClass] | None:
             return _counterexamples(owl.Domain(role.inverse, range_))
         case owl.SubProperty((sub,), sup) | owl.PropertyInclusion(sub, sup):
             return list(_pairs_outside(sub, sup))
-        case owl.SubProperty(chain, sup):
-            path: owl.Class = _MARK
-            for step in reversed(chain):
-                path = owl.Some(step, path)
-            return [member_of(owl.And((path, owl.Not(owl.Some(sup, _MARK)))))._replace(is_about_one=False)]
-        case owl.EquivalentProperties(first, second):
-            return [*_pairs_outside(first, second), *_pairs_outside(second, first)]
         case owl.DisjointProperties(members):
             return [_pair(*(owl.SubProperty((_PAIR,), role) for role in pair)) for pair in combinations(members, 2)]
-        case owl.Characteristic(role, trait):
-            return _counterexamples(_as_inclusion(role, trait))
     return None
 
 

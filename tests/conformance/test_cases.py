@@ -13,14 +13,7 @@ WAITING = {
     "the range semantics for aggregates": "range-",
     "preferring the fact that is stated most often": "majority-",
     "ranking graphs in pairs with ot:preferredTo": "preferred-",
-    "qualified cardinalities and enumerations": (
-        "owl-exactly-one owl-at-least-two owl-one-of project-saref-contradiction"
-    ),
     "reasoning by cases across related individuals": "owl-cases-between-named owl-choice-passed-on",
-    "subproperties of annotation properties and of rdf:type": "owl-label-sub-property owl-type-sub-property",
-    "class expressions in queries": "owl-class-expression-in-query",
-    "reasoning over the IOF ontology in reasonable time": "project-iof-",
-    "reasoning over the pizza ontology without an internal error": "project-pizza-",
 }
 
 CASES = [

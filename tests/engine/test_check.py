@@ -98,9 +98,7 @@ def test_a_witness_that_never_settles():
 
 
 def test_classes_with_no_witness():
-    report = check(
-        f"{DETOUR} :D rdfs:subClassOf [ owl:onProperty :p ; owl:maxQualifiedCardinality 2 ; owl:onClass :B ] ."
-    )
+    report = check(f"{DETOUR} :D rdfs:subClassOf [ owl:oneOf (:one :two) ] .")
     for name, satisfiable, words in ((":A", False, "Unsatisfiable"), (":D", None, "Undecided")):
         witness = report.witness(name)
         assert witness.satisfiable is satisfiable and not witness.points

@@ -94,7 +94,7 @@ def test_keys_are_equal_exactly_for_equal_values():
         (of("double", minExclusive=80), [81, "INF^double"], [80.0, "NaN^double", "-INF^float"]),
         (of("double", maxExclusive="INF^double"), [1e300, "-INF^double"], ["INF^double"]),
         (of("float"), [1, "1/3^rational", "NaN^double"], ["1", True]),
-        (of("byte"), [127, "-128.0^decimal"], [128, 0.5, "x^byte", "1^metre", "1^real"]),
+        (of("byte"), [127, "-128.0^decimal"], [128, 0.5, "x^byte", "1^real"]),
         (of("NCName"), ["a.b", "en"], ["a:b", "1", "", "a@en"]),
         (of("token"), ["", "a b"], ["a  b", " a", "a\n"]),
         (of("PlainLiteral", maxLength=1), ["", "a", "a@en"], ["ab", "ab@en", "a^anyURI"]),
@@ -182,6 +182,7 @@ def test_the_deepest_range_that_the_reader_allows():
 
 
 def test_an_unknown_datatype_rules_nothing_out():
+    assert lit("1^metre") not in of("byte") and not of("byte").excludes(lit("1^metre"))
     metres = of("metre")
     assert lit("1^metre") in metres
     assert lit(1) not in metres

@@ -74,7 +74,11 @@ def local(terms):
         ("[] owl:sourceIndividual :a ; owl:assertionProperty :p ; owl:targetValue 1", "not (:a :p 1)"),
         (":A a :A ; rdfs:subClassOf :B ; rdfs:domain :A", ":A SubClassOf :B | :A Domain :A"),
         (":a a :A ; :p :b, (1 2) ; rdfs:label 'a' . :A a owl:Class", ""),
-        (":n a owl:AnnotationProperty ; rdfs:range :A . :p rdfs:subPropertyOf :n, rdfs:label", ""),
+        (
+            ":n a owl:AnnotationProperty ; rdfs:range :A . :p rdfs:subPropertyOf :n, rdfs:label",
+            ":p SubPropertyOf :n | :p SubPropertyOf rdfs:label | :n Range :A",
+        ),
+        (":n a owl:AnnotationProperty ; rdfs:range xsd:string ; rdfs:domain owl:Class ; owl:inverseOf :p", ""),
         (":n a owl:AnnotationProperty, owl:ObjectProperty ; rdfs:range :A", ":n Range :A"),
     ],
 )

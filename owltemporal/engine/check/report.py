@@ -31,9 +31,10 @@ def report_on(engine: Engine, timeout: Timeout) -> Report:
     """As `KnowledgeBase.check`."""
     with engine.turn(timeout):
         # The facts are checked under their module, and the classes under all the axioms.
-        whole = engine.overlay(state=engine.state.widened())
-        is_shared = whole.state is engine.state or whole.state.needs_model_search
-        overlay = whole if is_shared else engine.overlay()
+        state = engine.state
+        whole = engine.overlay(state=state.under(state.compiled.whole))
+        is_shared = whole.state is state or whole.state.needs_model_search
+        overlay = whole if is_shared else engine.overlay(state=state.under(state.compiled.read_by(())))
         findings = _check(engine, overlay, whole, timeout)
         engine.enforce_strictness(whole)
     if overlay.dataset.reread is not None:
