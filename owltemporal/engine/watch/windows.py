@@ -15,6 +15,7 @@ from owltemporal.engine.state import Overlay
 from owltemporal.evaluation.axis import END, START, is_among, row_series
 from owltemporal.evaluation.facts import Facts
 from owltemporal.evaluation.intervals import moved, rows_where, times_of, with_times
+from owltemporal.evaluation.time_codes import TimeCodes
 from owltemporal.reasoning.rules import Predicate
 from owltemporal.sources.fact_source import DEFAULT_GRAPH, GRAPH
 
@@ -43,7 +44,7 @@ class _Reaching(Facts):
 
     def __init__(self, whole: Facts, first: int) -> None:
         self.dataset, self.terms, self.graphs = whole.dataset, whole.terms, _ending_from(whole.graphs, first)
-        self._whole, self._first, self.lasting = whole, first, whole.lasting
+        self._whole, self._first, self.lasting, self.times = whole, first, whole.lasting, whole.times
         self._cut: dict[Predicate | None, pl.DataFrame] = {}
 
     def stated(self, predicates: Iterable[Predicate]) -> set[Predicate]:
@@ -94,7 +95,7 @@ class _InWindow(_Reaching):
             graphs=self._moved(dataset.graphs).unique(maintain_order=True),
             stated_times=self._moved(stated_times),
         )
-        self.graphs = self._moved(graphs)
+        self.graphs, self.times = self._moved(graphs), TimeCodes(self.terms, timeline)
         names = dataset.graphs["graph"]
         self._expired = self.terms.encode(names.filter(~names.is_in(self.dataset.graphs["graph"].implode())))
 
