@@ -367,6 +367,7 @@ class TermDictionary:
         self._type = pl.Categorical(pl.Categories.random())
         self._keep_alive = pl.Series([""], dtype=self._type)  # Polars forgets codes that no series uses
         self._codes: dict[Term, int] = {}
+        self._text_codes: dict[str, int] = {}
 
     def encode(self, texts: pl.Series) -> pl.Series:
         """The code of each term text. Equal terms get equal codes only if their texts are canonical."""
@@ -379,6 +380,12 @@ class TermDictionary:
     def decode_all(self, codes: pl.DataFrame) -> pl.DataFrame:
         """As `decode`, for each column."""
         return codes.select(pl.all().cat.to(self._type).cast(pl.String))
+
+    def code_of_text(self, text: str) -> int:
+        """As `encode`, for one text that is likely to come again."""
+        if text not in self._text_codes:
+            self._text_codes[text] = self.encode(pl.Series([text]))[0]
+        return self._text_codes[text]
 
     def code(self, term: Term) -> int:
         return self._codes[term] if term in self._codes else self.codes([term])[0]

@@ -62,7 +62,7 @@ def dense_ranks(values: Integers) -> Integers:
     order = sort_order(values)
     ordered = values[order]
     ranks = np.zeros(len(values), np.int64)
-    ranks[order[1:]] = np.cumsum(ordered[1:] != ordered[:-1])
+    ranks[order[1:]] = (ordered[1:] != ordered[:-1]).cumsum()
     return ranks
 
 
@@ -73,19 +73,33 @@ def is_constant(column: pl.Series) -> bool:
 
 def distinct_values(column: pl.Series) -> tuple[pl.Series, pl.Series]:
     """The distinct values of a column of codes or positions, and for each row the place of its value."""
+    examples, places = distinct_rows(column)
+    return column[examples], places
+
+
+def distinct_rows(column: pl.Series) -> tuple[pl.Series, pl.Series]:
+    """As `distinct_values`, with the number of a row in place of each value."""
     if is_constant(column):
-        return column.head(1), repeated(0, len(column), pl.UInt32)
-    values = _codes(column).astype(np.int64)
+        return repeated(0, min(len(column), 1), pl.UInt32), repeated(0, len(column), pl.UInt32)
+    examples, places = distinct_places(_codes(column))
+    return row_series(examples), row_series(places)
+
+
+def distinct_places(numbers: NDArray[np.integer]) -> tuple[Integers, Integers]:
+    """Where each distinct number stands, the smallest first, and for each number its place among those."""
+    values = numbers.astype(np.int64)
+    if not len(values):
+        return values, values
     values -= values.min()
     if (largest := int(values.max())) <= 4 * len(values):
         is_present = np.zeros(largest + 1, np.bool_)
         is_present[values] = True
-        places = (np.cumsum(is_present) - 1)[values]
+        places = (is_present.cumsum() - 1)[values]
     else:
         places = dense_ranks(values)
     examples = np.zeros(int(places.max()) + 1, np.int64)
     examples[places] = np.arange(len(places))
-    return column[row_series(examples)], row_series(places)
+    return examples, places
 
 
 def key_numbers(frames: Sequence[pl.DataFrame], keys: Sequence[str], room: int = _ROOM) -> Integers:
@@ -150,22 +164,27 @@ def spread(firsts: Integers, stops: Integers, what: str) -> tuple[Integers, Inte
     sizes = np.maximum(stops - firsts, 0)
     total = int(sizes.sum(dtype=np.float64))
     check_size(total, what)
-    rows = np.repeat(np.arange(len(sizes)), sizes)
-    return rows, np.arange(total) + (firsts - (np.cumsum(sizes) - sizes))[rows]
+    rows = np.arange(len(sizes)).repeat(sizes)
+    return rows, np.arange(total) + (firsts - (sizes.cumsum() - sizes))[rows]
 
 
-def equal_pairs(codes: pl.Series, others: pl.Series) -> tuple[pl.Series, pl.Series]:
-    """The numbers of the rows of two columns that have equal codes. Only `others` is sorted."""
-    values, other_values = codes.to_numpy(), others.to_numpy().astype(np.int64)
-    order = sort_order(other_values)
-    ordered = other_values[order]
-    # A scan has long runs of one graph, so each run is looked up just once.
-    begins = np.flatnonzero(np.concatenate([np.ones(len(values[:1]), np.bool_), values[1:] != values[:-1]]))
-    lengths = np.concatenate([begins[1:], [len(values)]])[: len(begins)] - begins
-    first, stop = ordered.searchsorted(values[begins]), ordered.searchsorted(values[begins], "right")
+def runs_of(column: pl.Series) -> tuple[pl.Series, Integers]:
+    """The value and the length of each run of equal rows, none of which is null."""
+    if column.is_empty():
+        return column, np.zeros(0, np.int64)
+    changes = (column.slice(1) != column.slice(0, len(column) - 1)).to_numpy().nonzero()[0] + 1
+    bounds = np.concatenate([[0], changes, [len(column)]])
+    return column[row_series(bounds[:-1])], bounds[1:] - bounds[:-1]
+
+
+def equal_pairs(runs: pl.Series, lengths: Integers, codes: pl.Series) -> tuple[pl.Series | None, pl.Series]:
+    """The numbers of the rows of some runs of codes, and of the `codes` equal to them. None is each row once."""
+    values, others = runs.to_numpy(), codes.to_numpy().astype(np.int64)
+    order = sort_order(others)
+    first, stop = others[order].searchsorted(values), others[order].searchsorted(values, "right")
     if (stop - first == 1).all():
-        return pl.int_range(len(values), dtype=pl.UInt32, eager=True), row_series(np.repeat(order[first], lengths))
-    rows, places = spread(np.repeat(first, lengths), np.repeat(stop, lengths), "Dating the facts")
+        return None, row_series(order[first].repeat(lengths))
+    rows, places = spread(first.repeat(lengths), stop.repeat(lengths), "Dating the facts")
     return row_series(rows), row_series(order[places])
 
 

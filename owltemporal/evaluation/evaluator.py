@@ -98,6 +98,8 @@ class Evaluator:
         self._whole = Span(0, self._timeline.size - 1)
         self._asking: dict[str, Table] = {}  # for each seed, the rows that it was made from
         self._shrinks: dict[int, Step | None] = {}  # by the identity of a plan that is being evaluated
+        # For the members of each sweep under way, by identity, the tables that its probes have made of them.
+        self._members: dict[int, list[tuple[Span, Table]]] = {}
 
     def table(self, plan: p.Plan, span: Span, sideways: SidewaysBindings | None = None) -> Table:
         """The plan's rows within the span."""
@@ -184,7 +186,11 @@ class Evaluator:
                 )
             case p.Project(inner, columns, tally):
                 known = {name: codes for name, codes in sideways.items() if name in columns}
-                return project(self._shrunk(inner, span, known, _projecting(columns, tally)), columns, tally)
+                if id(inner) not in self._members:
+                    return project(self._shrunk(inner, span, known, _projecting(columns, tally)), columns, tally)
+                rows = self.table(inner, span, known)
+                self._members[id(inner)].append((span, rows))
+                return project(rows, columns, tally)
             case p.Tally(inner, column):
                 rows = self.table(inner, span, sideways)
                 return put(rows, row_numbers(rows, keys_of(rows)).alias(column))
@@ -227,12 +233,18 @@ class Evaluator:
         """The probes of the group's sweep, their positions and the members; None unless they can be judged apart."""
         if (sweep := plan.sweep) is None:
             return None
+        made = self._members[id(sweep.members)] = []
         probes = self.table(sweep.probes, span, sideways)
+        self._members.pop(id(sweep.members), None)
         if probes.is_empty():
             return probes, np.zeros(0, np.int64), empty(p.columns(sweep.members))
         positions = self._times.positions(probes[sweep.time])
         seen = Span(int(positions.min()), int(positions.max()))
-        members = self.table(sweep.members, seen, sideways_from(probes, sweep.shared))
+        known = sideways_from(probes, sweep.shared)
+        if len(made) == 1 and made[0][0].first <= seen.first and seen.last <= made[0][0].last:
+            members = restrict(clip(made[0][1], seen), known)
+        else:
+            members = self.table(sweep.members, seen, known)
         if not sweep.is_joined:
             return may(probes), positions, self._judged_solutions(members, plan.tallies)
         if not is_conditional(probes) and not is_conditional(members):

@@ -4,7 +4,7 @@ This is where evaluation meets the `FactSource`. It turns predicates into triple
 each graph into the positions at which it holds. `lasting` then moves the ends of the facts that `ot:lasts` covers.
 """
 
-from collections.abc import Collection, Iterable, Mapping, MutableMapping, Sequence
+from collections.abc import Collection, Hashable, Iterable, Mapping, MutableMapping, Sequence
 from copy import copy
 from functools import cached_property, partial
 from math import prod
@@ -13,7 +13,7 @@ import polars as pl
 from pyoxigraph import BlankNode, NamedNode, Store
 
 from owltemporal.core.deadline import check_time, wait_for_all
-from owltemporal.core.frames import frame, put, without
+from owltemporal.core.frames import frame, put, repeated, without
 from owltemporal.core.namespaces import OT, OWL, RDF, RDFS, SWRL
 from owltemporal.core.terms import (
     CODE,
@@ -25,7 +25,7 @@ from owltemporal.core.terms import (
     is_triple_text,
 )
 from owltemporal.errors import Error
-from owltemporal.evaluation.axis import END, START, equal_pairs, is_among
+from owltemporal.evaluation.axis import END, START, equal_pairs, is_among, runs_of
 from owltemporal.evaluation.intervals import rows_where
 from owltemporal.evaluation.lasting import Lasting
 from owltemporal.evaluation.scan_cache import ScanCache, change_log
@@ -50,6 +50,7 @@ FACT = (*PLACES, START, END)
 # Up to this many known terms are looked up one by one, instead of scanning for all.
 FEW = 32
 _RESERVED = [namespace.base for namespace in (OWL, RDF, RDFS, OT, SWRL)]
+_MOST_LOOK_UPS_KEPT, _LARGEST_LOOK_UP_KEPT = 64, 10_000
 # Where a term is used: a pattern, the place of the term, and that of the property or class.
 _USES: list[tuple[TriplePattern, str, str]] = [
     (ANY_TRIPLE, "s", "p"),
@@ -79,6 +80,7 @@ class Facts:
         self.lasting = Lasting(dataset, terms)
         self._kept = ScanCache(self.graphs, terms)
         self._scans: MutableMapping[Predicate | None, pl.DataFrame] = self._kept
+        self._looked_up: dict[Hashable, pl.DataFrame] = {}
         self._is_stated: dict[Predicate, bool] = {}
         self._scanned_graphs = self.graphs
         self._in_all_graphs: Collection[Predicate] = ()
@@ -101,6 +103,7 @@ class Facts:
         """
         assert not self.lasting
         facts = copy(self)
+        facts._looked_up = {}
         facts._scans, facts._scanned_graphs, facts._in_all_graphs = {}, self.graphs.filter(is_wanted), set(but_for)
         return facts
 
@@ -163,7 +166,7 @@ class Facts:
         texts = {place: found for place, found in texts.items() if _can_look_up(place, found)}
         if predicate not in self._scans and texts and prod(map(len, texts.values())) <= 4 * FEW:
             s, p, o = (texts.get(place, fixed) for place, fixed in zip(PLACES, pattern, strict=True))
-            rows = self._scan(predicate, (s, p, o))
+            rows = self._look_up(predicate, (s, p, o))
         else:
             if predicate not in self._scans:
                 self._scans[predicate] = self._scan(predicate, pattern)
@@ -172,6 +175,17 @@ class Facts:
             rows = rows_where(rows, is_among(rows[place], codes))
         if predicate is not None and predicate.kind is Kind.OTHER_EDGES:
             rows = rows.filter(~pl.col("p").is_in(self.terms.codes(predicate.name)))
+        return rows
+
+    def _look_up(self, predicate: Predicate | None, pattern: TriplePattern) -> pl.DataFrame:
+        """A scan for a few terms. Small ones are kept for a while, as the next query tends to be about the same."""
+        key = (predicate, *(None if terms is None else frozenset(terms) for terms in pattern))
+        if (rows := self._looked_up.get(key)) is None:
+            rows = self._scan(predicate, pattern)
+            if len(self._looked_up) >= _MOST_LOOK_UPS_KEPT:
+                self._looked_up.clear()
+            if rows.height <= _LARGEST_LOOK_UP_KEPT:
+                self._looked_up[key] = rows
         return rows
 
     def _scan(self, predicate: Predicate | None, pattern: TriplePattern) -> pl.DataFrame:
@@ -184,17 +198,17 @@ class Facts:
 
     def _coded(self, texts: pl.DataFrame, pattern: TriplePattern, graphs: pl.DataFrame) -> pl.DataFrame:
         """The rows of a scan as facts: coded, with every place, and once for each time of their graph."""
-        coded = {
-            text.name: self.terms.encode(text.cast(pl.String).fill_null(DEFAULT_GRAPH) if text.has_nulls() else text)
-            for text in texts
-        }
-        rows, periods = equal_pairs(coded[GRAPH], graphs[GRAPH])
-        columns = {name: codes[rows] for name, codes in coded.items()} | {
-            end: graphs[end][periods] for end in (START, END)
-        }
+        # A scan has long runs of one graph, so each run is coded and dated just once.
+        names = texts[GRAPH].cast(pl.String)
+        runs, lengths = runs_of(names.fill_null(DEFAULT_GRAPH) if names.has_nulls() else names)
+        rows, periods = equal_pairs(self.terms.encode(runs), lengths, graphs[GRAPH])
+        columns = {name: graphs[name][periods] for name in (START, END, GRAPH)}
         for place, wanted in zip(PLACES, pattern, strict=True):
-            if wanted is not None and place not in columns:
-                columns[place] = self.terms.encode(pl.Series(wanted)).new_from_index(0, len(rows))
+            if wanted is not None and place not in texts.columns:
+                columns[place] = repeated(self.terms.code_of_text(wanted[0]), len(periods), CODE)
+            else:
+                codes = self.terms.encode(texts[place])
+                columns[place] = codes if rows is None else codes[rows]
         return frame(columns[name].alias(name) for name in (*FACT, GRAPH))
 
     def solutions(self, pattern: str, columns: Sequence[str]) -> pl.DataFrame:

@@ -14,7 +14,15 @@ import polars as pl
 
 from owltemporal.core.frames import filtered, frame, is_bound, put, repeated, take
 from owltemporal.core.terms import CODE
-from owltemporal.evaluation.axis import Integers, distinct_values, key_numbers, overlaps, row_series, sort_order
+from owltemporal.evaluation.axis import (
+    Integers,
+    distinct_rows,
+    distinct_values,
+    key_numbers,
+    overlaps,
+    row_series,
+    sort_order,
+)
 from owltemporal.evaluation.expressions import Expressions
 from owltemporal.evaluation.intervals import (
     Segments,
@@ -244,14 +252,27 @@ def _totals(
     most_slots = int(np.bincount(slots.group.to_numpy()).max())
     if (found := summands(expressions.column(values), most_slots)) is None:
         return None
-    parts = {_GROUP: slots.group, "size": cover.counts(), "marked": cover.of_rows(found.is_marked).counts()}
-    table = pl.DataFrame(parts | {_VALUE: cover.sums(found.amounts)}).filter(pl.col("size") > 0)
+    sizes, marked = pl.Series("size", cover.counts()), pl.Series("marked", cover.of_rows(found.is_marked).counts())
+    table = frame([slots.group.alias(_GROUP), sizes, marked, cover.sums(found.amounts).alias(_VALUE)])
+    table = filtered(table, sizes > 0)
     if most_slots > 1:
         table = table.group_by(_GROUP).sum()
-    sums = found.as_values(table[_VALUE], table["marked"] > 0)
+    # Dividing and writing cost far more than adding, and totals often repeat.
+    totals, places = _distinct_totals(put(table, table["marked"] > 0))
+    sums = found.as_values(totals[_VALUE], totals["marked"])
     if aggregate.function == "AVG":
-        sums = means(sums, table["size"], expressions.context)
-    return table[_GROUP], expressions.terms.encode(sums.texts)
+        sums = means(sums, totals["size"], expressions.context)
+    return table[_GROUP], expressions.terms.encode(sums.texts)[places]
+
+
+def _distinct_totals(totals: pl.DataFrame) -> tuple[pl.DataFrame, pl.Series]:
+    """The distinct rows, and the place of each row among them."""
+    amounts = totals[_VALUE].cast(pl.Int32, strict=False)
+    if amounts.has_nulls():
+        amounts = totals[_VALUE].rank("dense")
+    keys = put(totals, amounts, totals["marked"].cast(pl.UInt8))
+    examples, places = distinct_rows(pl.Series(key_numbers([keys], ["marked", "size", _VALUE])))
+    return take(totals, examples), places
 
 
 # From a list of each group's values

@@ -83,17 +83,22 @@ def with_columns(table: Table, columns: Iterable[str]) -> Table:
 
 
 def with_times(table: Table, start: Integers, end: Integers) -> Table:
-    return put(table, pl.Series(START, start), pl.Series(END, end))
+    return put(table, *_ends(start, end))
 
 
 def rows_during(table: Table, rows: pl.Series, start: Integers, end: Integers) -> Table:
     """The rows of these numbers, with new intervals."""
-    changed = {START: pl.Series(START, start), END: pl.Series(END, end)}
+    changed = dict(zip((START, END), _ends(start, end), strict=True))
     return frame(changed[name] if name in changed else table[name][rows] for name in table.columns)
 
 
+def _ends(start: Integers, end: Integers) -> tuple[pl.Series, pl.Series]:
+    starts = pl.Series(START, start)
+    return starts, starts.alias(END) if end is start else pl.Series(END, end)
+
+
 def times_of(table: Table) -> tuple[Integers, Integers]:
-    return table[START].to_numpy(), table[END].to_numpy()
+    return table.get_column(START).to_numpy(), table.get_column(END).to_numpy()
 
 
 def rows_where(table: Table, mask: NDArray[np.bool_]) -> Table:
@@ -117,6 +122,8 @@ def clip(table: Table, span: Span) -> Table:
     if span.first <= start.min() and end.max() <= span.last:
         return table
     inside = rows_where(table, (end >= span.first) & (start <= span.last))
+    if span.first == span.last:
+        return throughout(inside, span)
     start, end = times_of(inside)
     return with_times(inside, np.maximum(start, span.first), np.minimum(end, span.last))
 
@@ -182,7 +189,9 @@ def _coalesce(table: Table) -> Table:
     ((low, high),) = lay_out([table], keys_of(table))
     order = sort_order(low)
     reach = np.maximum.accumulate(high[order])
-    begins = np.flatnonzero(np.concatenate([[True], low[order[1:]] > reach[:-1] + 1]))
+    begins = np.concatenate([[True], low[order[1:]] > reach[:-1] + 1]).nonzero()[0]
+    if len(begins) == table.height:
+        return table if (low[1:] > low[:-1]).all() else take(table, row_series(order))
     start, end = times_of(table)
     firsts = order[begins]
     return rows_during(table, row_series(firsts), start[firsts], np.maximum.reduceat(end[order], begins))

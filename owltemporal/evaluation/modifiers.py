@@ -3,13 +3,21 @@
 Slices work on rows that are already judged, and so have no lineage.
 """
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 
 import numpy as np
 import polars as pl
 
 from owltemporal.core.frames import frame, put, repeated, take, without
-from owltemporal.evaluation.axis import distinct_values, key_numbers, overlaps, row_series, sort_order
+from owltemporal.evaluation.axis import (
+    Integers,
+    distinct_values,
+    is_constant,
+    key_numbers,
+    overlaps,
+    row_series,
+    sort_order,
+)
 from owltemporal.evaluation.expressions import Expressions
 from owltemporal.evaluation.intervals import (
     Table,
@@ -55,6 +63,21 @@ def with_sort_keys(judged: Table, solutions: Table, node: p.Arrange) -> Table:
     return put(common_time(judged, rows, solutions, sources), *(solutions[name][sources] for name in missing))
 
 
+def _order(table: Table, is_descending: Mapping[str, bool], expressions: Expressions) -> Integers:
+    """The order of the rows by these columns. Ranking terms is costly, so it stops once no rows tie."""
+    keys, most_distinct = [], 1
+    for name in is_descending:
+        ranks = expressions.ranks(table[name]).alias(name)
+        keys.append(ranks.cast(pl.Int64) * -1 if is_descending[name] else ranks)
+        most_distinct *= int(ranks.to_numpy().max()) + 1
+        if most_distinct >= table.height or len(keys) == len(is_descending):
+            numbers = key_numbers([frame(keys)], [key.name for key in keys])
+            order = sort_order(numbers)
+            if np.diff(numbers[order]).all():
+                break
+    return order
+
+
 def arrange(table: Table, node: p.Arrange, expressions: Expressions, *, is_single_point: bool) -> Table:
     """The rows in order. Ties are broken by the projected terms, so that every run gives the same."""
     group = repeated(0, table.height, pl.UInt32)
@@ -63,12 +86,11 @@ def arrange(table: Table, node: p.Arrange, expressions: Expressions, *, is_singl
         table, group = common_time(table, rows, stretches, numbers), numbers
     table = put(table, group.alias("group"))
     directions = dict(reversed([*node.order, *((name, False) for name in node.columns)]))
-    names = [n for n in dict.fromkeys([*(n for n, _ in node.order), *node.columns]) if n in table.columns]
+    asked = dict.fromkeys([*(name for name, _ in node.order), *node.columns])
+    names = [name for name in asked if name in table.columns and not is_constant(table[name])]
     if names and table.height > 1:
-        ranks = {name: expressions.ranks(table[name]).alias(name) for name in names}
-        keys = frame(rank.cast(pl.Int64) * -1 if directions[name] else rank for name, rank in ranks.items())
-        table = take(table, row_series(sort_order(key_numbers([keys], names))))
-    if node.tally is None and table.height > 1 and any(name not in node.columns for name in names):
+        table = take(table, row_series(_order(table, {name: directions[name] for name in names}, expressions)))
+    if node.tally is None and table.height > 1 and any(name not in node.columns for name in asked):
         present = [name for name in node.columns if name in table.columns]
         table = take(table, row_series(np.sort(firsts_of_each(key_numbers([table], ["group", *present])))))
     if node.offset or node.limit is not None:

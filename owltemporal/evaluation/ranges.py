@@ -12,6 +12,7 @@ import numpy as np
 import polars as pl
 
 from owltemporal.core.calendar import DAY, Duration
+from owltemporal.core.frames import put
 from owltemporal.core.timeline import FOREVER, Offsets, OffsetTable, Timeline
 from owltemporal.core.times import TimeKind
 from owltemporal.errors import InputError
@@ -24,10 +25,12 @@ from owltemporal.evaluation.intervals import (
     Table,
     clip,
     common_time,
+    empty,
     may,
     merge,
     moved,
     rows_where,
+    subtract,
     throughout,
     times_of,
     unbound_row,
@@ -39,8 +42,7 @@ from owltemporal.sparql.algebra import Direction, Range
 
 def mirror(table: Table) -> Table:
     """The table with time running backwards."""
-    start, end = times_of(table)
-    return with_times(table, -end, -start)
+    return put(table, (table[END] * -1).alias(START), (table[START] * -1).alias(END))
 
 
 @dataclass(frozen=True)
@@ -88,6 +90,13 @@ class Reach:
     def with_points(self) -> Table:
         """The positions whose range is not empty."""
         return merge(self.seeing(unbound_row([], ALL_TIME)))
+
+    def without_points(self, columns: Sequence[str]) -> Table:
+        """A row of unbound variables at the positions whose range is empty."""
+        window = self.window
+        if not isinstance(window, Offsets) or window.low > window.high or window.low >= FOREVER:
+            return subtract(unbound_row(columns), self.with_points())
+        return unbound_row(columns, Span(self.last - window.low + 1)) if self.last < FOREVER else empty(columns)
 
     def present(self) -> Table:
         """The positions that are in their own range."""

@@ -36,7 +36,6 @@ from owltemporal.evaluation.intervals import (
     subtract,
     throughout,
     times_of,
-    unbound_row,
     with_columns,
     with_times,
 )
@@ -53,7 +52,7 @@ _LATER = Reach(Offsets(1, FOREVER))
 def always(table: Table, reach: Reach, circuit: Circuit) -> Table:
     """The join of the operand's rows over the range. Over an empty range, that is one row of unbound variables."""
     keys = keys_of(table)
-    for_lack_of_points = subtract(unbound_row(keys), reach.with_points())
+    for_lack_of_points = reach.without_points(keys)
     if not has_unbound(table):
         return stack([_always(table, reach, circuit), for_lack_of_points])
     candidates = _completions(table).with_row_index(_KEY)

@@ -5,7 +5,7 @@ import polars as pl
 
 from owltemporal.core.terms import TermDictionary
 from owltemporal.core.timeline import Timeline
-from owltemporal.evaluation.axis import Integers, distinct_values, places_among, row_series, sort_order
+from owltemporal.evaluation.axis import Integers, distinct_places, distinct_values, places_among, row_series, sort_order
 
 
 class TimeCodes:
@@ -18,13 +18,13 @@ class TimeCodes:
 
     def codes(self, positions: pl.Series) -> pl.Series:
         """The code of the time at each position, all of which are on the timeline."""
-        distinct, places = distinct_values(positions)
-        wanted, (known, codes) = distinct.to_numpy(), self._known
+        examples, places = distinct_places(positions.to_numpy())
+        wanted, (known, codes) = positions.to_numpy()[examples], self._known
         if len(new := wanted[places_among(wanted, known) < 0]):
             new_codes = self._terms.encode(self._timeline.terms(pl.Series(new))).to_numpy()
             at = known.searchsorted(new)
             self._known = known, codes = np.insert(known, at, new), np.insert(codes, at, new_codes)
-        return row_series(codes[known.searchsorted(wanted)])[places]
+        return row_series(codes[known.searchsorted(wanted)][places])
 
     def positions(self, times: pl.Series) -> Integers:
         """The position of each code, all of which spell time points."""

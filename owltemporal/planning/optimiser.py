@@ -33,18 +33,29 @@ PASSES: tuple[Pass, ...] = (
 
 def optimise(plan: p.Arrange) -> Iterator[tuple[str, p.Arrange]]:
     """The name of each pass in turn, with the plan after it. The last plan is the one to run."""
+    upwards = _upwards(plan)
     for optimisation in PASSES:
-        optimised = apply_pass(optimisation, plan)
+        optimised = _applied(optimisation, upwards)
         assert isinstance(optimised, p.Arrange)
-        plan = optimised
+        if optimised is not plan:
+            plan, upwards = optimised, _upwards(optimised)
         yield optimisation.__name__, plan
 
 
 def apply_pass(optimisation: Pass, plan: p.Plan) -> p.Plan:
     """Apply a pass to every node, from the leaves up. It does not recurse, as a plan can be deep."""
+    return _applied(optimisation, _upwards(plan))
+
+
+def _upwards(plan: p.Plan) -> list[tuple[p.Plan, tuple[p.Plan, ...]]]:
+    """Each node with its inputs, and after them."""
+    return [(node, p.inputs(node)) for node in p.nodes(plan)][::-1]
+
+
+def _applied(optimisation: Pass, upwards: list[tuple[p.Plan, tuple[p.Plan, ...]]]) -> p.Plan:
     done: dict[int, p.Plan] = {}
-    for node in reversed(list(p.nodes(plan))):
+    for node, inputs in upwards:
         if id(node) not in done:
-            is_changed = any(done[id(inner)] is not inner for inner in p.inputs(node))
+            is_changed = any(done[id(inner)] is not inner for inner in inputs)
             done[id(node)] = optimisation(p.with_inputs(node, lambda inner: done[id(inner)]) if is_changed else node)
-    return done[id(plan)]
+    return done[id(upwards[-1][0])]

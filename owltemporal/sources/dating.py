@@ -12,6 +12,7 @@ from dataclasses import dataclass, replace
 import polars as pl
 from pyoxigraph import NamedNode
 
+from owltemporal.core.frames import repeated
 from owltemporal.core.namespaces import OT
 from owltemporal.core.terms import in_any_graph, is_blank, is_in_namespace, plain_text
 from owltemporal.core.text import listing
@@ -167,6 +168,8 @@ def _by_known_properties(statements: GraphStatements, time_property: NamedNode |
 
 def dates_in_names(names: pl.Series) -> pl.Series:
     """For each name, the last date in it as the text of a literal, or null."""
+    if not names.str.contains("[0-9]{4}").any():
+        return repeated(None, len(names), pl.String)
     hour, minute = pl.col("hour"), pl.col("minute")
     # With no T, as in `2024-03-01_0007`, the number may count parts: it is a clock time only if all are.
     numbered = pl.lit(names.str.contains("[0-9]{4}-?[0-9]{2}-?[0-9]{2}[_ -][0-9]"))

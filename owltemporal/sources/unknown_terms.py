@@ -39,7 +39,8 @@ def unknown_among(terms: Iterable[object]) -> list[NamedNode]:
 def find_unknown_terms(source: FactSource) -> tuple[NamedNode, ...]:
     """The unknown terms that a source uses as properties or classes. This takes one pass over its quads."""
     properties = source.distinct(ANY_TRIPLE, ["p"]).to_series()
-    pointing = [str(name) for name in _POINT_TO_TERMS if str(name) in properties]
+    stated = set(properties)
+    pointing = [str(name) for name in _POINT_TO_TERMS if str(name) in stated]
     used = properties.append(source.distinct((None, pointing, None), ["o"]).to_series()) if pointing else properties
     return tuple(unknown_among(NamedNode(iri_of(text)) for text in used.filter(is_in_namespace(used, OT.base))))
 
