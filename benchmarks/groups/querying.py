@@ -21,10 +21,10 @@ def wide_queries(settings: Settings) -> Iterator[Row]:
 
 def long_queries(settings: Settings) -> Iterator[Row]:
     """The same on 100 sensors by 10,000 points."""
-    return query_rows(settings, long(settings))
+    return query_rows(settings, long(settings), one_sensor=0.05)
 
 
-def query_rows(settings: Settings, workload: Sensors) -> Iterator[Row]:
+def query_rows(settings: Settings, workload: Sensors, one_sensor: float = 0.02) -> Iterator[Row]:
     files = workload.files()
     firsts, checks = {}, {}
     with our_worker(settings, files) as ours, Worker(oxigraph.open_store, files) as store:
@@ -38,9 +38,15 @@ def query_rows(settings: Settings, workload: Sensors) -> Iterator[Row]:
             )
             answers, scanned_all = expected(workload, name), scans.gives(expected_scans(workload, name))
             firsts[name], checks[name] = first, first.gives(answers)
-            yield Row(f"first query / bare scans, {name}", first, scans, at_most(1.5), scanned_all and checks[name])
+            is_narrow = name == "one-sensor"  # its scans take next to no time, so it is set against all sensors
+            target = None if is_narrow else at_most(1.3)
+            yield Row(f"first query / bare scans, {name}", first, scans, target, scanned_all and checks[name])
             agrees = scanned_all and repeated.gives(answers)
-            yield Row(f"repeated query / bare scans, {name}", repeated, scans, at_most(0.4), agrees)
+            yield Row(
+                f"repeated query / bare scans, {name}", repeated, scans, None if is_narrow else at_most(0.4), agrees
+            )
     if {"one-sensor", "historically"} <= firsts.keys():
         agrees = checks["one-sensor"] and checks["historically"]
-        yield Row("one named sensor / all sensors", firsts["one-sensor"], firsts["historically"], at_most(0.05), agrees)
+        yield Row(
+            "one named sensor / all sensors", firsts["one-sensor"], firsts["historically"], at_most(one_sensor), agrees
+        )

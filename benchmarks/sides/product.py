@@ -5,12 +5,16 @@ import gc
 import shutil
 import warnings
 from collections.abc import Iterable
+from dataclasses import replace
 from pathlib import Path
+
+import polars as pl
 
 import owltemporal
 from benchmarks.answers import summarise
 from benchmarks.samples import Answers, Sample, timed
 from owltemporal.core.namespaces import STANDARD_PREFIXES
+from owltemporal.core.terms import lexical_form
 from owltemporal.engine.answer import plan
 from owltemporal.engine.arguments import Question
 from owltemporal.engine.engine import Engine
@@ -21,6 +25,8 @@ from owltemporal.reasoning.reasoner import Reasoner
 from owltemporal.repairs.conflicts import Preference
 from owltemporal.sparql.parser import parse_query
 from owltemporal.store.memory import TransactionalStore
+
+PLACES = 6  # to which means are compared
 
 
 class Loaded:
@@ -59,10 +65,30 @@ def repeated_query(loaded: Loaded, text: str) -> Sample:
     return next_query(loaded, text)
 
 
+def new_queries(loaded: Loaded, texts: list[str], semantics: str) -> Sample:
+    """The mean time of the queries but the first, which scans the facts. The answers are those of the last."""
+    _ask(loaded.knowledge_base, texts[0], semantics)
+    sample = timed(lambda: [_ask(loaded.knowledge_base, text, semantics) for text in texts[1:]][-1], _summarise)
+    return replace(sample, seconds=sample.seconds / len(texts[1:]))
+
+
 def query_after(loaded: Loaded, earlier: str, text: str) -> Sample:
     loaded.renew()
     _ask(loaded.knowledge_base, earlier)
     return next_query(loaded, text)
+
+
+def means_after(loaded: Loaded, earlier: str, text: str) -> Sample:
+    """As `query_after`. The last column is rounded, so that it can be compared with floats."""
+
+    def rounded(result: owltemporal.Result) -> Answers:
+        rows = answers_of(result).rows
+        means = lexical_form(pl.col(rows.columns[-1])).cast(pl.Float64).round(PLACES)
+        return summarise(rows.with_columns(means.alias(rows.columns[-1])))
+
+    loaded.renew()
+    _ask(loaded.knowledge_base, earlier)
+    return timed(lambda: _ask(loaded.knowledge_base, text), rounded)
 
 
 def explanation_after(loaded: Loaded, text: str, confidence: str) -> Sample:
