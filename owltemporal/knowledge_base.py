@@ -50,9 +50,9 @@ def load(
     strict: bool = False,
     prefer: str | None = None,
     progress: Callable[[str], None] | None = None,
-    load_timeout: float | timedelta | None = None,
     labels: bool = True,
     language: str | None = None,
+    load_timeout: float | timedelta | None = None,
 ) -> KnowledgeBase:
     """Read axioms and facts from files, folders, open files and standard input ("-").
 
@@ -115,9 +115,9 @@ def open(
     strict: bool = False,
     prefer: str | None = None,
     progress: Callable[[str], None] | None = None,
-    load_timeout: float | timedelta | None = None,
     labels: bool = True,
     language: str | None = None,
+    load_timeout: float | timedelta | None = None,
 ) -> KnowledgeBase:
     """Open a durable store to query and change it. Nobody else can open it until `close()`, or the end of a `with`.
 

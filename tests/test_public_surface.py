@@ -97,8 +97,8 @@ LOAD_OPTIONS = (
 )
 QUERY_OPTIONS = "semantics='classical', at=None, bindings=None, prefer=None, timeout=None"
 SIGNATURES = {
-    "owltemporal.load": f"*sources, {LOAD_OPTIONS}",
-    "owltemporal.open": f"folder, *, create=False, {LOAD_OPTIONS}",
+    "owltemporal.load": f"*sources, {LOAD_OPTIONS}, load_timeout=None",
+    "owltemporal.open": f"folder, *, create=False, {LOAD_OPTIONS}, load_timeout=None",
     "owltemporal.Endpoint": "url, *, timeout=300, retries=3, union_default_graph=None, ignore_graphs=()",
     "owltemporal.QuerySyntaxError": "message, line=None, column=None",
     "owlready.Snapshots": "source",
@@ -108,14 +108,15 @@ SIGNATURES = {
     "Changes.serialize": "*, format='jsonl'",
     "Entailments.serialize": "destination=None, format=None",
     "Explanation.serialize": "destination=None, format=None",
-    "KnowledgeBase.add": "data, time=None, *, graph=None",
+    "KnowledgeBase.add": "data, time=None, *, graph=None, timeout=None",
     "KnowledgeBase.check": "*, timeout=None",
     "KnowledgeBase.close": "",
     "KnowledgeBase.explain": f"text, row=None, *, {QUERY_OPTIONS}",
-    "KnowledgeBase.export": "destination=None, *, keep='all', entailed=False, dropped=None, format=None, prefer=None",
+    "KnowledgeBase.export": "destination=None, *, keep='all', entailed=False, dropped=None, format=None, prefer=None, "
+    "timeout=None",
     "KnowledgeBase.query": f"text, *, {QUERY_OPTIONS}",
-    "KnowledgeBase.remove": "*graphs, before=None",
-    "KnowledgeBase.rewrite": "text, *, semantics='classical', at=None, standalone=False",
+    "KnowledgeBase.remove": "*graphs, before=None, timeout=None",
+    "KnowledgeBase.rewrite": "text, *, semantics='classical', at=None, standalone=False, timeout=None",
     "KnowledgeBase.watch": "text, *, semantics='classical', window=None, bindings=None, prefer=None, expire=False",
     "Processor.query": "strOrQuery, initBindings=None, initNs=None, **options",
     "Report.entails": "*sources",
@@ -241,7 +242,7 @@ def test_the_rdflib_entry_point():
 
 COMMON_ARGUMENTS = (
     "SOURCE -h --help --quiet --language --no-labels "
-    "--endpoint --step --time-property --timezone --prefer --strict --map --encoding "
+    "--endpoint --step --time-property --timezone --prefer --strict --load-timeout --map --encoding "
     "--date-order --decimal-mark --context --lenient"
 )
 QUESTION = "-q --query -e --expression --semantics --bind"
@@ -250,8 +251,8 @@ COMMANDS = {
     "query": f"{QUESTION} {OUTPUT} --at --timeout",
     "check": f"{OUTPUT} --limit --all --witness --entails --timeout",
     "explain": f"{QUESTION} {OUTPUT} --at --row --timeout",
-    "rewrite": f"{QUESTION} --at --standalone -o --output",
-    "export": f"{OUTPUT} --keep --entailed --dropped",
+    "rewrite": f"{QUESTION} --at --standalone -o --output --timeout",
+    "export": f"{OUTPUT} --keep --entailed --dropped --timeout",
     "watch": f"{QUESTION} --window --folder --pause --timeout -f --format",
     "serve": "--host --port --semantics --writable --examples --allow-host --allow-origin --timeout --max-rows "
     "--max-result --max-request --max-queue --max-watches",

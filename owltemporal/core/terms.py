@@ -22,7 +22,7 @@ from typing import Any, Protocol, TypeVar
 import polars as pl
 from pyoxigraph import BlankNode, Literal, NamedNode, QueryResultsFormat, QuerySolutions, Store, parse_query_results
 
-from owltemporal.core.deadline import check_time, wait_for
+from owltemporal.core.deadline import check_time, checked, wait_for
 from owltemporal.core.memory import available_memory, in_gigabytes
 from owltemporal.core.namespaces import XSD, Prefixes
 from owltemporal.errors import Error, LimitError
@@ -43,6 +43,7 @@ _BARE_FORMS = {
 # What is not sent to Oxigraph: IRIs, blank nodes, triple terms, plain integers, and strings without escapes.
 _SURELY_CANONICAL = r'^(?:[<_]|$|-?[1-9][0-9]*$|"[^\\]*"$)'
 _SMALL_COUNT = re.compile("0|[1-9][0-9]{0,15}")
+_MANY_TERMS = 100_000
 _BRIEF_VALUES = 100_000  # characters
 _LARGE_ANSWER = 64 * 2**20  # bytes
 
@@ -214,7 +215,7 @@ def parse_terms(texts: Sequence[str | None]) -> list[Any]:
     table = "?v\n" + "".join(f"{text or ''}\n" for text in texts)
     solutions = parse_query_results(table, QueryResultsFormat.TSV)
     assert isinstance(solutions, QuerySolutions)
-    return [solution[0] for solution in solutions]
+    return [solution[0] for solution in (checked(solutions) if len(texts) > _MANY_TERMS else solutions)]
 
 
 def used_prefixes(prefixes: Prefixes, columns: Iterable[pl.Series]) -> dict[str, str]:
@@ -371,10 +372,12 @@ class TermDictionary:
 
     def encode(self, texts: pl.Series) -> pl.Series:
         """The code of each term text. Equal terms get equal codes only if their texts are canonical."""
+        check_time()
         return texts.cast(pl.String).cast(self._type).to_physical()
 
     def decode(self, codes: pl.Series) -> pl.Series:
         """The term text of each code."""
+        check_time()
         return codes.cat.to(self._type).cast(pl.String)
 
     def decode_all(self, codes: pl.DataFrame) -> pl.DataFrame:

@@ -12,6 +12,7 @@ from typing import Protocol
 from pyoxigraph import BlankNode, Literal, NamedNode, Quad, Triple
 
 from owltemporal.core.algorithms import reachable
+from owltemporal.core.deadline import checked
 from owltemporal.core.namespaces import OWL, RDF, RDFS, Prefixes
 from owltemporal.owl import axioms as ax
 from owltemporal.owl.axioms import Node, walk
@@ -193,7 +194,7 @@ class Declarations:
         objects, data = set(self.object_properties), set(self.data_properties)
         properties = set(_named(self._triples.typed(RDF.Property)) - self._only_annotations)
         same_kind = defaultdict(list)
-        for axiom in axioms:
+        for axiom in checked(axioms):
             for node in walk(axiom):
                 if isinstance(node, NamedNode):
                     classes.add(node)

@@ -13,6 +13,7 @@ from typing import get_args
 
 from pyoxigraph import BlankNode, Literal, NamedNode
 
+from owltemporal.core.deadline import checked
 from owltemporal.core.namespaces import OT, OWL, RDF, RDFS, XSD, Namespace
 from owltemporal.errors import InputError
 from owltemporal.owl import axioms as ax
@@ -94,7 +95,7 @@ class _AxiomReader:
     ) -> Iterator[ax.Axiom]:
         """The axioms that `read` makes of each triple with one of these predicates."""
         for predicate in predicates:
-            for subject, value in self._triples.pairs(predicate):
+            for subject, value in checked(self._triples.pairs(predicate)):
                 try:
                     yield from read(subject, predicate, value)
                 except UnreadableError as error:

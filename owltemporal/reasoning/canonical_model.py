@@ -137,6 +137,7 @@ class CanonicalModel:
 
     def add_rule(self, rule: Rule) -> None:
         """Apply a rule to the nulls: to the facts that they have now, and to those that they get later."""
+        check_time()
         for position, atom in enumerate(rule.body):
             self._readers_to_change(atom.predicate, None).add(None, (rule, position))
             for place, argument in enumerate(atom.arguments):
@@ -258,6 +259,7 @@ class CanonicalModel:
         origin: Origin,
     ) -> None:
         """Apply a rule, with a fact of the null for the body atom at `position`."""
+        check_time()
         unified = _unify(null, rule.body[position].arguments, values, {})
         if unified is None:
             return

@@ -20,6 +20,7 @@ from typing import Any
 from pyoxigraph import Literal, NamedNode
 
 from owltemporal.core.algorithms import reachable
+from owltemporal.core.deadline import check_time
 from owltemporal.core.namespaces import OWL, RDF, RDFS
 from owltemporal.errors import UnsupportedError
 from owltemporal.owl import axioms as owl
@@ -70,6 +71,7 @@ def normalise(ontology: owl.Ontology, module: Module, program: Program, slicer: 
     normaliser = _Normaliser(program, ontology, module)
     # The hierarchy comes first: how a restriction is put depends on whether its property has a chain.
     for axiom in sorted(module.axioms, key=lambda axiom: not _shapes_hierarchy(axiom)):
+        check_time()
         normaliser.add(axiom, is_one_way=isinstance(axiom, owl.EquivalentClasses) and axiom in module.one_way)
     for name in sorted({*ontology.classes, OWL.Nothing}, key=str) if TYPED in program.rules else ():
         program.read_types(name)

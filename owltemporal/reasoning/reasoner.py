@@ -17,6 +17,7 @@ from functools import cached_property
 from pyoxigraph import NamedNode
 
 from owltemporal.core.algorithms import reachable
+from owltemporal.core.deadline import check_time
 from owltemporal.core.namespaces import OWL
 from owltemporal.owl.axioms import Axiom, HasValue, OneOf, Ontology, walk
 from owltemporal.reasoning.canonical_model import NULL, CanonicalModel, NullFacts
@@ -194,6 +195,7 @@ class Reasoner:
     def sources(self, predicate: Predicate) -> Iterator[Predicate]:
         """The predicates that this one directly depends on."""
         program = self.program
+        check_time()
         for rule in program.rules.get(predicate, ()):
             yield from (atom.predicate for atom in rule.body)
         if predicate == CONTRADICTION:

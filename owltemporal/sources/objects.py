@@ -27,6 +27,7 @@ from pyoxigraph import Literal, NamedNode, RdfFormat, Store
 from rdflib.graph import DATASET_DEFAULT_GRAPH_ID, ReadOnlyGraphAggregate
 from rdflib.term import Node
 
+from owltemporal.core.deadline import checked
 from owltemporal.core.namespaces import OT, OWL, RDF, RDFS, STANDARD_PREFIXES, XSD
 from owltemporal.core.terms import iri_of, is_iri_text
 from owltemporal.errors import InputError
@@ -150,7 +151,7 @@ def _quad_lines(whole: rdflib.Graph, texts: _TermTexts) -> Iterator[str]:
     for graph, name in _graphs(whole):
         home = "" if name is None else texts[name]
         is_named_by_literal = isinstance(name, rdflib.Literal)
-        for triple in graph.triples((None, None, None)):
+        for triple in checked(graph.triples((None, None, None))):
             subject, predicate, value = texts[triple[0]], texts[triple[1]], texts[triple[2]]
             if is_named_by_literal or isinstance(triple[0], rdflib.Literal) or not is_iri_text(predicate):
                 raise InputError(
@@ -388,7 +389,7 @@ class _WorldTriples:
 
     def lines(self, rows: Iterable[_Row], graph: str = "") -> Iterator[str]:
         """The rows as N-Quads."""
-        for subject, predicate, value, datatype in rows:
+        for subject, predicate, value, datatype in checked(rows):
             text = self._text(value) if datatype is None else self._literal(value, datatype)
             yield f"{self._text(subject)} {self._text(predicate)} {text} {graph} .\n"
 

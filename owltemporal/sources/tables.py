@@ -18,6 +18,7 @@ from typing import Any
 
 import polars as pl
 
+from owltemporal.core.deadline import check_time
 from owltemporal.core.namespaces import XSD
 from owltemporal.core.terms import mostly_distinct, string_term
 from owltemporal.core.text import counted, decode
@@ -213,6 +214,7 @@ def _parse_cells(
     batches, short, skipped = [pl.DataFrame(schema=schema)], [], []
     first = above + 2
     while batch := list(islice(records, _ROWS_PER_BATCH)):
+        check_time()
         for place in [place for place, cells in enumerate(batch) if cells is None or len(cells) != width]:
             row, cells = first + place, batch[place]
             if cells is None or any(map(str.strip, cells[width:])):

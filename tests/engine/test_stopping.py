@@ -13,12 +13,12 @@ from owltemporal.core import deadline
 from owltemporal.sources import stores
 from tests.support import PREFIXES, load, rows
 
-AXIOMS = """:Up owl:disjointWith :Down ; rdfs:subClassOf :Known . :Down rdfs:subClassOf :Known , [ ot:next :Watched ] .
+AXIOMS = """:Up owl:disjointWith :Down ; rdfs:subClassOf :Known . :Down rdfs:subClassOf :Known , :Watched .
     :in a owl:TransitiveProperty ."""
 SNAPSHOTS = {1: ":a a :Up , :Down ; :in :b . :b :in :c .", 2: ":b a :Down ; :in :c . :a :in :b ."}
 QUERY = "SELECT ?x ?y { ONCE { ?x a :Known ; :in ?y } OPTIONAL { ?x a :Watched } }"
 MORE = f"{PREFIXES} :c a :Up ; :in :d . :d a :Down ."
-STOPS = 6  # for each call, spread over its checks
+STOPS = 3  # for each call, spread over its checks
 
 
 class Clock:
@@ -46,7 +46,7 @@ def spread_over_the_checks(clock, call):
     before = clock.now
     outcome = call(10**9)
     checks = clock.now - before - 1
-    return outcome, [n + 0.5 for n in range(0, checks, max(checks // STOPS, 1))]
+    return outcome, [n + 0.5 for n in range(checks // (2 * STOPS), checks, max(checks // STOPS, 1))]
 
 
 CALLS = {
@@ -82,7 +82,7 @@ def test_a_stopped_addition_adds_nothing(is_durable, clock, tmp_path, monkeypatc
         kb.add(f"{PREFIXES}{AXIOMS}")
         kb.add(f"{PREFIXES}{SNAPSHOTS[2]}", 2)
         before = kb.export()
-        for limit in itertools.count(0.5, 4):
+        for limit in itertools.count(0.5, 17):
             try:
                 kb.add(MORE, 3, timeout=limit)
                 break

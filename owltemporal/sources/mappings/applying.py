@@ -15,6 +15,7 @@ import polars as pl
 from pyoxigraph import BlankNode, NamedNode, RdfFormat, Store, Variable, parse
 
 from owltemporal.core.calendar import Zone
+from owltemporal.core.deadline import checked
 from owltemporal.core.terms import (
     as_lines,
     canonical,
@@ -133,7 +134,7 @@ class Mapper:
         if self._beside and not has_triples and not self._tables:
             mapped.notices.append("The mappings are not used: they apply to what is read, not to what a store holds.")
         results, used = [], set()
-        for table in self._read_tables(mapped.notices, progress):
+        for table in checked(self._read_tables(mapped.notices, progress)):
             for mapping in _mappings_for(mappings, table):
                 progress(f"Mapping {os.path.basename(table.name)}")
                 if self._beside and has_triples and mapping.has(a.Triple):
@@ -143,7 +144,7 @@ class Mapper:
                 looked_up = self._beside[0] if self._beside and mapping.has(a.Triple) else OxigraphStore(store)
                 results.append(self._map_table(mapping, table, looked_up, mapped))
                 used.add(mapping)
-        for mapping in mappings:
+        for mapping in checked(mappings):
             if mapping not in used and not mapping.inputs and (has_triples or not self._beside):
                 progress(f"Mapping with {mapping.name}")
                 results.append(self._map_graphs(mapping, store, mapped))
@@ -157,7 +158,7 @@ class Mapper:
                 mapped.notices += misspelt_ends(mapping)
                 mapped.declarations += declared.items()
                 mapped.unknown_terms += unknown_among(mapping.constants)
-        for facts, stamps in results:
+        for facts, stamps in checked(results):
             _insert(store, facts if into is None else facts.with_columns(pl.col(GRAPH).replace("", str(into))))
             _insert(store, stamps)
         return mapped
