@@ -24,7 +24,7 @@ def tiny_query(settings: Settings) -> Iterator[Row]:
     arguments = [*map(str, workload.files()), "-e", QUERIES["historically"].text]
     ours, bare = _compare(settings, arguments, ["-c", IMPORTS])
     agrees = ours.gives(Answers(expected(workload, "historically").rows))
-    yield Row("a tiny query / importing the dependencies", ours, bare, at_most(1.5), agrees)
+    yield Row("a tiny query / importing the dependencies", ours, bare, at_most(1.3), agrees)
 
 
 def storms(settings: Settings) -> Iterator[Row]:

@@ -47,7 +47,7 @@ def run() -> int:
 
     Garbage collection is held back, because while importing and at exit it takes long and finds nothing.
     """
-    gc.set_threshold(100_000, 10, 100)
+    gc.set_threshold(500_000, 10, 100)
     code = main()
     gc.freeze()
     return code

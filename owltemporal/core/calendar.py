@@ -9,13 +9,13 @@ starts, so it is never written out.
 
 import re
 from abc import ABC, abstractmethod
-from dataclasses import dataclass
 from datetime import UTC, timedelta, tzinfo
 from decimal import Decimal
 from typing import Literal
 
 import polars as pl
 
+from owltemporal.core.lazy_dataclass import dataclass
 from owltemporal.errors import InputError
 
 SECOND = 1_000_000

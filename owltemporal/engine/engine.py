@@ -32,10 +32,8 @@ from owltemporal.sources.dataset import Dataset
 from owltemporal.sources.labels import Labels
 from owltemporal.sources.unknown_terms import unknown_term_notice
 from owltemporal.sparql.parser import parse_query
-from owltemporal.store.additions import add_sources, add_to_graph, as_sources
 from owltemporal.store.changes import Change, GraphName, read_graph_name
 from owltemporal.store.memory import TransactionalStore
-from owltemporal.store.removals import has_graph, keep_dating, remove_before, remove_graphs
 
 Time = str | int | date | datetime
 Period = tuple[Time | None, Time | None]
@@ -154,6 +152,8 @@ class Engine:
         self, data: object, time: Time | Period | None = None, graph: str | None = None, timeout: Timeout = None
     ) -> GraphName | None:
         """As `KnowledgeBase.add`."""
+        from owltemporal.store.additions import add_sources, add_to_graph, as_sources
+
         with self._transaction(timeout) as change:
             quads, state = self.store.writable_quads(), self.state
             if time is None and graph is None:
@@ -163,6 +163,8 @@ class Engine:
 
     def remove(self, graphs: Sequence[str], before: Time | None, timeout: Timeout = None) -> None:
         """As `KnowledgeBase.remove`."""
+        from owltemporal.store.removals import remove_before, remove_graphs
+
         with self._transaction(timeout) as change:
             quads, dataset = self.store.writable_quads(), self.state.dataset
             remove_graphs(change, quads, dataset, [read_graph_name(name, dataset.prefixes) for name in graphs])
@@ -174,6 +176,9 @@ class Engine:
 
         It keeps its time and priority, unless `time` or the data gives it new ones.
         """
+        from owltemporal.store.additions import add_to_graph, as_sources
+        from owltemporal.store.removals import has_graph, keep_dating, remove_graphs
+
         with self._transaction() as change:
             quads, dataset = self.store.writable_quads(), self.state.dataset
             name = read_graph_name(graph, dataset.prefixes)

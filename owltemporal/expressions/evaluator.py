@@ -5,7 +5,7 @@
 """
 
 from collections.abc import Iterable, Iterator, Mapping, Sequence
-from dataclasses import dataclass, field, replace
+from dataclasses import field, replace
 from datetime import UTC, datetime
 from decimal import ROUND_FLOOR, Decimal, DecimalException, localcontext
 from functools import partial, reduce
@@ -18,6 +18,7 @@ from pyoxigraph import Literal, NamedNode, Variable
 from owltemporal.core.calendar import SECOND, Zone
 from owltemporal.core.deadline import check_time
 from owltemporal.core.frames import frame, is_bound, repeated, take, true_places
+from owltemporal.core.lazy_dataclass import dataclass
 from owltemporal.core.namespaces import OT, XSD, Prefixes
 from owltemporal.core.terms import string_term
 from owltemporal.core.timeline import Timeline

@@ -8,11 +8,11 @@ axiom or expression.
 from __future__ import annotations
 
 from collections.abc import Iterator
-from dataclasses import dataclass
 from enum import Enum
 
 from pyoxigraph import BlankNode, Literal, NamedNode
 
+from owltemporal.core.lazy_dataclass import dataclass
 from owltemporal.core.namespaces import OT, OWL
 
 Individual = NamedNode | BlankNode

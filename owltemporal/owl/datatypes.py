@@ -14,7 +14,7 @@ import operator
 import re
 from bisect import bisect_right
 from collections.abc import Iterable, Iterator
-from dataclasses import dataclass, field
+from dataclasses import field
 from decimal import Decimal
 from fractions import Fraction
 from functools import lru_cache, reduce
@@ -22,6 +22,7 @@ from typing import Protocol
 
 from pyoxigraph import Literal, NamedNode
 
+from owltemporal.core.lazy_dataclass import dataclass
 from owltemporal.core.namespaces import OWL, RDF, RDFS, XSD, Prefixes
 from owltemporal.errors import UnsupportedError
 from owltemporal.expressions.values import INTEGER_BOUNDS

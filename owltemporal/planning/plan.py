@@ -16,10 +16,11 @@ The table's columns are named like variables, and each row holds over an interva
 from __future__ import annotations
 
 from collections.abc import Callable, Iterator
-from dataclasses import dataclass, replace
+from dataclasses import replace
 
 from pyoxigraph import Literal
 
+from owltemporal.core.lazy_dataclass import dataclass
 from owltemporal.reasoning.rules import CONTRADICTION, Argument, Atom, Constant, Predicate, variables_of
 from owltemporal.sparql.algebra import Aggregate, Expression, Range
 

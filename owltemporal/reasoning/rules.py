@@ -14,13 +14,13 @@ explanations and notices can name them.
 from __future__ import annotations
 
 from collections.abc import Callable, Iterable, Mapping
-from dataclasses import dataclass
 from enum import IntEnum
 from functools import cached_property
 from typing import Any, NamedTuple
 
 from pyoxigraph import BlankNode, Literal, NamedNode
 
+from owltemporal.core.lazy_dataclass import dataclass
 from owltemporal.core.namespaces import OWL
 from owltemporal.owl.axioms import Axiom
 from owltemporal.reasoning.ltl.formulas import Formula, names

@@ -22,7 +22,6 @@ from owltemporal.sources.dataset import Dataset, describe
 from owltemporal.sources.dating import date_by_content, dates_in_names, file_dates_notice
 from owltemporal.sources.documents import Dialect, Document, find_documents
 from owltemporal.sources.endpoints.endpoint import Endpoint
-from owltemporal.sources.endpoints.source import EndpointSource
 from owltemporal.sources.fact_source import FactSource, UnionSource, union_of
 from owltemporal.sources.graph_statements import GraphStatements
 from owltemporal.sources.header import BY_FILE_NAMES, Header
@@ -115,6 +114,8 @@ def split_in_place(sources: Sequence[object]) -> tuple[list[object], list[FactSo
         if isinstance(source, Store):
             in_place[id(source)] = OxigraphSource(source, is_live=True)
         elif isinstance(source, Endpoint):
+            from owltemporal.sources.endpoints.source import EndpointSource
+
             in_place[source] = in_place.get(source) or EndpointSource(source)
         elif isinstance(source, FactSource):
             in_place[id(source)] = source

@@ -28,7 +28,6 @@ from owltemporal.sources.documents import (
     refuse_obo,
     reporting_read_errors,
 )
-from owltemporal.sources.owl_syntaxes import translate
 from owltemporal.sources.screening import (
     BadSyntax,
     check_json_nesting,
@@ -116,6 +115,8 @@ def _parse_as(
     if xml is not None:
         content = xml.content
     if syntax not in _FORMATS or (xml is not None and xml.is_owl_xml):
+        from owltemporal.sources.owl_syntaxes import translate
+
         triples, prefixes = translate(content.read(), syntax, document)
         bulk_load(store, triples, RdfFormat.N_TRIPLES, to_graph=graph)
         return prefixes

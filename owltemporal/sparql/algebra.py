@@ -10,7 +10,7 @@ its children. `in_scope` and `mentioned` list a node's variables.
 from __future__ import annotations
 
 from collections.abc import Callable, Iterator, Sequence
-from dataclasses import dataclass, field, replace
+from dataclasses import field, replace
 from enum import Enum
 from typing import Any
 from typing import Literal as OneOf
@@ -18,6 +18,7 @@ from typing import Literal as OneOf
 from pyoxigraph import BlankNode, Literal, NamedNode, Variable
 
 from owltemporal.core.calendar import Duration
+from owltemporal.core.lazy_dataclass import dataclass
 
 Term = NamedNode | Literal | BlankNode | Variable
 

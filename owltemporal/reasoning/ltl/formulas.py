@@ -9,8 +9,9 @@ from __future__ import annotations
 
 from collections import defaultdict
 from collections.abc import Callable, Collection, Hashable, Iterable, Iterator, Sequence
-from dataclasses import dataclass
 from typing import Any
+
+from owltemporal.core.lazy_dataclass import dataclass
 
 
 @dataclass(frozen=True, slots=True)

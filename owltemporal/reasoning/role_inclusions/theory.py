@@ -8,13 +8,13 @@ axioms.
 """
 
 from collections.abc import Hashable, Iterable
-from dataclasses import dataclass
 from itertools import combinations, product
 from math import prod
 from typing import Any, Literal, NamedTuple
 
 from pyoxigraph import NamedNode
 
+from owltemporal.core.lazy_dataclass import dataclass
 from owltemporal.core.namespaces import OWL, RDFS
 from owltemporal.owl import axioms as owl
 from owltemporal.owl.axioms import names
