@@ -97,6 +97,24 @@ def long_dispute(size: int) -> Shape:
     return Shape(trig, query, [(time,) for time in range(size)], "ar")
 
 
+def crowded_dispute(size: int) -> Shape:
+    """Each machine has many reported loads at once. Only those of the first machine include 0."""
+    reports = (f":m{n % MACHINES} :load {n} ." for n in range(size))
+    trig = _snapshots([" ".join(reports)], ":load a owl:FunctionalProperty .")
+    return Shape(trig, "SELECT ?m { ?m :load ?v FILTER(?v > 0) }", [(f"m{n}",) for n in range(1, MACHINES)], "ar")
+
+
+def disputed_rolling_count(size: int) -> Shape:
+    """Every tenth point has two readings, which no repair counts together."""
+    readings = (":m :load 2, 3" if time % 10 == 0 else ":m :load 1" for time in range(size))
+    query = f"""SELECT ?t (COUNT(*) AS ?n) {{
+        AT ?t {{ :m :load ?now ONCE [0, {WINDOW}] AT ?u {{ :m :load ?v }} }} }} GROUP BY ?t"""
+    counts = [2 if time % 10 == 0 else 1 for time in range(size)]
+    before = [0, *accumulate(counts)]
+    rows = [(t, count * (before[t] - before[max(t - WINDOW, 0)] + 1)) for t, count in enumerate(counts)]
+    return Shape(_snapshots(readings, ":load a owl:FunctionalProperty ."), query, list(rows), "brave")
+
+
 def first_rows(size: int) -> Shape:
     trig = _snapshots([""] * size, "\n".join(f":m{n:06} a :Machine ." for n in range(max(size // 10, 5))))
     return Shape(trig, "SELECT ?t ?m { AT ?t { ?m a :Machine } } LIMIT 5", [(0, f"m{n:06}") for n in range(5)])
@@ -110,5 +128,7 @@ SHAPES: tuple[Callable[[int], Shape], ...] = (
     next_repair,
     downstream,
     long_dispute,
+    crowded_dispute,
+    disputed_rolling_count,
     first_rows,
 )

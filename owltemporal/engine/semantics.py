@@ -1,11 +1,12 @@
 """Evaluates a plan under one of the semantics: classical, IAR (sure), AR (likely), brave (possible), or all.
 
 `owltemporal.repairs` defines them. On consistent data they agree. Otherwise classical refuses, and IAR reads only the
-uncontested facts. AR and brave read all facts with their lineage, and have a SAT solver judge the rows. `all` gives the
+uncontested facts. AR and brave read all facts with their lineage, and have `Repairs` judge the rows. `all` gives the
 brave rows, each with the strongest of the three under which it is an answer.
 """
 
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 import polars as pl
@@ -98,9 +99,10 @@ def evaluator(overlay: Overlay, semantics: str, expressions: Expressions) -> Eva
     def judge(table: Table) -> Table:
         return repairs.judge(table, circuit, [semantics == "ar"])[0]
 
-    return Evaluator(
-        relations, expressions, circuit, judge, overlay.undecided, judges_conjuncts_apart=semantics == "ar"
-    )
+    judging = Evaluator(relations, expressions, circuit, judge, overlay.undecided)
+    if semantics == "ar":
+        return replace(judging, judges_conjuncts_apart=True)
+    return replace(judging, components_read=partial(repairs.components_read, circuit))
 
 
 def solutions(overlay: Overlay, plan: p.Arrange, semantics: str, span: Span, expressions: Expressions) -> Table:

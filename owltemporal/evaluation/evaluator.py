@@ -22,6 +22,7 @@ from owltemporal.errors import InputError
 from owltemporal.evaluation import temporal
 from owltemporal.evaluation.axis import END, START, Integers, check_points, row_series, spread
 from owltemporal.evaluation.entailment import Entailment
+from owltemporal.evaluation.entangled import ComponentsRead, possible_factors
 from owltemporal.evaluation.expressions import Expressions
 from owltemporal.evaluation.extremes import extreme_rows
 from owltemporal.evaluation.groups import group, group_swept
@@ -91,6 +92,8 @@ class Evaluator:
     stops_early: bool = False
     # Whether a joined row counts just if both its parts do. That is so for all repairs, but not for some repair.
     judges_conjuncts_apart: bool = field(default=False, kw_only=True)
+    # Given if a row counts when it holds in some repair. Parts that read different components are then judged apart.
+    components_read: ComponentsRead | None = field(default=None, kw_only=True)
 
     def __post_init__(self) -> None:
         self._terms, self._timeline = self.relations.terms, self.relations.facts.dataset.timeline
@@ -249,11 +252,28 @@ class Evaluator:
             return may(probes), positions, self._judged_solutions(members, plan.tallies)
         if not is_conditional(probes) and not is_conditional(members):
             return probes, positions, members
-        has_copies = any(name in table.columns for table in (probes, members) for name in plan.tallies)
-        if has_copies or sweep.is_optional or (is_conditional(members) and not self.judges_conjuncts_apart):
+        if sweep.is_optional or (judged := self._judged_factors(probes, members, sweep, plan.tallies)) is None:
             return None
-        probes = self.judged(probes)
-        return probes, self._times.positions(probes[sweep.time]), self.judged(members)
+        return judged[0], self._times.positions(judged[0][sweep.time]), judged[1]
+
+    def _judged_factors(
+        self, probes: Table, members: Table, sweep: p.Sweep, tallies: Collection[p.Column]
+    ) -> tuple[Table, Table] | None:
+        if self.components_read is not None:
+            return possible_factors(
+                probes,
+                members,
+                sweep.shared,
+                lambda rows: self._times.positions(rows[sweep.time]),
+                self.circuit,
+                self.judged,
+                self.components_read,
+            )
+        # A solution that counts only as a whole is there once, which copies in the other factor would multiply.
+        have_copies = all(any(name in table.columns for name in tallies) for table in (probes, members))
+        if have_copies or (is_conditional(members) and not self.judges_conjuncts_apart):
+            return None
+        return self._judged_solutions(probes, tallies), self._judged_solutions(members, tallies)
 
     # Leaves
 

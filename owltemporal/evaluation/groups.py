@@ -23,6 +23,7 @@ from owltemporal.evaluation.axis import (
     row_series,
     sort_order,
 )
+from owltemporal.evaluation.entangled import PAIRED_PROBE
 from owltemporal.evaluation.expressions import Expressions
 from owltemporal.evaluation.intervals import (
     Segments,
@@ -109,7 +110,8 @@ def group_swept(
 ) -> Table:
     """As `group`, over each probe joined with the members that hold at its position. See `plan.Sweep`."""
     assert node.sweep is not None
-    shared = node.sweep.shared
+    shared = (*node.sweep.shared, PAIRED_PROBE) if PAIRED_PROBE in probes.columns else node.sweep.shared
+    members = with_columns(members, dict.fromkeys([*keys_of(members), *shared]))
     probes = with_columns(probes, dict.fromkeys([*keys_of(probes), *node.keys, *shared]))
     points = with_times(with_columns(probes, shared), positions, positions)
     if node.sweep.is_optional:

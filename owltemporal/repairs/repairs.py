@@ -19,6 +19,7 @@ from numpy.typing import NDArray
 
 from owltemporal.core.deadline import check_time
 from owltemporal.evaluation.axis import Integers, lay_out, row_series, sort_order
+from owltemporal.evaluation.entangled import COMPONENT
 from owltemporal.evaluation.facts import FACT
 from owltemporal.evaluation.intervals import (
     CERTAIN,
@@ -45,6 +46,7 @@ from owltemporal.repairs.violations import FIRST_GATE, SIDE
 
 # A solver takes on unrelated rows until it has this many variables: each model it finds then settles many.
 _BATCH_SIZE = 400
+_STEPS_PER_LINEAGE = 64
 
 
 class Repairs:
@@ -127,6 +129,21 @@ class Repairs:
             merge(stack([must(rows), may(rows_where(contested_rows, is_found != in_every))]))
             for in_every, is_found in zip(wanted, found.T, strict=True)
         ]
+
+    def components_read(self, circuit: Circuit, lineages: pl.Series) -> pl.DataFrame | None:
+        """Each of the lineages with each component that it reads; None if that takes more than a few steps for each."""
+        edges = circuit.edges().select(node="gate", input=pl.col("input").abs())
+        reached = lineages.unique().to_frame(LINEAGE).with_columns(node=pl.col(LINEAGE).abs())
+        facts = pl.DataFrame({"node": self.components.fact, COMPONENT: self.components.component})
+        found, steps, inputs = [], _STEPS_PER_LINEAGE * reached.height, edges.group_by("node").len()
+        for _ in range(_STEPS_PER_LINEAGE):
+            found.append(reached.join(facts, on="node").select(LINEAGE, COMPONENT))
+            if not (count := reached.join(inputs, on="node")["len"].cast(pl.Int64).sum()):
+                return pl.concat(found).unique()
+            if (steps := steps - int(count)) < 0:
+                break
+            reached = reached.join(edges, on="node").select(LINEAGE, node="input").unique()
+        return None
 
     def _satisfiable(self, circuit: Circuit, goals: Integers) -> NDArray[np.bool_]:
         """For each of the `goals`, which are lineages, whether it is true in some repair."""

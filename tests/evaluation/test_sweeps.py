@@ -78,6 +78,21 @@ def test_a_sweep_judges_as_listing_does(number, semantics, monkeypatch):
     assert_same_as_listed(lambda: knowledge(number, VALUES["exact"], axioms), QUERIES[number], semantics, monkeypatch)
 
 
+@pytest.mark.parametrize("semantics", ["ar", "brave"])
+@pytest.mark.parametrize("number", [2, 3, 10])
+def test_a_window_is_swept_though_its_values_conflict_with_the_present_one(number, semantics, monkeypatch):
+    def kb():
+        rng = random.Random(number)
+        readings = {time: ", ".join(rng.sample(VALUES["exact"], rng.choice([1, 1, 2, 3]))) for time in range(14)}
+        facts = {time: f":s a :A ; :reads {values} ." for time, values in readings.items()}
+        return load(":reads a owl:FunctionalProperty . :s :in :r .", facts)
+
+    with monkeypatch.context() as patch:
+        patch.setattr("owltemporal.evaluation.evaluator.group", None)
+        assert rows(kb(), QUERIES[number], semantics=semantics)
+    assert_same_as_listed(kb, QUERIES[number], semantics, monkeypatch)
+
+
 @pytest.mark.parametrize("largest", [0, 9, 200])
 def test_sums_of_doubles_are_rounded_once_where_their_sizes_allow(largest):
     rng = random.Random(largest)
