@@ -130,11 +130,17 @@ class Dependencies:
             found = reachable([Source(predicate, tuple(range(predicate.arity)), is_rigid(predicate))], below)
             self._sources[predicate] = [
                 source
-                for source in found
+                for source in map(self._without_closure, found)
                 if source.predicate in self._stated or self.is_derived(source) or source.predicate == THING
                 if source.is_lasting or source._replace(is_lasting=True) not in found
             ]
         return self._sources[predicate]
+
+    def _without_closure(self, source: Source) -> Source:
+        """The source without its derived rows, if only one end is read and transitivity alone derives them."""
+        rules = self.joining_rules(source.predicate)
+        is_needless = len(source.places) < 2 and rules and all(map(_is_transitivity, rules))
+        return source._replace(is_stated_only=True) if is_needless else source
 
     def derived_inputs(self, predicate: Predicate) -> list[Predicate]:
         """The predicates with joining rules whose results the joining rules of this one read."""

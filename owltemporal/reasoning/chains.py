@@ -29,7 +29,8 @@ START, END = 0, 1
 # Past these budgets, paths are followed among named individuals only, and that is recorded as an omission.
 _MAX_STATES = 100  # of one automaton
 _MAX_TRIP_RULES = 1_000  # for the round trips of one automaton
-_MAX_RULES = 6_000  # for all the automata of one reasoner
+_MAX_RULES, _MAX_RULES_PER_RULE = 3_000, 3  # for all automata: so many, and so many more for each rule of the ontology
+_FEW_RULES = 30  # an automaton that takes no more than this is not counted
 
 _Trip = tuple[int, int]  # the states before and after a round trip
 
@@ -197,7 +198,19 @@ class Chains:
         self._program = program
         self._automata: dict[Edge, Automaton] = {}
         self._prefixes: dict[Edge, tuple[Edge, int]] = {}  # for each prefix, its property and state
-        self._spare_rules = _MAX_RULES
+        self._spare_rules = _MAX_RULES + _MAX_RULES_PER_RULE * sum(map(len, program.rules.values()))
+
+    @property
+    def is_past_budget(self) -> bool:
+        return self._spare_rules <= 0
+
+    def give_up(self) -> None:
+        """Follow no further chain of the ontology through anonymous individuals."""
+        self._spare_rules = 0
+
+    def _spend(self, rules: int) -> None:
+        if rules > _FEW_RULES:
+            self._spare_rules -= rules
 
     def fork(self, program: Program) -> Chains:
         """The same chains, for a fork of the program. Automata are shared, as they do not change once built."""
@@ -220,7 +233,7 @@ class Chains:
 
     def _can_afford(self, predicate: Predicate, edge: Edge) -> bool:
         """Whether there is budget left to follow an edge's paths for a predicate. If not, it records the omission."""
-        if self._spare_rules <= 0:
+        if self.is_past_budget:
             program = self._program
             below = (sub for letter in self._letters(edge) for sub in program.below(letter))
             origins = (origin for sub in below for _, origin in program.chains.get(sub.predicate, ()) if origin)
@@ -314,7 +327,7 @@ class Chains:
 
         if Edge(reaching(goal)) not in self._prefixes:
             self._prefixes.update({Edge(reaching(state)): (edge, state) for state in range(automaton.size)})
-            self._spare_rules -= len(automaton.steps) + len(automaton.checks) + len(automaton.free)
+            self._spend(len(automaton.steps) + len(automaton.checks) + len(automaton.free))
             for source, letter, target in automaton.steps:
                 body = [reaching(source).of(X, Y), letter.of(Y, Z)]
                 program.add(reaching(target).of(X, Z), body, origin, Scope.NAMED)
@@ -349,7 +362,7 @@ class Chains:
         result, is_new = program.helper(("leads to", automaton, goal, filler))
         if not is_new:
             return result
-        self._spare_rules -= 3 * len(automaton.steps) + 2 * len(automaton.checks) + len(automaton.free)
+        self._spend(3 * len(automaton.steps) + 2 * len(automaton.checks) + len(automaton.free))
         states = [program.helper((result, state))[0] for state in range(automaton.size)]
         program.path_states.update(states)
 
@@ -415,7 +428,7 @@ class Chains:
         if budget is not None and len(found) > budget:
             automaton.is_exact = False
             return
-        self._spare_rules -= len(found)
+        self._spend(len(found))
 
         def trip(ends: _Trip) -> Predicate:
             return program.helper(("round trip", automaton, *ends))[0]
@@ -437,7 +450,7 @@ class Chains:
                 trips[source, target] = None
                 yield (source, target), [out.of(X, Y), back.of(Y, X)], []
         for source, letter, target in automaton.steps:
-            if self.may_loop(letter) or self._program.functional:  # merging values can make a loop too
+            if self.may_loop(letter) or len(directions(letter)) == 2:  # merging values can make a loop too
                 trips[source, target] = None
                 yield (source, target), [letter.of(X, X)], []
         queue = list(trips)

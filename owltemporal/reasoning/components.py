@@ -133,6 +133,8 @@ class Slice(Component):
 
 def make_components(program: Program, constraints: Sequence[Constraint], arity: int) -> list[Component]:
     """Group constraints of one arity, and the rules that lead on from them, by the open predicates they share."""
+    if not constraints:
+        return []
     variables = (X, Y)[:arity]
     local: defaultdict[Predicate, list[tuple[Constraint, Rule | Exclusion | None]]] = defaultdict(list)
     for constraint, source in rules_as_constraints(program, variables):

@@ -177,9 +177,9 @@ class _Normaliser:
             case owl.DisjointProperties(members):
                 self._exclude([self._known_edge(member).of(X, Y) for member in members], (X, Y))
             case owl.Domain(role, domain):
-                self._imply(self._having(role, domain), domain)
+                self._add_domain(role, domain)
             case owl.Range(role, range_):
-                self._imply(self._having(role.inverse, range_), range_)
+                self._add_domain(role.inverse, range_)
             case owl.Characteristic(role, trait):
                 self._characterise(role, trait)
             case owl.Key(owner, roles):
@@ -414,18 +414,18 @@ class _Normaliser:
         if sup.name not in TOP_PROPERTIES:
             self._program.chain([self._known_edge(role) for role in chain], role_edge(sup), (self._axiom,))
 
-    def _having(self, role: owl.Role, domain: owl.Class | owl.DataRange) -> Predicate:
-        """The class of what has a value for a role, as far as that matters for giving the role this domain.
-
-        Its paths need not be followed if the first edge of each chain has that domain too.
-        """
-        program, edge = self._program, role_edge(role)
-        if program.is_complex(edge) and self._is_timeless:
-            words = ((sub, word) for sub in program.below(edge) for word, _ in program.chains.get(sub.predicate, ()))
-            firsts = {word[-1].inverse if sub.inverted else word[0] for sub, word in words}
-            if all(any(first in program.below(sup) for sup in self._with_domain[domain]) for first in firsts):
-                return program.define([self._known_edge(role).of(X, Y)])
-        return self._premise(owl.Some(role, OWL.Thing))
+    def _add_domain(self, role: owl.Role, domain: owl.Class | owl.DataRange) -> None:
+        """Add a domain. The paths of a chain need not be followed for it if their first edge has that domain too."""
+        program, edge = self._program, self._known_edge(role)
+        if not program.is_complex(edge) or not self._is_timeless or role.name in TOP_PROPERTIES:
+            self._imply(self._premise(owl.Some(role, OWL.Thing)), domain)
+            return
+        self._imply(program.define([edge.of(X, Y)]), domain)
+        for sub in program.below(edge):
+            words = (word for word, _ in program.chains.get(sub.predicate, ()))
+            firsts = (word[-1].inverse if sub.inverted else word[0] for word in words)
+            if not all(any(first in program.below(sup) for sup in self._with_domain[domain]) for first in firsts):
+                self._imply(program.some(sub, THING), domain)
 
     @cached_property
     def _is_timeless(self) -> bool:

@@ -115,6 +115,11 @@ class CompiledOntology:
         # Loading does not wait for this. It works on a fork, so that an interruption leaves nothing half made.
         reasoner = self._normalised.fork()
         reasoner.constraints()
+        if reasoner.chains.is_past_budget:
+            # Chains that are followed only in part make every query slow, and still leave it incomplete.
+            reasoner = self._normalised.fork()
+            reasoner.chains.give_up()
+            reasoner.constraints()
         reasoner.program.temporary.clear()
         return reasoner
 
