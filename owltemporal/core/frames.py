@@ -9,9 +9,12 @@ from functools import lru_cache
 
 import polars as pl
 
+from owltemporal.core.deadline import check_time
+
 
 def frame(columns: Iterable[pl.Series], height: int = 0) -> pl.DataFrame:
     """The columns side by side. `height` is the number of rows if there are no columns."""
+    check_time()  # nearly every pass over a table ends here
     columns = list(columns)
     return columns[0].to_frame().hstack(columns[1:]) if columns else pl.DataFrame(height=height)
 

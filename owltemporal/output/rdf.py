@@ -10,6 +10,7 @@ import polars as pl
 import pyoxigraph
 from pyoxigraph import Literal, NamedNode, RdfFormat
 
+from owltemporal.core.deadline import checked
 from owltemporal.core.namespaces import OT, RDF, XSD, Prefixes
 from owltemporal.core.terms import as_lines, is_bare, is_triple, parse_terms, plain_text, used_prefixes, xsd_type
 from owltemporal.errors import InputError, UnsupportedError
@@ -108,7 +109,7 @@ def write_rdf(quads: pl.DataFrame, format: Format, prefixes: Prefixes) -> bytes:
     )
     parsed = pyoxigraph.parse(_n_quads(grouped), RdfFormat.N_QUADS, lenient=True)
     try:
-        data = pyoxigraph.serialize(parsed, format=syntax, prefixes=_declarations(quads, prefixes)) or b""
+        data = pyoxigraph.serialize(checked(parsed), format=syntax, prefixes=_declarations(quads, prefixes)) or b""
     except (OSError, ValueError) as error:
         raise UnsupportedError(f"The result cannot be written as {syntax.name}: {error}. Write TriG.") from error
     if format is Format.RDFXML:

@@ -116,8 +116,9 @@ _FLOATING = re.compile(rf"{_DECIMAL.pattern}(?:[eE][+-]?[0-9]+)?|[+-]?INF|NaN")
 _RATIONAL = re.compile(r"[+-]?[0-9]+/0*[1-9][0-9]*")
 _HEX = re.compile(r"(?:[0-9a-fA-F]{2})*")
 _LANGUAGE = re.compile(r"[a-zA-Z]{1,8}(?:-[a-zA-Z0-9]{1,8})*")
-_NAME_START = re.compile(f"[{NAME_START_CHARACTERS}]")
-_NMTOKEN = re.compile(f"[{NAME_CHARACTERS}]+")
+# These two take long to compile, so that is left to their first use.
+_NAME_START = f"[{NAME_START_CHARACTERS}]"
+_NMTOKEN = f"[{NAME_CHARACTERS}]+"
 _YEAR = r"(?P<year>-?(?:[1-9][0-9]{3,}|0[0-9]{3}))"
 _MONTH = r"-(?P<month>[0-9]{2})"
 _DAY = r"-(?P<day>[0-9]{2})"
@@ -234,8 +235,8 @@ def _single_precision(number: float) -> float:
 
 def _string_kind(text: str) -> ValueKind:
     """The kind of the narrowest string datatype that holds the text."""
-    if _NMTOKEN.fullmatch(text):
-        if not _NAME_START.match(text):
+    if re.fullmatch(_NMTOKEN, text):
+        if not re.match(_NAME_START, text):
             return ValueKind.NMTOKEN
         if ":" in text:
             return ValueKind.NAME

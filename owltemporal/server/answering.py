@@ -6,7 +6,7 @@ No other part of the server reaches past the public API. This one does for prefi
 import io
 import json
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from functools import cached_property
 from http import HTTPStatus
 from typing import assert_never
@@ -17,6 +17,7 @@ from pyoxigraph import NamedNode, QueryResultsFormat, QuerySolutions, RdfFormat,
 from rdflib.graph import DATASET_DEFAULT_GRAPH_ID
 
 import owltemporal
+from owltemporal.core.lazy_dataclass import dataclass
 from owltemporal.core.namespaces import RDF, STANDARD_PREFIXES, Prefixes
 from owltemporal.core.terms import iri_of, is_iri
 from owltemporal.errors import InputError, UnsupportedError

@@ -6,9 +6,11 @@ module, by the request's Accept header (RFC 9110, section 12.5.1).
 """
 
 from collections.abc import Iterator, Mapping
-from dataclasses import dataclass, field
+from dataclasses import field
 from http import HTTPStatus
 from typing import Any
+
+from owltemporal.core.lazy_dataclass import dataclass
 
 TOKEN_VARIABLE = "OWLTEMPORAL_TOKEN"
 

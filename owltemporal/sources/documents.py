@@ -17,12 +17,13 @@ import sys
 import zlib
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
-from dataclasses import dataclass, field
+from dataclasses import field
 from enum import Enum
 from functools import cached_property
 from pathlib import Path
 from typing import IO
 
+from owltemporal.core.lazy_dataclass import dataclass
 from owltemporal.core.text import counted, decode, listing, wide_encoding
 from owltemporal.errors import InputError, LimitError
 

@@ -14,7 +14,7 @@ import re
 import sqlite3
 import sys
 from collections.abc import Collection, Iterable, Iterator, Sequence
-from dataclasses import dataclass, field
+from dataclasses import field
 from datetime import date, datetime
 from decimal import Decimal
 from functools import cache, cached_property
@@ -28,6 +28,7 @@ from rdflib.graph import DATASET_DEFAULT_GRAPH_ID, ReadOnlyGraphAggregate
 from rdflib.term import Node
 
 from owltemporal.core.deadline import checked
+from owltemporal.core.lazy_dataclass import dataclass
 from owltemporal.core.namespaces import OT, OWL, RDF, RDFS, STANDARD_PREFIXES, XSD
 from owltemporal.core.terms import iri_of, is_iri_text
 from owltemporal.errors import InputError

@@ -8,13 +8,13 @@
 """
 
 import re
-from dataclasses import dataclass
 from itertools import islice
 from xml.parsers import expat
 
 import numpy as np
 from pyoxigraph import RdfFormat, parse
 
+from owltemporal.core.lazy_dataclass import dataclass
 from owltemporal.core.namespaces import OWL, RDF
 from owltemporal.core.text import NAME_THE_ENCODING
 from owltemporal.errors import InputError, LimitError

@@ -12,13 +12,13 @@ import sys
 import unicodedata
 from collections.abc import Collection, Iterable, Iterator
 from contextlib import suppress
-from dataclasses import dataclass
 from itertools import islice
 from typing import Any
 
 import polars as pl
 
 from owltemporal.core.deadline import check_time
+from owltemporal.core.lazy_dataclass import dataclass
 from owltemporal.core.namespaces import XSD
 from owltemporal.core.terms import mostly_distinct, string_term
 from owltemporal.core.text import counted, decode

@@ -6,13 +6,14 @@ under way. That change counts as made once the manifest has its number.
 
 import json
 from collections.abc import Iterable
-from dataclasses import dataclass, field
+from dataclasses import field
 from pathlib import Path
 from typing import Any, TypeVar
 
 from pyoxigraph import NamedNode, Quad, RdfFormat, Store, parse, serialize
 
 from owltemporal.core.files import sync_folder, write_whole
+from owltemporal.core.lazy_dataclass import dataclass
 from owltemporal.core.terms import iri_of, parse_terms
 from owltemporal.errors import InputError
 from owltemporal.sources.documents import STORE_DATABASE, STORE_JOURNAL, STORE_MANIFEST

@@ -9,7 +9,7 @@ WHERE pattern, `stamping` dates the solutions, and `applying` makes the facts.
 import os
 import re
 from collections.abc import Iterable, Iterator
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from functools import cached_property
 from importlib.resources import files
 from pathlib import Path
@@ -19,6 +19,7 @@ from lark import Token
 from pyoxigraph import NamedNode, Variable
 
 from owltemporal.core.deadline import check_time
+from owltemporal.core.lazy_dataclass import dataclass
 from owltemporal.core.text import decode
 from owltemporal.errors import Error, InputError, LimitError, UnsupportedError
 from owltemporal.expressions.evaluator import check

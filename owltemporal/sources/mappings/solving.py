@@ -5,7 +5,7 @@ are joined here, in Polars, and `computing` evaluates the expressions between th
 """
 
 from collections.abc import Callable, Collection, Iterator, Sequence
-from dataclasses import dataclass, field, replace
+from dataclasses import field, replace
 from itertools import count
 
 import polars as pl
@@ -13,6 +13,7 @@ from pyoxigraph import BlankNode, NamedNode, Store, Variable
 
 from owltemporal.core.calendar import Zone
 from owltemporal.core.deadline import check_time
+from owltemporal.core.lazy_dataclass import dataclass
 from owltemporal.core.memory import available_memory, in_gigabytes
 from owltemporal.core.terms import canonical
 from owltemporal.errors import LimitError, UnsupportedError

@@ -4,11 +4,11 @@
 """
 
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
 
 import polars as pl
 
 from owltemporal.core.calendar import Zone, grid_for
+from owltemporal.core.lazy_dataclass import dataclass
 from owltemporal.core.namespaces import OT
 from owltemporal.core.terms import canonical, is_literal, lexical_form
 from owltemporal.core.times import TimeKind, as_iso, read_times
