@@ -42,6 +42,7 @@ class Row:
     agrees: bool | None = None  # None where the sides have no answers to compare
     compares_memory: bool = False
     curve: Curve | None = None
+    count: int | None = None  # takes the place of the ratio in a row that counts cases
 
     @property
     def sides(self) -> list[Measurement]:
@@ -57,6 +58,8 @@ class Row:
 
     @property
     def ratio(self) -> float | None:
+        if self.count is not None:
+            return self.count
         if self.against is None or self.error or self.against.is_capped:
             return None
         if self.compares_memory:
@@ -96,7 +99,7 @@ class Row:
 
 
 def _describe(side: Measurement | None) -> str:
-    if side is None or side.error:
+    if side is None or side.error or not side.seconds:
         return ""
     duration = f"{_figure(side.seconds)} s" if side.seconds >= 1 else f"{_figure(side.seconds * 1000)} ms"
     memory = f", {side.peak_bytes / 1e6:,.0f} MB" if side.peak_bytes else ""

@@ -19,8 +19,20 @@ def class_path() -> str:
 
 
 def unsatisfiable_classes(ontology: Path) -> Sample:
-    command = ["java", "-cp", class_path(), str(Path(__file__).with_name("HermitCheck.java")), str(ontology)]
-    run = subprocess.run(command, capture_output=True, text=True, check=False)
+    return _run(ontology, "unsatisfiable", None)
+
+
+def realisation(ontology: Path, most_seconds: float) -> Sample:
+    """Finding the classes of every individual. It counts the individuals."""
+    return _run(ontology, "realise", most_seconds)
+
+
+def _run(ontology: Path, task: str, most_seconds: float | None) -> Sample:
+    command = ["java", "-cp", class_path(), str(Path(__file__).with_name("HermitCheck.java")), str(ontology), task]
+    try:
+        run = subprocess.run(command, capture_output=True, text=True, check=False, timeout=most_seconds)
+    except subprocess.TimeoutExpired as expired:
+        return Sample(expired.timeout, is_capped=True)
     if run.returncode:
         return Sample(0, error=run.stderr.partition("\n")[0] or "HermiT failed")
     seconds, count = run.stdout.split()

@@ -195,3 +195,9 @@ def _ask(knowledge_base: owltemporal.KnowledgeBase, text: str, semantics: str = 
 
 def _summarise(result: owltemporal.Result) -> Answers:
     return summarise(answers_of(result).rows)
+
+
+def check(files: list[Path]) -> Sample:
+    """The check alone, once the files are loaded."""
+    knowledge_base = _load(files)
+    return timed(lambda: knowledge_base.check().consistent)

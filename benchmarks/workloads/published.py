@@ -3,7 +3,7 @@
 import re
 from pathlib import Path
 
-from pyoxigraph import RdfFormat, Store
+from pyoxigraph import RdfFormat, Store, Triple, parse, serialize
 
 from benchmarks.settings import shared_data
 from benchmarks.workloads.files import PREFIXES, text_file
@@ -27,6 +27,28 @@ def colour_axioms(pato: Path) -> Path:
         CONSTRUCT {{ ?c rdfs:subClassOf ?d }} {{ ?d rdfs:subClassOf* {_COLOUR} . ?c rdfs:subClassOf ?d }}"""
     )
     return text_file("colours.nt", "".join(sorted(f"{axiom} .\n" for axiom in axioms)))
+
+
+def projects() -> dict[str, tuple[list[Path], str]]:
+    """Each published project's files, and a query for the first class that its facts state."""
+    found = {}
+    for folder in sorted(path for path in shared_data("projects").iterdir() if path.is_dir()):
+        facts = folder / "facts.trig"
+        first = next(quad.object for quad in parse(path=facts) if quad.predicate.value.endswith("#type"))
+        found[folder.name] = [*sorted((folder / "ontology").iterdir()), facts], f"SELECT ?x {{ ?x a {first} }}"
+    return found
+
+
+def as_one_ontology(name: str, files: list[Path]) -> Path:
+    """A project for a reasoner without time: the facts of all days together, and no import to fetch."""
+    triples: list[Triple] = []
+    for file in files:
+        syntax = RdfFormat.RDF_XML if file.suffix == ".owl" else None
+        quads = parse(path=file, format=syntax, base_iri=file.as_uri(), rename_blank_nodes=True, lenient=True)
+        triples += (
+            quad.triple for quad in quads if not quad.predicate.value.endswith(("#imports", "owltemporal#time"))
+        )
+    return text_file(f"{name}.owl", (serialize(triples, format=RdfFormat.RDF_XML) or b"").decode())
 
 
 def query_suites() -> dict[str, tuple[Path, dict[str, str]]]:

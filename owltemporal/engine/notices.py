@@ -3,6 +3,7 @@
 from collections.abc import Iterable
 
 from owltemporal.core.incompleteness import Incompleteness
+from owltemporal.engine.query_classes import hierarchy_omissions
 from owltemporal.engine.state import Overlay, State
 from owltemporal.planning import plan as p
 from owltemporal.reasoning.incompleteness import omissions_affecting
@@ -16,6 +17,8 @@ def incompleteness_of(overlay: Overlay, query: a.Query, planned: p.Plan) -> Inco
     if query.form == "DESCRIBE" or any(isinstance(node, p.AnyTriple) for node in p.nodes(planned)):
         goals += [given for omission in overlay.reasoner.program.omissions for given in omission.gives]
     inexact = [node.why_inexact for node in p.nodes(planned) if isinstance(node, p.Certain) and node.why_inexact]
+    for axiom, reason in describe_omissions(overlay.state, hierarchy_omissions(query, overlay.reasoner))[:1]:
+        inexact.append(f"`{axiom}` bears on the hierarchy and is not used in full, because {reason}")
     undecided = tuple(dict.fromkeys([*inexact, *overlay.undecided]))
     return Incompleteness(omitted_for(overlay, goals), undecided, overlay.dataset.missing_imports)
 

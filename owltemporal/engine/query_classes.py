@@ -22,9 +22,13 @@ from owltemporal.owl.axioms import private_name
 from owltemporal.owl.declarations import Declarations, SchemaTriples, UnreadableError
 from owltemporal.owl.expressions import CONSTRUCTORS, ExpressionReader
 from owltemporal.reasoning.hierarchy import BETWEEN_CLASSES, RELATIONS
+from owltemporal.reasoning.modules import ModuleExtractor
+from owltemporal.reasoning.reasoner import Reasoner
+from owltemporal.reasoning.rules import Omission
 from owltemporal.sparql import algebra as a
 
 _BEFORE_CLASS = (RDF.type, RDFS.domain, RDFS.range, *BETWEEN_CLASSES)
+_ONE_WAY = (RDFS.subClassOf, RDFS.subPropertyOf, RDFS.domain, RDFS.range)  # only their subject is supposed to hold
 _PARTS = frozenset({*CONSTRUCTORS, OWL.inverseOf, RDF.first, RDF.rest, RDF.langRange})
 _DECLARATIONS = (OWL.Class, OWL.Restriction, RDFS.Class, RDFS.Datatype, RDF.List)
 
@@ -58,10 +62,29 @@ def name_class_expressions(query: a.Query, ontology: owl.Ontology) -> tuple[a.Qu
 
 def supposes_facts(query: a.Query) -> bool:
     """Whether answering takes supposing what no fact says, as NOT and a pattern about the hierarchy do."""
-    for node in a.walk(query.body):
-        if isinstance(node, a.Not) or (isinstance(node, a.Triple) and not RELATIONS.isdisjoint(_names(node.predicate))):
-            return True
-    return False
+    return any(isinstance(node, a.Not) for node in a.walk(query.body)) or bool(_about_hierarchy(query))
+
+
+def _about_hierarchy(query: a.Query) -> list[a.Triple]:
+    as_stated = _matched_as_stated(query)
+    basics = (node for node in a.walk(query.body) if isinstance(node, a.Basic) and node not in as_stated)
+    return [
+        triple for basic in basics for triple in basic.triples if not RELATIONS.isdisjoint(_names(triple.predicate))
+    ]
+
+
+def hierarchy_omissions(query: a.Query, reasoner: Reasoner) -> list[Omission]:
+    """The omissions by which a pattern about the hierarchy could have more rows. No fact bears on that."""
+    triples, omissions = _about_hierarchy(query), reasoner.program.omissions
+    if not triples or not omissions:
+        return []
+    supposed = [triple.subject for triple in triples]
+    supposed += [triple.object for triple in triples if triple.predicate not in _ONE_WAY]
+    named = [term for term in supposed if isinstance(term, NamedNode)]
+    if len(named) < len(supposed):
+        return omissions
+    reached = set(ModuleExtractor(reasoner.ontology.axioms).module(named).axioms)
+    return [omission for omission in omissions if omission.axiom in reached]
 
 
 def classes_read(query: a.Query) -> list[NamedNode] | None:

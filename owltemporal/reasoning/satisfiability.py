@@ -98,8 +98,8 @@ def counterexamples(axiom: owl.Axiom, ontology: owl.Ontology) -> list[TestClass]
         return [test for inclusion in both for test in counterexamples(inclusion, ontology) or ()]
     if isinstance(axiom, owl.Characteristic):
         return counterexamples(_as_inclusion(axiom.role, axiom.trait), ontology)
-    if isinstance(axiom, owl.SubProperty) and axiom.sup.name in TOP_PROPERTIES:
-        return []
+    if (tests := _about_top(axiom, ontology)) is not None:
+        return tests
     if isinstance(axiom, owl.SubProperty) and (len(axiom.chain) > 1 or _may_need_path(axiom.sup, ontology)):
         path: owl.Class = _MARK
         for step in reversed(axiom.chain):
@@ -111,6 +111,32 @@ def counterexamples(axiom: owl.Axiom, ontology: owl.Ontology) -> list[TestClass]
     own: Any = owl.Role(axiom.name) if is_property else axiom.name
     include, later = owl.PropertyInclusion if is_property else owl.SubClass, owl.Temporal(owl.Tense.NEXT, own)
     return _of_each([include(own, later), include(later, own)])
+
+
+def _about_top(axiom: owl.Axiom, ontology: owl.Ontology) -> list[TestClass] | None:
+    """The test classes for an axiom about a top property, if it can be put without one."""
+    match axiom:
+        case owl.SubProperty(_, owl.Role(name)) | owl.SubClass(_, owl.HasSelf(owl.Role(name))) if (
+            name in TOP_PROPERTIES
+        ):
+            return []
+        case owl.Domain(owl.Role(name), end) if name in TOP_PROPERTIES:
+            return _counterexamples(owl.SubClass(OWL.Thing, end))
+        case owl.Range(owl.Role(OWL.topObjectProperty), end) if not isinstance(end, owl.DataRange):
+            return _counterexamples(owl.SubClass(OWL.Thing, end))
+        case owl.DisjointProperties(members) if any(role.name in TOP_PROPERTIES for role in members):
+            pairs = ([role for role in pair if role.name not in TOP_PROPERTIES] for pair in combinations(members, 2))
+            return [_pair(*map(_holds_of_pair, pair)) for pair in pairs]
+        case owl.SubProperty((owl.Role(OWL.topObjectProperty),), _) if not any(map(reads_top, ontology.axioms)):
+            # Two copies of any model, side by side, have pairs that no other property relates.
+            return [member_of(OWL.Thing)._replace(is_about_one=False)]
+    return None
+
+
+def reads_top(axiom: owl.Axiom) -> bool:
+    """Whether an axiom says something by a top property. That a property is below one says nothing."""
+    is_trivial = isinstance(axiom, owl.SubProperty) and axiom.sup.name in TOP_PROPERTIES
+    return not is_trivial and not names(axiom).isdisjoint(TOP_PROPERTIES)
 
 
 def _may_need_path(role: owl.Role, ontology: owl.Ontology) -> bool:

@@ -1,12 +1,12 @@
-"""An Oxigraph store as a `FactSource`: in memory, on disk, or a user's live one. Each method is one SPARQL query."""
+"""An Oxigraph store as a `FactSource`: in memory, on disk, or a user's live one."""
 
 from collections.abc import Sequence
 from itertools import product
 
 import polars as pl
-from pyoxigraph import Store
+from pyoxigraph import NamedNode, Store
 
-from owltemporal.core.terms import is_blank_text, select
+from owltemporal.core.terms import iri_of, is_blank_text, is_iri_text, select
 from owltemporal.sources.fact_source import (
     DEFAULT_GRAPH,
     GRAPH,
@@ -32,8 +32,9 @@ class OxigraphSource(FactSource):
         return _exactly(self._store.select(scan_query(pattern)), pattern)
 
     def present(self, patterns: Sequence[TriplePattern]) -> list[bool]:
-        if not patterns:
-            return []
+        if all(map(_is_of_one_name, patterns)):  # a large ontology asks for thousands, and a query for each is slow
+            keys = ([NamedNode(iri_of(texts[0])) if texts else None for texts in pattern] for pattern in patterns)
+            return [next(self._store.quads_for_pattern(*key), None) is not None for key in keys]
         tests = (f"{{ SELECT ({n} AS ?n) WHERE {{ {_matching(one)} }} LIMIT 1 }}" for n, one in enumerate(patterns))
         found = set(self._store.select(f"SELECT ?n WHERE {{ {' UNION '.join(tests)} }}")["n"].cast(pl.Int64))
         return [number in found for number in range(len(patterns))]
@@ -69,6 +70,11 @@ class OxigraphSource(FactSource):
             where = _matching(pattern, in_named=graph or f"?{GRAPH}", in_default=False)
         rows = self._store.select(f"SELECT {_variables([*open_places(pattern), GRAPH])} {{ {where} }} LIMIT {most}")
         return as_quads(rows.with_columns(pl.lit(graph).alias(GRAPH)) if graph else rows, pattern)
+
+
+def _is_of_one_name(pattern: TriplePattern) -> bool:
+    """Whether each place of the pattern is open or has one IRI, so that an index answers it."""
+    return all(texts is None or (len(texts) == 1 and is_iri_text(texts[0])) for texts in pattern)
 
 
 def scan_query(pattern: TriplePattern) -> str:

@@ -111,7 +111,7 @@ def test_a_temporal_operator_on_undated_data_lists_likely_properties():
 
 
 BEYOND = f"""
-:Pet rdfs:subClassOf [ owl:intersectionOf ( :Animal [
+:Pet rdfs:subClassOf [ owl:intersectionOf ( :Animal {some(":plays", ":Pet")} [
     owl:onProperty :plays ; owl:maxQualifiedCardinality 2 ; owl:onClass :Dog ] ) ] .
 :Car rdfs:subClassOf :Vehicle, {some(":has", ":Wheel")} .
 """

@@ -26,7 +26,6 @@ from owltemporal.owl.manchester import render
 from owltemporal.reasoning import satisfiability
 from owltemporal.reasoning.incompleteness import omissions_affecting
 from owltemporal.reasoning.ltl.automaton import BddManager, BudgetError
-from owltemporal.reasoning.normal_form import TOP_PROPERTIES
 from owltemporal.reasoning.reasoner import Reasoner
 from owltemporal.reasoning.role_inclusions.decision import Decider
 from owltemporal.reasoning.role_inclusions.theory import Statement
@@ -176,7 +175,7 @@ class _Prover:
             yield f"{self._quoted(omission.axiom)} is not used in full, because {omission.reason}."
         is_temporal = any(component.is_temporal for component in reasoner.components.components)
         for axiom in reasoner.ontology.axioms:
-            if any(_reaches_others(part, is_temporal) for part in walk(axiom)):
+            if satisfiability.reads_top(axiom) or any(_reaches_others(part, is_temporal) for part in walk(axiom)):
                 yield f"{self._quoted(axiom)} ties individuals together in a way that this test does not follow."
 
     def _quoted(self, axiom: owl.Axiom) -> str:
@@ -192,7 +191,7 @@ def _reaches_others(part: object, is_temporal: bool) -> bool:
             return is_temporal or not isinstance(value, Literal)
         case owl.HasSelf() | owl.Characteristic(_, owl.Trait.REFLEXIVE):
             return is_temporal
-    return isinstance(part, owl.Role) and part.name in TOP_PROPERTIES
+    return False
 
 
 def _decide_by_types(ontology: owl.Ontology) -> bool | None:

@@ -1,0 +1,162 @@
+"""Counts, enumerations, RDFS on annotations and types, class expressions in queries, and the module of the data."""
+
+import io
+import random
+
+import pytest
+from pyoxigraph import NamedNode
+
+import owltemporal
+from owltemporal.core.namespaces import RDF
+from owltemporal.owl import axioms as owl
+from owltemporal.reasoning import canonical_model, chains
+from owltemporal.reasoning.modules import ModuleExtractor, without_idle_definitions
+from tests.support import load, rows, some
+
+pytestmark = pytest.mark.filterwarnings("ignore::owltemporal.Notice")
+
+
+def count(kind, number, filler):
+    return f"[ owl:onProperty :p ; owl:{kind}QualifiedCardinality {number} ; owl:onClass {filler} ]"
+
+
+def test_a_qualified_count_counts_only_its_class():
+    facts = {1: ":x :p :a, :b . :y :p :a, :c . :a a :B . :b a :B ."}
+    kb = load(f"{count('min', 2, ':B')} rdfs:subClassOf :A .", facts)
+    assert rows(kb, "SELECT ?x { ?x a :A }") == ["x"]
+    assert not kb.check().ignored
+    kb = load(f"owl:Thing rdfs:subClassOf {count('max', 1, ':B')} .", facts)
+    assert rows(kb, "SELECT ?x { ?x :p :a }", semantics="iar") == ["y"]
+
+
+def test_an_enumeration_refuses_other_names_unless_a_vocabulary_defines_them():
+    ontology = ":State owl:equivalentClass [ owl:oneOf (:on :off) ] . :aus a :State ; rdfs:isDefinedBy :states ."
+    assert load(ontology, {1: ":on a :State ."}).check().consistent
+    assert load(ontology, {1: ":onn a :State ."}).check().consistent is False
+
+
+def test_rdfs_on_annotation_properties_and_types():
+    kb = load(
+        ":name rdfs:subPropertyOf rdfs:label . :note a owl:AnnotationProperty ; rdfs:domain :Noted ."
+        f":kind rdfs:subPropertyOf {RDF.type} . :Dog rdfs:subClassOf :Animal . {RDF.type} rdfs:subPropertyOf :in .",
+        {1: ':rex :name "Rex" ; :note "x" ; :kind :Dog, :Unheard .'},
+    )
+    for pattern in ("rdfs:label []", "a :Noted", "a :Animal", "a :Unheard", ":in :Animal"):
+        assert rows(kb, f"SELECT ?x {{ ?x {pattern} }}") == ["rex"], pattern
+    assert rows(kb, "SELECT ?c { :rex a ?c FILTER(?c != owl:Thing) }") == ["Animal", "Dog", "Noted", "Unheard"]
+
+
+def test_class_expressions_in_patterns():
+    wheeled = some(":part", ":Wheel")
+    kb = load(f":Car rdfs:subClassOf {wheeled} ; owl:disjointWith :Boat .", {1: ":c a :Car . :b a :Boat ."})
+    assert rows(kb, f"SELECT ?x {{ ?x a {wheeled} }}") == ["c"]
+    assert rows(kb, "SELECT ?x { ?x a [ owl:unionOf (:Car :Boat) ] }") == ["b", "c"]
+    assert rows(kb, "SELECT ?x { ?x a [ owl:complementOf :Car ] }") == ["b"]
+    assert rows(kb, f"SELECT ?c {{ ?c rdfs:subClassOf {wheeled} FILTER(?c != owl:Nothing) }}") == ["Car"]
+    assert rows(kb, f"SELECT ?c {{ ?x a {wheeled}, ?c FILTER(?c != owl:Thing) }}") == ["Car"]
+    # With a variable, the triples match what is stated.
+    assert rows(kb, "SELECT ?d { :Car rdfs:subClassOf [ owl:onProperty :part ; owl:someValuesFrom ?d ] }") == ["Wheel"]
+
+
+PROPERTIES = """
+:within a owl:ReflexiveProperty . :locatedIn owl:propertyChainAxiom (:parkedAt :within) ; rdfs:domain :Placed .
+:never rdfs:domain :A, :B . :A owl:disjointWith :B .
+"""
+
+
+@pytest.mark.parametrize(
+    ("triple", "follows"),
+    [
+        (":parkedAt rdfs:subPropertyOf :locatedIn", True),
+        (":within rdfs:subPropertyOf :locatedIn", False),
+        (":parkedAt rdfs:domain :Placed", True),
+        (":parkedAt rdfs:subPropertyOf owl:topObjectProperty", True),
+        ("owl:bottomObjectProperty rdfs:subPropertyOf :parkedAt", True),
+        (":never owl:equivalentProperty owl:bottomObjectProperty", True),
+        (":never rdfs:subPropertyOf :within", True),
+        (":never owl:propertyDisjointWith owl:topObjectProperty", True),
+        ("owl:topObjectProperty rdfs:domain :Placed", False),
+        (":parkedAt rdfs:subPropertyOf owl:bottomObjectProperty", False),
+        ("owl:topObjectProperty rdfs:subPropertyOf :within", False),
+    ],
+)
+def test_the_hierarchy_agrees_with_entails(triple, follows):
+    kb = load(PROPERTIES)
+    assert bool(kb.query(f"ASK {{ {triple} }}")) is follows
+    prefixes = "PREFIX : <http://example.org/> PREFIX owl: <http://www.w3.org/2002/07/owl#> "
+    prefixes += "PREFIX rdfs: <http://www.w3.org/2000/01/rdf-schema#> "
+    (entailment,) = kb.check().entails(io.StringIO(f"{prefixes}{triple} ."))
+    assert entailment.follows is follows
+
+
+def test_a_hierarchy_pattern_is_incomplete_only_if_it_reaches_an_omission():
+    kb = load(":A rdfs:subClassOf [ owl:oneOf (:a :b) ] . :B rdfs:subClassOf :C .")
+    assert not kb.query("SELECT ?c { :A rdfs:subClassOf ?c }").complete
+    assert kb.query("SELECT ?c { :B rdfs:subClassOf ?c }").complete
+
+
+def test_a_module_keeps_what_the_facts_set_off():
+    a, b, c, d = (NamedNode(f"urn:example:{name}") for name in "abcd")
+    role = owl.Role(NamedNode("urn:example:p"))
+    below, defining = owl.SubClass(a, owl.Some(role, b)), owl.EquivalentClasses(c, owl.Some(role, b))
+    extractor = ModuleExtractor([below, defining, owl.SubClass(d, c)])
+    assert extractor.module([b]) == ((), frozenset())
+    assert extractor.module([a]) == ((below, defining), {defining})
+    assert extractor.module([a, c]) == ((below, defining), frozenset())
+    many = [owl.EquivalentClasses(NamedNode(f"urn:example:{n}"), owl.Some(role, b)) for n in range(30)]
+    module = ModuleExtractor([below, defining, *many]).module([a])
+    assert without_idle_definitions(module, [c]).axioms == (below, defining)
+
+
+@pytest.mark.parametrize("seed", range(6))
+def test_the_module_answers_as_all_the_axioms_do(seed):
+    rng = random.Random(seed)
+
+    def expression():
+        first, second = rng.sample([":A", ":B", ":C", ":D", ":E"], 2)
+        both = f"[ owl:intersectionOf ({first} {second}) ]"
+        return rng.choice([first, first, both, some(rng.choice([":p", ":q"]), first)])
+
+    axioms = [f"{expression()} rdfs:subClassOf {expression()} ." for _ in range(4)]
+    axioms += [f"{name} owl:equivalentClass {expression()} ." for name in (":D", ":E")]
+    kb = load(" ".join(axioms), {1: ":x a :A ; :p :y . :y a :B ."})
+    # A pattern about the hierarchy makes the query use every axiom.
+    whole = "SELECT DISTINCT ?x ?c { ?x a ?c . owl:Thing rdfs:subClassOf owl:Thing }"
+    assert rows(kb, "SELECT ?x ?c { ?x a ?c }") == rows(kb, whole)
+
+
+def test_a_new_fact_widens_the_module():
+    kb = load(":A rdfs:subClassOf :C . :B rdfs:subClassOf :C .", {1: ":a a :A ."})
+    assert rows(kb, "SELECT ?x { ?x a :C }") == ["a"]
+    kb.add(io.StringIO("<http://example.org/b> a <http://example.org/B> ."))
+    assert rows(kb, "SELECT ?x { ?x a :C }") == ["a", "b"]
+
+
+@pytest.mark.parametrize(
+    ("module", "limits"), [(chains, ["_MAX_RULES", "_MAX_RULES_PER_RULE"]), (canonical_model, ["_MAX_ASSUMING_STEPS"])]
+)
+def test_work_past_a_budget_is_listed(module, limits, monkeypatch):
+    ontology = (
+        f":A rdfs:subClassOf {some(':p', ':B')} . :r owl:propertyChainAxiom (:q :p) . {some(':r', ':B')} "
+        f"rdfs:subClassOf :C . {some('[ owl:inverseOf :p ]', ':D')} rdfs:subClassOf :E . :C owl:disjointWith :E ."
+    )
+    assert not load(ontology).check().ignored
+    for limit in limits:
+        monkeypatch.setattr(module, limit, 0)
+    assert load(ontology).check().ignored
+
+
+def test_a_count_beside_a_choice_in_one_recursion():
+    kb = load(
+        ":Big owl:equivalentClass [ owl:intersectionOf (:T [ owl:onProperty :m ; owl:minCardinality 3 ]) ] ."
+        ":Local owl:equivalentClass [ owl:intersectionOf (:T [ owl:onProperty :o ; owl:allValuesFrom :L ]) ] ."
+        ":T rdfs:subClassOf :U . :L rdfs:subClassOf :U .",
+        {1: ":t a :T ; :m :m1 ; :o :o1 . :u a :Big . :v a :Local ."},
+    )
+    assert rows(kb, "SELECT ?x { ?x a :T }") == ["t", "u", "v"]
+
+
+def test_an_unknown_datatype_makes_no_conflict():
+    assert load(':p rdfs:range xsd:string . :a :p "x"^^:Formula .').check().consistent
+    with pytest.raises(owltemporal.InconsistentError):
+        load(":p rdfs:range xsd:string . :a :p 1 .").query("ASK {}")
