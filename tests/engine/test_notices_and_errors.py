@@ -120,7 +120,7 @@ BEYOND = f"""
 def test_a_left_out_axiom_marks_only_the_results_that_it_could_affect():
     kb = load(BEYOND, {1: ":rex a :Pet . :vw a :Car ."})
     with pytest.warns(owltemporal.Notice, match="may be incomplete.*:Pet"):
-        assert not kb.query("SELECT ?x { ?x a :Dog }").complete
+        assert not kb.query("SELECT ?x { ?x a :Pet NOT { ?x a :Dog } }").complete
     unaffected = kb.query("SELECT ?x { ?x a :Vehicle ; :has [] }")
     assert (len(unaffected), unaffected.complete, unaffected.notices) == (1, True, ())
     assert rows(kb, "SELECT ?x { ?x a :Animal }") == ["rex"]
