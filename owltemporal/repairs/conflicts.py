@@ -15,12 +15,14 @@ from dataclasses import dataclass, replace
 from enum import StrEnum
 from itertools import combinations, product
 
+import numpy as np
 import polars as pl
+from numpy.typing import NDArray
 
 from owltemporal.core.terms import CODE
 from owltemporal.core.timeline import FOREVER
 from owltemporal.errors import InputError
-from owltemporal.evaluation.axis import END, START, is_among, overlaps
+from owltemporal.evaluation.axis import END, START, Integers, dense_ranks, is_among, key_numbers, overlaps
 from owltemporal.evaluation.dependencies import Dependencies
 from owltemporal.evaluation.facts import FACT, Facts
 from owltemporal.evaluation.intervals import Table, common_time, keys_of, row_numbers, rows_where, segments
@@ -130,6 +132,9 @@ def described_facts(statements: pl.DataFrame, graphs: pl.DataFrame) -> pl.DataFr
     # A value that lasts starts with its snapshot, but has an end of its own.
     lasting = statements.join(graphs, on=[GRAPH, START, END], how="anti")
     facts = pl.concat([facts, lasting.join(graphs.drop(END), on=[GRAPH, START])])
+    if facts.height and not _has_repeats(facts[LINEAGE].to_numpy()):
+        ranks = graphs.drop(GRAPH, START, END).columns
+        return facts.select(LINEAGE, *FACT, pl.col(GRAPH).reshape((-1, 1)).arr.to_list().alias("graphs"), *ranks)
     highest = pl.max(*graphs.drop(GRAPH, START, END).columns)
     return facts.group_by(LINEAGE, *FACT).agg(pl.col(GRAPH).unique().alias("graphs"), highest)
 
@@ -220,12 +225,11 @@ class _Finder:
 
     def subset_minimal(self) -> tuple[pl.DataFrame, pl.DataFrame, pl.Series]:
         """The groups, the sets and the impossible facts, less whatever contains a smaller conflict."""
-        groups = (
-            pl.concat(self._groups)
-            .group_by(CONFLICT, LINEAGE, SIDE)
-            .agg(pl.col(ANCHOR).any(), pl.first(CAUSE, SUBJECT))
-        )
-        on_two_sides = groups.filter(pl.len().over(CONFLICT, LINEAGE) > 1, pl.col(ANCHOR).any().over(CONFLICT, LINEAGE))
+        groups, on_two_sides = pl.concat(self._groups), pl.DataFrame(schema=_MEMBERS)
+        if _has_repeats(key_numbers([groups], [CONFLICT, LINEAGE])):
+            groups = groups.group_by(CONFLICT, LINEAGE, SIDE).agg(pl.col(ANCHOR).any(), pl.first(CAUSE, SUBJECT))
+            own = (CONFLICT, LINEAGE)
+            on_two_sides = groups.filter(pl.len().over(own) > 1, pl.col(ANCHOR).any().over(own))
         listed = minimal_sets(self.listed)
         singles = pl.concat(
             [
@@ -258,18 +262,26 @@ def _members(rows: Table, conflict: pl.Expr, side: pl.Expr, anchor: pl.Expr) -> 
 
 def _with_rivals(groups: pl.DataFrame) -> pl.DataFrame:
     """The groups, with only those members that have a rival."""
-    side, anchored = pl.col(SIDE), pl.when(ANCHOR).then(SIDE)
+    group, side = dense_ranks(groups[CONFLICT].to_numpy()), groups[SIDE].to_numpy()
+    is_anchor = groups[ANCHOR].to_numpy()
 
-    def has_other(among: pl.Expr) -> pl.Expr:
-        return (among.min().over(CONFLICT) != side) | (among.max().over(CONFLICT) != side)
+    def has_other_side(among: NDArray[np.bool_]) -> NDArray[np.bool_]:
+        least, greatest = np.full(len(group), side.max(initial=0)), np.full(len(group), side.min(initial=0))
+        np.minimum.at(least, group[among], side[among])
+        np.maximum.at(greatest, group[among], side[among])
+        return np.logical_or(least[group] < side, greatest[group] > side)
 
-    return groups.filter(pl.when(ANCHOR).then(has_other(side)).otherwise(has_other(anchored)))
+    return rows_where(groups, np.where(is_anchor, has_other_side(np.ones_like(is_anchor)), has_other_side(is_anchor)))
+
+
+def _has_repeats(numbers: Integers) -> bool:
+    return not np.diff(np.sort(numbers)).all()
 
 
 def _without_repeats(groups: pl.DataFrame) -> pl.DataFrame:
     """The groups, each only once: the same facts can conflict by several axioms, and at several times."""
     groups = groups.select(_MEMBERS.names())
-    if groups[LINEAGE].is_unique().all():
+    if not _has_repeats(groups[LINEAGE].to_numpy()):
         return groups
     groups = groups.with_columns(lead=pl.col(LINEAGE).min().over(CONFLICT, SIDE)).sort(CONFLICT, LINEAGE, "lead")
     shapes = groups.group_by(CONFLICT, maintain_order=True).agg(LINEAGE, "lead", ANCHOR)
