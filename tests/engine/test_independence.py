@@ -102,6 +102,7 @@ def interrupt(kb, call, checks, monkeypatch):
             checks -= 1
             if checks == 0:
                 raise KeyboardInterrupt
+            return deadline._NO_DEADLINE
 
         def set(self, _):
             pass
