@@ -10,6 +10,7 @@ class Incompleteness:
     omitted: tuple[tuple[str, str], ...] = ()  # each axiom that is not used in full and could matter, with the reason
     undecided: tuple[str, ...] = ()  # why formulas of the query were not decided exactly
     missing_imports: tuple[str, ...] = ()
+    finding: str = ""  # what the data says of the omitted axioms, such as which matches might be missing
 
     def __bool__(self) -> bool:
         return bool(self.omitted or self.undecided or self.missing_imports)
@@ -20,7 +21,7 @@ class Incompleteness:
         if self.omitted:
             (axiom, reason), more = self.omitted[0], len(self.omitted) - 1
             others = f" The same goes for {more:,} more, which `check` lists." if more else ""
-            causes.append(f"`{axiom}` is not used in full, because {reason}.{others}")
+            causes.append(f"`{axiom}` is not used in full, because {reason}.{others} {self.finding}".rstrip())
         causes += (f"{reason}." for reason in self.undecided)
         if self.missing_imports:
             causes.append(f"the import <{self.missing_imports[0]}> is missing.")

@@ -21,6 +21,7 @@ from owltemporal.core.profile import Profile, current_profile, timed
 from owltemporal.core.terms import CODE, TermDictionary, iri_of, is_blank, is_iri
 from owltemporal.engine.advice import advice_on
 from owltemporal.engine.arguments import Question
+from owltemporal.engine.completeness.decision import decided
 from owltemporal.engine.conflict_table import conflict_table
 from owltemporal.engine.engine import Engine, Time, Timeout, warn
 from owltemporal.engine.failed_expressions import failure_notices
@@ -69,6 +70,17 @@ def answer_query(
 
 
 def _answer(overlay: Overlay, question: Question, later: Turn) -> Answers:
+    """The answers by the rules; and, where those leave axioms out, with what the data says of these."""
+    answers = _answer_by_rules(overlay, question, later)
+    query, incompleteness = decided(overlay, question, answers.incompleteness)
+    if query is not question.query:
+        extended = _answer_by_rules(overlay, replace(question, query=query), later)
+        answers = replace(answers, rows=extended.rows)
+        incompleteness = replace(incompleteness, undecided=extended.incompleteness.undecided)
+    return replace(answers, incompleteness=incompleteness)
+
+
+def _answer_by_rules(overlay: Overlay, question: Question, later: Turn) -> Answers:
     query, timeline = question.query, overlay.dataset.timeline
     with timed("planning"):
         planned = plan(overlay, question)

@@ -290,6 +290,18 @@ class NegativeAssertion:
     value: Individual | Literal
 
 
+RuleAtom = tuple[NamedNode, tuple[str | NamedNode | Literal, ...]]  # a class or a property; a string is a variable
+
+
+@dataclass(frozen=True, slots=True)
+class SafeRule:
+    """The class and property atoms of a SWRL rule, whose variables stand for named things and literals."""
+
+    body: tuple[RuleAtom, ...]
+    head: tuple[RuleAtom, ...]
+    is_whole: bool  # whether it has no other atoms, such as built-ins
+
+
 @dataclass(frozen=True, slots=True)
 class Unread:
     """Triples that state an axiom which cannot be put in the forms above.
@@ -300,6 +312,7 @@ class Unread:
     text: str
     reason: str
     names: frozenset[NamedNode]
+    rule: SafeRule | None = None
 
 
 Axiom = (

@@ -404,7 +404,31 @@ class _UnreadWriter:
         sides = [sorted(self._atoms(v) for p, v in about if p == side) for side in (SWRL.body, SWRL.head)]
         text = f"Rule: {', '.join(sides[0])} -> {', '.join(sides[1])}"
         names = self._names([statement for statement in about if statement[0] in _TO_ATOMS])
-        return Unread(text, "SWRL rules are not supported", names)
+        return Unread(text, "SWRL rules are not supported", names, self._safe_rule(about))
+
+    def _safe_rule(self, about: Collection[_Statement]) -> ax.SafeRule | None:
+        try:
+            (body,), (head,) = (
+                [list(map(self._rule_atom, self._triples.items(value))) for p, value in about if p == side]
+                for side in (SWRL.body, SWRL.head)
+            )
+        except (UnreadableError, ValueError):
+            return None
+        return ax.SafeRule(tuple(filter(None, body)), tuple(filter(None, head)), all([*body, *head]))
+
+    def _rule_atom(self, atom: Term) -> ax.RuleAtom | None:
+        """The atom, if it is one of a named class or property."""
+        about = self._triples.about(atom)
+        names = [value for p, value in about if p in (SWRL.classPredicate, SWRL.propertyPredicate)]
+        places = (
+            [SWRL.argument1] if any(p == SWRL.classPredicate for p, _ in about) else [SWRL.argument1, SWRL.argument2]
+        )
+        terms = [value for place in places for p, value in about if p == place]
+        variables = self._triples.typed(SWRL.Variable)
+        arguments = [str(t) if t in variables else t for t in terms if t in variables or not isinstance(t, BlankNode)]
+        if len(names) != 1 or not isinstance(names[0], NamedNode) or not len(places) == len(terms) == len(arguments):
+            return None
+        return names[0], tuple(arguments)  # type: ignore[arg-type]
 
     def _atoms(self, head: Term) -> str:
         try:

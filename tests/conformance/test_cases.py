@@ -13,7 +13,6 @@ WAITING = {
     "the range semantics for aggregates": "range-",
     "preferring the fact that is stated most often": "majority-",
     "ranking graphs in pairs with ot:preferredTo": "preferred-",
-    "reasoning by cases across related individuals": "owl-cases-between-named owl-choice-passed-on",
 }
 
 CASES = [

@@ -1,22 +1,16 @@
 """Random knowledge bases with no time agree with HermiT on consistency, instances and empty classes."""
 
-import os
-import shutil
-import subprocess
-from importlib.util import find_spec
-from pathlib import Path
 from random import Random
 
 import pytest
-from rdflib import Graph
 
 import owltemporal
+from tests.conformance.hermit import NEEDS_HERMIT, findings_in, write_for_hermit
 from tests.reference.knowledge import CLASSES, ITEM, PROPERTIES
 from tests.reference.random_knowledge import Vocabulary, random_undated_knowledge_base
 from tests.reference.terms import PREFIXES, from_rdflib
 
 EXAMPLES = [f"{profile}-{seed}" for profile in ("ql", "el", "mixed") for seed in range(40)]
-JUDGE = Path(__file__).with_name("HermitJudge.java")
 # Explicit names, because a variable in their place would also find the hierarchy and the declarations.
 INSTANCES = PREFIXES + "SELECT DISTINCT ?x ?what ?y {{ {} }}".format(
     " UNION ".join(
@@ -25,10 +19,7 @@ INSTANCES = PREFIXES + "SELECT DISTINCT ?x ?what ?y {{ {} }}".format(
     )
 )
 
-pytestmark = [
-    pytest.mark.skipif(not shutil.which("javac"), reason="HermiT needs Java, with its compiler"),
-    pytest.mark.skipif(not find_spec("owlready2"), reason="HermiT comes with owlready2"),
-]
+pytestmark = NEEDS_HERMIT
 
 
 def knowledge_base(example):
@@ -36,29 +27,14 @@ def knowledge_base(example):
     return random_undated_knowledge_base(Vocabulary(rng, example.split("-")[0], rng.random() < 0.25))
 
 
-def write_for_hermit(kb, path):
-    # OWL does not take different names for different things unless it is told to.
-    unique_names = f"[] a owl:AllDifferent ; owl:distinctMembers ( {' '.join(kb.individuals)} ) ."
-    turtle = f"{kb.trig()}{unique_names}\n:ontology a owl:Ontology ."
-    Graph().parse(data=turtle, format="turtle").serialize(path, format="xml")
-
-
 @pytest.fixture(scope="module")
 def hermit_findings(tmp_path_factory):
     """HermiT's findings on every example, from one run of the JVM."""
     folder = tmp_path_factory.mktemp("hermit")
     for example in EXAMPLES:
-        write_for_hermit(knowledge_base(example), folder / example)
-    home = Path(find_spec("owlready2").origin).with_name("hermit")
-    class_path = os.pathsep.join([str(home), str(home / "HermiT.jar")])
-    command = ["java", "-XX:TieredStopAtLevel=1", "-cp", class_path, str(JUDGE), *EXAMPLES]
-    run = subprocess.run(command, cwd=folder, capture_output=True, text=True, timeout=300, check=False)
-    assert run.returncode == 0, run.stderr
-    findings = {example: set() for example in EXAMPLES}
-    for line in run.stdout.splitlines():
-        example, finding = line.split("\t")
-        findings[example].add(finding)
-    return findings
+        kb = knowledge_base(example)
+        write_for_hermit(kb.trig(), kb.individuals, folder / example)
+    return findings_in(folder)
 
 
 def product_findings(path):

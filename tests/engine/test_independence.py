@@ -151,7 +151,7 @@ CHOICE = (
 def test_what_one_query_leaves_out_is_not_held_against_others():
     kb, strict = (owltemporal.load(io.StringIO(CHOICE), strict=strict) for strict in (False, True))
     passes_the_choice_on = "SELECT ?x { ?x :owns [ a :Cat ] }"
-    assert not kb.query(passes_the_choice_on).complete
+    assert not kb.query("SELECT ?x { ?x :owns [ a :Cat ] NOT { ?x a :Cat } }").complete
     assert kb.query("SELECT * { ?x a ?c }").complete and not kb.check().ignored
     with pytest.raises(owltemporal.UnsupportedError):
         strict.query(passes_the_choice_on)
