@@ -12,7 +12,7 @@ from benchmarks.settings import CHECKOUT, Settings
 
 PAGE = CHECKOUT / "docs" / "performance.md"
 START, END = "<!-- results: start -->", "<!-- results: end -->"
-LIBRARIES = ("owltemporal", "pyoxigraph", "polars", "python-sat", "rdflib", "meteor-reasoner", "clingo")
+LIBRARIES = ("owltemporal", "pyoxigraph", "polars", "python-sat", "rdflib", "meteor-reasoner", "clingo", "duckdb")
 
 
 def write_results(page: Path, results: Mapping[str, list[Row]], order: Iterable[str], settings: Settings) -> None:

@@ -27,6 +27,7 @@ GROUPS: dict[str, Callable[[Settings], Iterator[Row]]] = {
     "load": loading.load,
     "memory": loading.memory,
     "mapping": mapping.mapping,
+    "duckdb": mapping.against_duckdb,
     "store": store.open_and_ask,
     "queries": querying.wide_queries,
     "long": querying.long_queries,

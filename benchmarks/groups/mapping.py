@@ -1,4 +1,4 @@
-"""What it costs to take facts from a table instead of from RDF."""
+"""What it costs to take facts from a table instead of from RDF, and instead of asking a database."""
 
 from collections.abc import Iterator
 from functools import partial
@@ -6,9 +6,9 @@ from functools import partial
 from benchmarks.rows import Row, at_most
 from benchmarks.samples import measure
 from benchmarks.settings import Settings
-from benchmarks.sides import product
+from benchmarks.sides import duck, product
 from benchmarks.workers import run_alone
-from benchmarks.workloads.readings import MAPPING, Readings
+from benchmarks.workloads.readings import HOT_SPELL, MAPPING, OF_SENSORS, Readings, Series
 
 
 def mapping(settings: Settings) -> Iterator[Row]:
@@ -21,3 +21,23 @@ def mapping(settings: Settings) -> Iterator[Row]:
             partial(run_alone, product.load, [workload.quads()]),
         )
         yield Row(f"mapping CSV / loading N-Quads, {shape}", ours, loaded, at_most(3), ours.gives(loaded.answers))
+
+
+def against_duckdb(settings: Settings) -> Iterator[Row]:
+    """From a file of 10,000,000 readings to the rows of a windowed query, against DuckDB."""
+    rounded = Series(settings.scaled(10_000))
+    unrounded = Series(rounded.sensors, is_rounded=False)
+    for name, table in (
+        ("Parquet", rounded.parquet()),
+        ("Parquet, distinct floats", unrounded.parquet()),
+        ("CSV", rounded.csv()),
+    ):
+        ours, theirs = measure(
+            settings.repeat,
+            partial(run_alone, product.map_and_ask, table, OF_SENSORS, HOT_SPELL),
+            partial(run_alone, duck.hot_spell, table),
+        )
+        agrees = ours.gives(theirs.answers)
+        yield Row(f"a window over {name} / DuckDB", ours, theirs, at_most(3), agrees)
+        if table.suffix == ".parquet":
+            yield Row(f"memory for {name} / DuckDB", ours, theirs, at_most(4), agrees, compares_memory=True)

@@ -124,6 +124,10 @@ def load_mapped(table: Path, mapping: str) -> Sample:
     return timed(lambda: owltemporal.load(table, mappings=mapping), _count_quads)
 
 
+def map_and_ask(table: Path, mapping: str, text: str) -> Sample:
+    return timed(lambda: _ask(owltemporal.load(table, mappings=mapping), text), _summarise)
+
+
 def load_and_ask(files: list[Path], texts: Iterable[str]) -> Sample:
     """Counts the rows of all queries together."""
 
@@ -184,7 +188,7 @@ def _load(files: list[Path], step: int | None = None) -> owltemporal.KnowledgeBa
 
 
 def _count_quads(knowledge_base: owltemporal.KnowledgeBase) -> Answers:
-    return Answers(len(knowledge_base._engine.store.writable_quads()))
+    return Answers(knowledge_base._engine.store.source.all_quads().height)
 
 
 def _ask(knowledge_base: owltemporal.KnowledgeBase, text: str, semantics: str = "classical") -> owltemporal.Result:

@@ -20,14 +20,14 @@ PREFIXES = """\
 _GENERATORS = b"".join(path.read_bytes() for path in sorted(Path(__file__).parent.glob("*.py")))
 
 
-def cached(name: str, key: object, content: Callable[[], str]) -> Path:
+def cached(name: str, key: object, content: Callable[[], str | bytes]) -> Path:
     """The file for `key`, whose repr must tell all that the content depends on."""
     folder = Path(os.environ.get("XDG_CACHE_HOME") or Path.home() / ".cache") / "owltemporal-benchmarks"
     path = folder / f"{hashlib.sha256(_GENERATORS + repr(key).encode()).hexdigest()[:12]}-{name}"
     if not path.exists():
         folder.mkdir(parents=True, exist_ok=True)
         unfinished = path.with_suffix(f".{os.getpid()}")
-        unfinished.write_text(content(), encoding="utf-8")
+        unfinished.write_bytes(data.encode() if isinstance(data := content(), str) else data)
         unfinished.replace(path)
     return path
 

@@ -1,5 +1,6 @@
 """A table of sensor readings, mappings for it, and the N-Quads that they stand for."""
 
+import io
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -16,6 +17,46 @@ PREFIX : <http://example.org/>
 CONSTRUCT { ?subject :temperature ?temperature }
 WHERE { BIND(IRI(CONCAT(STR(:), ENCODE_FOR_URI(?name))) AS ?subject) FILTER(?temperature > -273.15) }
 """
+
+
+HOT_SPELL = """
+PREFIX : <http://example.org/>
+SELECT ?s ?t { AT ?t { HISTORICALLY [0, 3] { ?s :temperature ?v FILTER(?v > 50) } } }
+"""
+"""Each sensor with each time at which its last four readings, or all so far if those are fewer, were above 50."""
+
+OF_SENSORS = """
+PREFIX : <http://example.org/>
+CONSTRUCT { ?s :temperature ?temperature } WHERE { BIND(IRI(CONCAT(STR(:), ?sensor)) AS ?s) }
+"""
+
+
+@dataclass(frozen=True)
+class Series:
+    """A reading of every sensor at every minute, in order of time."""
+
+    sensors: int
+    minutes: int = 1_000
+    is_rounded: bool = True  # to one decimal; otherwise nearly every reading is a float of its own
+
+    def parquet(self) -> Path:
+        def content() -> bytes:
+            self._frame().write_parquet(file := io.BytesIO())
+            return file.getvalue()
+
+        return cached("series.parquet", self, content)
+
+    def csv(self) -> Path:
+        return cached("series.csv", self, lambda: self._frame().write_csv(datetime_format="%Y-%m-%dT%H:%M:%SZ"))
+
+    def _frame(self) -> pl.DataFrame:
+        number = pl.int_range(self.sensors * self.minutes)
+        values = np.random.default_rng(0).uniform(0, 100, self.sensors * self.minutes)
+        return pl.select(
+            sensor=pl.format("sensor{}", number % self.sensors),
+            time=pl.datetime(2024, 3, 1, time_zone="UTC") + pl.duration(minutes=number // self.sensors),
+            temperature=pl.Series(values.round(1) if self.is_rounded else values),
+        )
 
 
 @dataclass(frozen=True)

@@ -22,6 +22,7 @@ from typing import Any, Protocol, TypeVar
 import polars as pl
 from pyoxigraph import BlankNode, Literal, NamedNode, QueryResultsFormat, QuerySolutions, Store, parse_query_results
 
+from owltemporal.core.coded import is_coded, new_dictionary, per_distinct
 from owltemporal.core.deadline import check_time, checked, wait_for
 from owltemporal.core.memory import available_memory, in_gigabytes
 from owltemporal.core.namespaces import XSD, Prefixes
@@ -40,8 +41,8 @@ _BARE_FORMS = {
     "decimal": r"[+-]?[0-9]*\.[0-9]+",
     "double": r"[+-]?(?:[0-9]+\.?[0-9]*|\.[0-9]+)[eE][+-]?[0-9]+",
 }
-# What is not sent to Oxigraph: IRIs, blank nodes, triple terms, plain integers, and strings without escapes.
-_SURELY_CANONICAL = r'^(?:[<_]|$|-?[1-9][0-9]*$|"[^\\]*"$)'
+# What is not sent to Oxigraph: IRIs, blank nodes, triple terms, plain numbers, and strings without escapes.
+_SURELY_CANONICAL = r'^(?:[<_]|$|-?[1-9][0-9]*$|-?(?:0|[1-9][0-9]{0,17})\.[0-9]{0,17}[1-9]$|"[^\\]*"$)'
 _SMALL_COUNT = re.compile("0|[1-9][0-9]{0,15}")
 _MANY_TERMS = 100_000
 _BRIEF_VALUES = 100_000  # characters
@@ -228,13 +229,6 @@ def used_prefixes(prefixes: Prefixes, columns: Iterable[pl.Series]) -> dict[str,
     return {names[start]: start[1:] for start in sorted(used, key=lambda start: (-len(start), start))}
 
 
-def mostly_distinct(rows: pl.DataFrame) -> bool:
-    """Whether working on the distinct rows would save less than it costs to find them."""
-    return bool(
-        rows.height and rows.hash_rows().to_frame().select(pl.all().approx_n_unique()).item() > 0.8 * rows.height
-    )
-
-
 def as_lines(cells: pl.DataFrame, separator: str = " ") -> bytes:
     """A line of UTF-8 for each row, with nothing quoted and null left empty."""
     if not cells.width:
@@ -326,6 +320,8 @@ def values_block(texts: pl.DataFrame, first: int = 0) -> str:
 
 def canonical(terms: pl.Series) -> pl.Series:
     """A column of term text in canonical form. Only the distinct texts that could change go to Oxigraph."""
+    if is_coded(terms):
+        return per_distinct(terms, canonical)
     distinct = terms.drop_nulls().unique()
     unchecked = distinct.filter(~distinct.str.contains(_SURELY_CANONICAL))
     if unchecked.is_empty():
@@ -365,7 +361,7 @@ class TermDictionary:
     """A dictionary encoding between term text and codes. It grows as it meets new terms, and a code never changes."""
 
     def __init__(self) -> None:
-        self._type = pl.Categorical(pl.Categories.random())
+        self._type = new_dictionary()
         self._keep_alive = pl.Series([""], dtype=self._type)  # Polars forgets codes that no series uses
         self._codes: dict[Term, int] = {}
         self._text_codes: dict[str, int] = {}
@@ -373,6 +369,8 @@ class TermDictionary:
     def encode(self, texts: pl.Series) -> pl.Series:
         """The code of each term text. Equal terms get equal codes only if their texts are canonical."""
         check_time()
+        if is_coded(texts):
+            return per_distinct(texts, self.encode)
         return texts.cast(pl.String).cast(self._type).to_physical()
 
     def decode(self, codes: pl.Series) -> pl.Series:

@@ -24,6 +24,7 @@ from owltemporal.output.rdf import TRIPLE
 from owltemporal.reasoning.rules import Exclusion, Rule, axioms_of
 from owltemporal.repairs.conflicts import CAUSE, CONFLICT, SUBJECT, Conflicts
 from owltemporal.repairs.violations import SIDE
+from owltemporal.sources.mappings.origins import with_origins
 
 # How many facts of a group, and of each of its sides, are traced. The others repeat what these show.
 _TRACED_OF_A_GROUP, _TRACED_OF_A_SIDE = 24, 4
@@ -51,7 +52,7 @@ def conflict_table(overlay: Overlay, conflicts: Conflicts, later: Turn = nullcon
 
     return ConflictTable(
         heads.select(CONFLICT, "individual", "axiom", START, END, "is_group"),
-        overlay.dataset.origins.attach_to(members.select(CONFLICT, SIDE, *TRIPLE, START, END, "priority", "graphs")),
+        with_origins(members.select(CONFLICT, SIDE, *TRIPLE, START, END, "priority", "graphs"), overlay.dataset.source),
         axioms,
     )
 

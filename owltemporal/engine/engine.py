@@ -155,7 +155,7 @@ class Engine:
         from owltemporal.store.additions import add_sources, add_to_graph, as_sources
 
         with self._transaction(timeout) as change:
-            quads, state = self.store.writable_quads(), self.state
+            quads, state = self.store.held_quads(), self.state
             if time is None and graph is None:
                 add_sources(change, quads, as_sources(data), state.progress)
                 return None
@@ -166,7 +166,7 @@ class Engine:
         from owltemporal.store.removals import remove_before, remove_graphs
 
         with self._transaction(timeout) as change:
-            quads, dataset = self.store.writable_quads(), self.state.dataset
+            quads, dataset = self.store.held_quads(), self.state.dataset
             remove_graphs(change, quads, dataset, [read_graph_name(name, dataset.prefixes) for name in graphs])
             if before is not None:
                 remove_before(change, quads, dataset, before)
@@ -180,7 +180,7 @@ class Engine:
         from owltemporal.store.removals import has_graph, keep_dating, remove_graphs
 
         with self._transaction() as change:
-            quads, dataset = self.store.writable_quads(), self.state.dataset
+            quads, dataset = self.store.held_quads(), self.state.dataset
             name = read_graph_name(graph, dataset.prefixes)
             existed = has_graph(dataset, name)
             if existed:

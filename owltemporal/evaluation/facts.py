@@ -9,9 +9,11 @@ from copy import copy
 from functools import cached_property, partial
 from math import prod
 
+import numpy as np
 import polars as pl
 from pyoxigraph import BlankNode, NamedNode, Store
 
+from owltemporal.core.coded import distinct_rows, is_coded
 from owltemporal.core.deadline import check_time, wait_for_all
 from owltemporal.core.frames import frame, put, repeated, without
 from owltemporal.core.namespaces import OT, OWL, RDF, RDFS, SWRL
@@ -198,10 +200,7 @@ class Facts:
 
     def _coded(self, texts: pl.DataFrame, pattern: TriplePattern, graphs: pl.DataFrame) -> pl.DataFrame:
         """The rows of a scan as facts: coded, with every place, and once for each time of their graph."""
-        # A scan has long runs of one graph, so each run is coded and dated just once.
-        names = texts[GRAPH].cast(pl.String)
-        runs, lengths = runs_of(names.fill_null(DEFAULT_GRAPH) if names.has_nulls() else names)
-        rows, periods = equal_pairs(self.terms.encode(runs), lengths, graphs[GRAPH])
+        rows, periods = self._dated(texts[GRAPH], graphs[GRAPH])
         columns = {name: graphs[name][periods] for name in (START, END, GRAPH)}
         for place, wanted in zip(PLACES, pattern, strict=True):
             if wanted is not None and place not in texts.columns:
@@ -210,6 +209,19 @@ class Facts:
                 codes = self.terms.encode(texts[place])
                 columns[place] = codes if rows is None else codes[rows]
         return frame(columns[name].alias(name) for name in (*FACT, GRAPH))
+
+    def _dated(self, names: pl.Series, graphs: pl.Series) -> tuple[pl.Series | None, pl.Series]:
+        """The numbers of the rows of a scan, and of the rows of `graphs` that date them. None is each row once."""
+        names = names.fill_null(DEFAULT_GRAPH) if names.has_nulls() else names
+        if not is_coded(names):  # It has long runs of one graph, so each run is coded and dated just once.
+            runs, lengths = runs_of(names)
+            return equal_pairs(self.terms.encode(runs), lengths, graphs)
+        distinct, places = distinct_rows(names.to_frame())
+        codes = self.terms.encode(distinct.to_series())
+        rows, periods = equal_pairs(codes, np.ones(len(codes), np.int64), graphs)
+        if rows is None:
+            return None, periods[places]
+        return equal_pairs(codes[places], np.ones(len(places), np.int64), graphs)
 
     def solutions(self, pattern: str, columns: Sequence[str]) -> pl.DataFrame:
         """The coded solutions of a GRAPH pattern, which matches stated triples only."""

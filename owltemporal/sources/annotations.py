@@ -115,6 +115,7 @@ class AnnotatedSource(FactSource):
         self._properties = set(annotations["p"].unique())
         self._moved = annotations.select(*PLACES, pl.col("graph").alias(GRAPH)).unique(maintain_order=True)
         self.is_live, self.has_costly_scans = stated.is_live, stated.has_costly_scans
+        self.has_rows = stated.has_rows
 
     def _may_have_moved(self, pattern: TriplePattern) -> bool:
         return pattern[1] is None or not self._properties.isdisjoint(pattern[1])
@@ -136,6 +137,9 @@ class AnnotatedSource(FactSource):
             return stated
         moved = pl.concat([stated.clear(), self._moved_quads(pattern)], how="diagonal")
         return merged_statements([stated.filter(~self._is_superseded), moved])
+
+    def table_rows_of(self, quads: pl.DataFrame) -> pl.DataFrame:
+        return self._stated.table_rows_of(quads).filter(~self._is_superseded)
 
     def present(self, patterns: Sequence[TriplePattern]) -> list[bool]:
         stated = zip(patterns, self._stated.present(patterns), strict=True)

@@ -25,7 +25,6 @@ from owltemporal.sources.graph_statements import GraphStatements
 from owltemporal.sources.header import Header
 from owltemporal.sources.imports import missing_import_notice
 from owltemporal.sources.mappings.mapping import MAPPED_GRAPHS
-from owltemporal.sources.mappings.origins import Origins
 from owltemporal.sources.periods import (
     IS_BACKWARD,
     describe_backward,
@@ -100,8 +99,6 @@ class Dataset:
 
     annotations: pl.DataFrame = field(default_factory=no_annotations, repr=False)
     """The annotations that count as graphs, as `annotations.find_annotations` gives them."""
-
-    origins: Origins = field(default_factory=Origins, repr=False)
 
     shadowed_prefixes: Mapping[str, tuple[str, ...]] = field(default_factory=dict)
     """As in the header."""
@@ -194,7 +191,6 @@ def describe(
         dated_with=dating.properties if dating else (),
         stamps=dating.stamps if dating else None,
         annotations=statements.annotations,
-        origins=header.origins,
         shadowed_prefixes=header.shadowed_prefixes,
         unknown_terms=unknown_terms,
     )

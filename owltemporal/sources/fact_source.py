@@ -5,17 +5,17 @@ for each of the *places* s, p and o, the terms that may stand there. Tables name
 for the graph. A source knows nothing of time: the engine asks for a span of time by naming the graphs that hold then.
 
 A new kind of source subclasses `FactSource`, writes the five abstract methods, and joins the list in
-`tests/sources/test_fact_source.py`. The others are in `oxigraph.py` and `endpoints/source.py`.
+`tests/sources/test_fact_source.py`. The others are in `oxigraph.py`, `columns.py` and `endpoints/source.py`.
 """
 
 from abc import abstractmethod
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from typing import Protocol, runtime_checkable
 
 import polars as pl
-from pyoxigraph import NamedNode, RdfFormat, Store, Variable, parse
+from pyoxigraph import NamedNode, Quad, RdfFormat, Store, Variable, parse
 
-from owltemporal.core.terms import is_triple, parse_terms
+from owltemporal.core.terms import as_lines, is_triple, parse_terms
 from owltemporal.errors import UnsupportedError
 from owltemporal.sources.stores import ForeignStore, OxigraphStore, StoreUnion, extend_in_parts, without_repeats
 from owltemporal.sparql import algebra as a
@@ -58,6 +58,9 @@ class FactSource(Protocol):
 
     has_costly_scans: bool = False
     """Whether it pays to work out which graphs a query needs, and to scan only those."""
+
+    has_rows: bool = False
+    """Whether some of its statements may have the row of a table."""
 
     @abstractmethod
     def scan(self, pattern: TriplePattern, graphs: Graphs = None) -> pl.DataFrame:
@@ -126,6 +129,10 @@ class FactSource(Protocol):
         found = [self.statements((few, [name], None), graphs) for name in quads["p"].unique()]
         return pl.concat(found).join(quads, on=QUAD, how="semi", nulls_equal=True)
 
+    def table_rows_of(self, quads: pl.DataFrame) -> pl.DataFrame:
+        """Those of `statements_of` that have a row. What does not come from tables is not read."""
+        return self.statements_of(quads).drop_nulls(ROW) if self.has_rows else STATEMENT.to_frame()
+
     def sample(self, pattern: TriplePattern, most: int, graph: str | None = None) -> pl.DataFrame:
         """Up to `most` matching quads in the columns QUAD: from `graph`, or else from any named graphs."""
         quads = as_quads(self.scan(pattern, None if graph is None else [graph]), pattern)
@@ -149,6 +156,7 @@ class UnionSource(FactSource):
         self._outline: StoreUnion | None = None
         self.is_live = any(member.is_live for member in members)
         self.has_costly_scans = any(member.has_costly_scans for member in members)
+        self.has_rows = any(member.has_rows for member in members)
 
     def scan(self, pattern: TriplePattern, graphs: Graphs = None) -> pl.DataFrame:
         return without_repeats([member.scan(pattern, graphs) for member in self._members])
@@ -173,6 +181,8 @@ class UnionSource(FactSource):
 
     def solutions(self, pattern: str, named_graphs: Graphs = None) -> pl.DataFrame:
         if len(shared := self.outline().shared_graphs):
+            if not self.is_live:
+                return super().solutions(pattern, named_graphs)
             raise UnsupportedError(
                 f"GRAPH cannot match the graph {shared[0]}: some of its triples are in a store that is read in place, "
                 "and some in another source. Keep each named graph in one source."
@@ -184,6 +194,9 @@ class UnionSource(FactSource):
 
     def statements_of(self, quads: pl.DataFrame) -> pl.DataFrame:
         return merged_statements([member.statements_of(quads) for member in self._members])
+
+    def table_rows_of(self, quads: pl.DataFrame) -> pl.DataFrame:
+        return merged_statements([member.table_rows_of(quads) for member in self._members])
 
     def sample(self, pattern: TriplePattern, most: int, graph: str | None = None) -> pl.DataFrame:
         return without_repeats([member.sample(pattern, most, graph) for member in self._members]).head(most)
@@ -234,14 +247,19 @@ def merged_statements(tables: Sequence[pl.DataFrame]) -> pl.DataFrame:
     return pl.concat([of_rows, others.unique(QUAD).join(of_rows, on=QUAD, how="anti", nulls_equal=True)])
 
 
+def parse_quads(quads: pl.DataFrame) -> Iterator[Quad]:
+    """The pyoxigraph quads of the String columns QUAD. They go as TriG, which allows the bare numbers of term text."""
+    braces = pl.lit("{").alias("open"), pl.lit("}").alias("close")
+    return parse(as_lines(quads.select(pl.col(GRAPH).fill_null(""), braces[0], *PLACES, braces[1])), RdfFormat.TRIG)
+
+
 def store_of(quads: pl.DataFrame, graphs: pl.Series) -> Store:
     """A store with these quads and named graphs, in which blank nodes keep their labels.
 
     It raises SyntaxError if a row is not an RDF triple.
     """
-    lines = quads.select(pl.format("{} {{ {} {} {} }}", pl.col(GRAPH).fill_null(""), *PLACES)).to_series()
     store = Store()
-    extend_in_parts(store, parse(lines.str.join("\n").item(), RdfFormat.TRIG))
+    extend_in_parts(store, parse_quads(quads))
     for graph in parse_terms(graphs.to_list()):
         store.add_graph(graph)
     return store

@@ -6,7 +6,6 @@ from dataclasses import dataclass, field, replace
 from pyoxigraph import NamedNode
 
 from owltemporal.core.terms import iri_of, is_iri_text
-from owltemporal.sources.mappings.origins import Origins
 from owltemporal.sources.options import Options
 
 # The dating methods, as the manifest spells them. Any other is the term text of the one property that gave dates.
@@ -33,9 +32,6 @@ class Header:
 
     inputs: tuple[str, ...] = ()
     """The files and folders that were read."""
-
-    origins: Origins = field(default_factory=Origins, compare=False)
-    """The rows of tables that facts came from. They last only as long as the process."""
 
     shadowed_prefixes: Mapping[str, tuple[str, ...]] = field(default_factory=dict)
     """For each prefix that the sources declare in several ways, some of the namespaces that are not in force."""

@@ -1,8 +1,8 @@
 """From sources to quads, a header and a dataset.
 
-Every addition takes two steps. A `SourceReader` parses its documents and tables into a new Oxigraph store, so that
-broken input touches nothing; it follows imports and applies mappings. Then `dataset.describe` dates the graphs. The
-reader only decides whether the names of files will date them: such a file is read into a graph named by its URI.
+Every addition takes two steps. A `SourceReader` parses its documents into a new Oxigraph store and maps its tables to
+columns, so that broken input touches nothing; it also follows imports. Then `dataset.describe` dates the graphs.
+The reader only decides whether the names of files will date them: such a file is read into a graph named by its URI.
 
 A load is the first addition to an empty store, and copies nothing. The parsed store becomes the store. Live stores and
 endpoints are read in place, and their dataset is described anew for each call.
@@ -18,6 +18,7 @@ import polars as pl
 from pyoxigraph import DefaultGraph, NamedNode, RdfFormat, Store
 
 from owltemporal.core.deadline import check_time, wait_for
+from owltemporal.sources.columns import ColumnSource
 from owltemporal.sources.dataset import Dataset, describe
 from owltemporal.sources.dating import date_by_content, dates_in_names, file_dates_notice
 from owltemporal.sources.documents import Dialect, Document, find_documents
@@ -27,7 +28,6 @@ from owltemporal.sources.graph_statements import GraphStatements
 from owltemporal.sources.header import BY_FILE_NAMES, Header
 from owltemporal.sources.imports import CATALOG, import_state, missing_import_notice, resolve_imports, wanted_imports
 from owltemporal.sources.mappings.applying import Mapper
-from owltemporal.sources.mappings.origins import Origins
 from owltemporal.sources.options import Options
 from owltemporal.sources.oxigraph import OxigraphSource
 from owltemporal.sources.parsing import parse_into
@@ -48,7 +48,8 @@ class Loaded(NamedTuple):
 
     dataset: Dataset
     header: Header
-    store: Store | None  # holds all the quads; None if some are read in place
+    store: Store | None  # holds the quads of the documents; None if some source is read in place
+    columns: ColumnSource  # those of the tables
 
 
 def load_dataset(
@@ -79,7 +80,7 @@ def add_first(header: Header, held: Sequence[FactSource], sources: Sequence[obje
         of_sources = UnionSource(in_place).refresh(describe_every_graph=describe_every_graph)
         reading = read()
         after = reading.added_to(header, wanted_before)
-        source = union_of([*held, *in_place, OxigraphSource(reading.store)])
+        source = union_of([*held, *in_place, *reading.sources])
         progress("Dating the graphs")
         if held:
             notices = (*reader.notices, *reading.notices_but_for_imports, *of_sources)
@@ -94,12 +95,12 @@ def add_first(header: Header, held: Sequence[FactSource], sources: Sequence[obje
                 requires_time_property=True,
                 is_new=lambda graph: True,
             )
-        return Loaded(dataset, after, None if held or in_place else reading.store)
+        return Loaded(dataset, after, None if held or in_place else reading.store, reading.columns)
 
     loaded = as_it_is_now()
     if not loaded.dataset.source.is_live:
         return loaded
-    return Loaded(_with_reread(loaded.dataset, as_it_is_now), loaded.header, None)
+    return loaded._replace(dataset=_with_reread(loaded.dataset, as_it_is_now), store=None)
 
 
 def _with_reread(dataset: Dataset, load_again: Callable[[], Loaded]) -> Dataset:
@@ -132,6 +133,7 @@ class Reading:
     """The quads of an addition, and what they bring to a store's header."""
 
     store: Store
+    columns: ColumnSource
     prefixes: dict[str, str]
     declarations: tuple[
         tuple[str, str], ...
@@ -140,11 +142,14 @@ class Reading:
     notices: tuple[str, ...]
     missing_imports: tuple[str, ...]
     inputs: tuple[str, ...]
-    origins: Origins
     file_dates: Mapping[str, str]
 
     statements: GraphStatements | None = None
     """What the quads, with the sources that are dated `together` with them, say about graphs, if that was looked up."""
+
+    @property
+    def sources(self) -> list[FactSource]:
+        return [OxigraphSource(self.store), *([self.columns] if self.columns.blocks else [])]
 
     @property
     def notices_but_for_imports(self) -> tuple[str, ...]:
@@ -161,7 +166,6 @@ class Reading:
             missing_imports=tuple(iri for iri in self.missing_imports if iri not in found_before),
             file_dates={**header.file_dates, **self.file_dates},
             inputs=tuple(dict.fromkeys((*header.inputs, *self.inputs))),
-            origins=header.origins + self.origins,
         )
 
 
@@ -213,7 +217,7 @@ class SourceReader:
         dated = {document: date for document, date in zip(self._documents, dates, strict=True) if date}
         if len(dated) < (1 if header.dating_method == BY_FILE_NAMES or header.file_dates else 2):
             reading = self._placed()
-            if dated and self._beside and not any(reading.store.named_graphs()):
+            if dated and self._beside and union_of(reading.sources).graph_names().is_empty():
                 name = next(iter(dated)).short_name
                 notice = f"The date in the name of {name} is not used: without a time, its facts hold at all times."
                 return replace(reading, notices=(notice, *reading.notices))
@@ -253,7 +257,7 @@ class SourceReader:
     def _parse(
         self, graphs: Mapping[Document, NamedNode], *, merge_graphs: bool = False, into: NamedNode | None = None
     ) -> Reading:
-        """Read the documents, their imports and the tables into a new store.
+        """Read the documents and their imports into a new store, and map the tables.
 
         The default graph of each document in `graphs` becomes that graph; with `merge_graphs`, its named graphs do
         too. Mapped facts that have no time go `into` the graph given.
@@ -286,13 +290,13 @@ class SourceReader:
         inputs = (name if name == "-" else os.path.abspath(name) for name in (*files, *self._paths, *catalogs))
         reading = Reading(
             store,
+            ColumnSource(mapped.blocks, whole.graph_names()) if mapped.blocks else ColumnSource(),
             prefixes=dict(reversed(mapped.declarations)) | prefixes,
             declarations=(*declarations, *mapped.declarations),
             unknown_terms=(*unknown_terms, *mapped.unknown_terms),
             notices=(*notices, *mapped.notices),
             missing_imports=missing_imports,
             inputs=tuple(dict.fromkeys(inputs)),
-            origins=mapped.origins,
             file_dates={},
         )
         if mapped.dated_triples:
@@ -302,14 +306,15 @@ class SourceReader:
 
     def _statements(self, reading: Reading) -> GraphStatements:
         self._progress("Dating the graphs")
-        outline = union_of([*self._together, OxigraphSource(reading.store)]).outline()
+        outline = union_of([*self._together, *reading.sources]).outline()
         return GraphStatements(outline, reading.prefixes, self._header.options.zone)
 
     @cached_property
     def _mapper(self) -> Mapper:
-        beside = [source.outline() for source in self._beside]
         options = self._header.options
-        return Mapper(options.mappings, options.dialect, options.zone, self._tables, self._header.prefixes, beside)
+        return Mapper(
+            options.mappings, options.dialect, options.zone, self._tables, self._header.prefixes, self._beside
+        )
 
 
 def _parse_merged(

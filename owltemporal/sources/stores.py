@@ -14,6 +14,7 @@ from typing import Any, Protocol
 import polars as pl
 from pyoxigraph import BlankNode, Literal, NamedNode, Quad, RdfFormat, Store, Triple
 
+from owltemporal.core.coded import stacked
 from owltemporal.core.deadline import check_time, wait_for
 from owltemporal.core.terms import is_iri, select
 from owltemporal.errors import InputError
@@ -120,8 +121,10 @@ def without_repeats(tables: Sequence[pl.DataFrame]) -> pl.DataFrame:
         if rows.is_empty():
             rows = more
         elif rows.width and not more.is_empty():
-            rows, more = rows.cast(pl.String), more.select(rows.columns).cast(pl.String)
-            rows = pl.concat([rows, more.join(rows, rows.columns, "anti", nulls_equal=True)])
+            both = stacked([rows, more])
+            rows, more = both.head(rows.height), both.tail(more.height)
+            earlier = rows if rows.height <= more.height else rows.join(more, rows.columns, "semi", nulls_equal=True)
+            rows = pl.concat([rows, more.join(earlier, rows.columns, "anti", nulls_equal=True)])
     return rows
 
 

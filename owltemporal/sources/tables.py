@@ -2,7 +2,7 @@
 
 Reading has two steps. `read_file` and `read_frame` give a `Table` of raw cells; in a text file, the variables of the
 mappings show which row is the header. `typed_column` then turns each column that a mapping uses into term text, and
-recognises its numbers, Booleans and times.
+recognises its numbers, Booleans and times. It looks at each distinct cell once.
 """
 
 import csv
@@ -10,32 +10,36 @@ import io
 import re
 import sys
 import unicodedata
-from collections.abc import Collection, Iterable, Iterator
-from contextlib import suppress
+from collections.abc import Collection, Iterable, Iterator, Sequence
+from contextlib import contextmanager, suppress
 from itertools import islice
 from typing import Any
 
+import numpy as np
 import polars as pl
 
+from owltemporal.core.coded import coded, distinct_rows, is_coded, new_dictionary, per_distinct
 from owltemporal.core.deadline import check_time
 from owltemporal.core.lazy_dataclass import dataclass
 from owltemporal.core.namespaces import XSD
-from owltemporal.core.terms import mostly_distinct, string_term
-from owltemporal.core.text import counted, decode
+from owltemporal.core.terms import string_term
+from owltemporal.core.text import counted, decode, wide_encoding
 from owltemporal.core.times import Place, as_iso
 from owltemporal.errors import InputError
 from owltemporal.sources.documents import PARQUET_MAGIC, TABLE_SUFFIXES, Dialect, Document, looks_like_rdf
 
 _DELIMITERS = ",;\t|"
 _ROWS_ABOVE_THE_HEADER = 100
-_SAMPLE_CHARACTERS = 1 << 20
+_SAMPLE_BYTES = 1 << 20
 _ROWS_PER_BATCH = 2_000
 _DECLARED_DELIMITER = re.compile(r'"?sep=(.)"?[,;]*[\r\n]', re.IGNORECASE)
+_BEFORE_A_BLANK_LINE = re.compile(rb"\n(?=\r?\n)")
 _HOW_TO_SKIP = "or skip such rows with --lenient (lenient=True in Python)"
 
 # How RDF, XML and JSON start, and a table does not.
 _MARKUP = re.compile(rb"(?:\s|#[^\r\n]*+)*+(?:[<\[{(@]|_:|[\w.-]*:\w|$)")
 
+_TEXT_TYPES = (pl.String, pl.Categorical, pl.Enum, pl.Null)
 _MISSING = ("", "NA", "N/A", "n/a", "#N/A", "NaN", "NULL")
 _CODE = r"^0[0-9]+$"  # digits with a leading zero are a code, not a number
 _OTHER_MARK = {".": ",", ",": "."}
@@ -115,12 +119,31 @@ def read_file(document: Document, variables: Collection[str], dialect: Dialect, 
     """Reads Parquet or delimited text. `variables` are those of the mappings, which help to find the header."""
     data = document.unpacked()
     if data.startswith(PARQUET_MAGIC):
-        try:
-            return read_frame(pl.read_parquet(io.BytesIO(data)), document.name)
-        except (pl.exceptions.PolarsError, pl.exceptions.PanicException, OSError) as error:
-            raise InputError(f"Cannot read {document.name} as Parquet: {error}. Write the file again.") from None
-    text = decode(data, document.name, dialect.encoding)
-    return _read_delimited(text, document.name, variables, dialect.lenient, notices)
+        with reporting_parquet_errors(document.name):
+            return read_frame(_named_columns(pl.scan_parquet(data), variables).collect(), document.name)
+    if wide_encoding(data) or not data.isascii():
+        data = decode(data, document.name, dialect.encoding).encode(errors="replace")
+    return _read_delimited(data, document.name, variables, dialect.lenient, notices)
+
+
+@contextmanager
+def reporting_parquet_errors(name: str) -> Iterator[None]:
+    try:
+        yield
+    except (pl.exceptions.PolarsError, pl.exceptions.PanicException, OSError) as error:
+        raise InputError(f"Cannot read {name} as Parquet: {error}. Write the file again.") from None
+
+
+def _named_columns(table: pl.LazyFrame, variables: Collection[str]) -> pl.LazyFrame:
+    """The table with its text coded. A column that no variable names is left empty, and so is never read."""
+    wanted = set(map(_name_key, variables))
+
+    def column(number: int, heading: str, dtype: pl.DataType) -> pl.Expr:
+        if _name_key(heading) not in wanted:
+            return pl.repeat(None, pl.len()).alias(heading)
+        return pl.nth(number).cast(new_dictionary()) if dtype == pl.String else pl.nth(number)
+
+    return table.select(column(number, *named) for number, named in enumerate(table.collect_schema().items()))
 
 
 def read_frame(frame: Any, name: str) -> Table:
@@ -157,17 +180,28 @@ def _from_pandas(column: Any) -> pl.Series:
 # Delimited text
 
 
-def _read_delimited(text: str, name: str, variables: Collection[str], lenient: bool, notices: list[str]) -> Table:
-    text = text.rstrip("\x1a")  # the end-of-file mark of DOS
-    delimiter, above, headings = _find_header(text[:_SAMPLE_CHARACTERS], variables)
-    cells = _split_cells(text, delimiter, above, len(headings))
+def _read_delimited(data: bytes, name: str, variables: Collection[str], lenient: bool, notices: list[str]) -> Table:
+    """Reads a table in UTF-8."""
+    data = data.rstrip(b"\x1a")  # the end-of-file mark of DOS
+    delimiter, above, headings = _find_header(data[:_SAMPLE_BYTES].decode(errors="ignore"), variables)
+    wanted = set(map(_name_key, variables))
+    cells = _split_cells(data, delimiter, above, [_name_key(heading) in wanted for heading in headings])
     if cells is None:
-        cells = _parse_cells(text, name, delimiter, above, len(headings), lenient, notices)
-    table = cells.select(pl.all().str.strip_chars()).with_row_index("row", above + 2)
+        cells = _parse_cells(data.decode(), name, delimiter, above, len(headings), lenient, notices)
+    columns = [per_distinct(column, lambda texts: texts.fill_null("").str.strip_chars()) for column in cells]
+    rows = pl.int_range(above + 2, above + 2 + cells.height, dtype=pl.UInt32, eager=True)
     # Files that were joined end to end repeat their header.
-    is_header = pl.all_horizontal(pl.col(key) == heading for key, heading in zip(cells.columns, headings, strict=True))
-    table = table.filter(pl.any_horizontal(pl.exclude("row") != ""), ~is_header)
-    return Table(name, tuple(headings), tuple(table.drop("row")), table["row"], delimiter)
+    is_kept = ~(_rows_with(columns, headings) | _rows_with(columns, [""] * len(columns)))
+    return Table(name, tuple(headings), tuple(one.filter(is_kept) for one in columns), rows.filter(is_kept), delimiter)
+
+
+def _rows_with(columns: Sequence[pl.Series], cells: Sequence[str]) -> pl.Series:
+    """Whether each row has just these cells."""
+    is_same = pl.repeat(True, len(columns[0]), eager=True)
+    for column, cell in zip(columns, cells, strict=True):
+        if is_same.any():
+            is_same &= column.to_frame("cell").select(pl.col("cell") == cell).to_series()
+    return is_same
 
 
 def _find_header(sample: str, variables: Collection[str]) -> tuple[str, int, list[str]]:
@@ -194,15 +228,38 @@ def _find_header(sample: str, variables: Collection[str]) -> tuple[str, int, lis
     return delimiter, above, headings or [""]
 
 
-def _split_cells(text: str, delimiter: str, above: int, width: int) -> pl.DataFrame | None:
-    """The cells below the header, split quickly by Polars. None if the text has quotes or uneven rows."""
-    if '"' in text or text.count("\r") != text.count("\r\n"):
+def _split_cells(data: bytes, delimiter: str, above: int, is_used: Sequence[bool]) -> pl.DataFrame | None:
+    """The cells below the header, split quickly by Polars. None if the text has quotes or uneven rows.
+
+    The columns that are used come coded.
+    """
+    if b'"' in data or not delimiter.isascii() or (b"\r" in data and _count(data, "\r") != data.count(b"\r\n")):
         return None
-    lines = pl.Series([text]).str.split("\n").explode().slice(above + 1)
-    is_even = lines.str.count_matches(delimiter, literal=True) == width - 1
-    if not (is_even | lines.is_in(["", "\r"])).all():
+    start = 0
+    for _ in range(above + 1):
+        start = data.find(b"\n", start) + 1
+        if not 0 < start < len(data):
+            return None
+    lines = _count(data, "\n", start) + (not data.endswith(b"\n"))
+    # Polars refuses long rows, so the delimiters add up only if none is short.
+    lacking = (len(is_used) - 1) * lines - _count(data, delimiter, start)
+    if lacking and lacking != (len(is_used) - 1) * len(_BEFORE_A_BLANK_LINE.findall(data, start - 1)):
         return None
-    return lines.str.splitn(delimiter, width).struct.unnest().fill_null("")
+    schema = dict.fromkeys(map(str, range(len(is_used))), pl.String)
+    cells = pl.scan_csv(
+        data, has_header=False, separator=delimiter, quote_char=None, skip_lines=above + 1, schema=schema
+    ).with_columns(pl.nth(number).cast(new_dictionary()) for number, used in enumerate(is_used) if used)
+    with suppress(pl.exceptions.PolarsError):
+        if (found := cells.collect()).height == lines:
+            return found
+    return None
+
+
+def _count(data: bytes, character: str, start: int = 0) -> int:
+    """As `bytes.count`, which takes several times as long."""
+    text = np.frombuffer(data, np.uint8)
+    pieces = (text[first : first + _SAMPLE_BYTES] for first in range(start, len(data), _SAMPLE_BYTES))
+    return sum(int(np.count_nonzero(piece == ord(character))) for piece in pieces)
 
 
 def _parse_cells(
@@ -269,34 +326,38 @@ def _records(text: str, delimiter: str, name: str, above: int, lenient: bool) ->
 
 
 def typed_column(table: Table, column: int, dialect: Dialect, notices: list[str]) -> pl.Series:
-    """One column as term text, with null for missing cells.
+    """One column as coded term text, with null for missing cells.
 
     A column that has a type keeps it. Text is read as numbers or Booleans (unless it is a frame's string column), then
     as times, and what is left becomes plain strings.
     """
     cells, heading = table.columns[column], table.headings[column]
     if cells.dtype == pl.Object:
-        texts, has_numbers = pl.Series([None if cell is None else str(cell) for cell in cells], dtype=pl.String), True
-    elif cells.dtype in (pl.String, pl.Categorical, pl.Enum, pl.Null):
-        texts, has_numbers = cells.cast(pl.String), table.delimiter is not None
+        cells, has_numbers = pl.Series([None if cell is None else str(cell) for cell in cells], dtype=pl.String), True
+    elif isinstance(cells.dtype, _TEXT_TYPES):
+        cells, has_numbers = cells if is_coded(cells) else cells.cast(pl.String), table.delimiter is not None
     else:
-        return _native_terms(cells, f"{table.name}, column {heading!r}")
+        where = f"{table.name}, column {heading!r}"
+        _native_terms(cells.clear(), where)  # Some types that have no RDF form cannot be compared either.
+        values, places = distinct_rows(cells.to_frame())
+        return coded(_native_terms(values.to_series(), where)).gather(places)
+    values, places = distinct_rows(cells.to_frame())
+    texts = values.to_series()
 
     def place(text: str) -> str:
-        return f"{table.name}, row {table.rows[texts.index_of(text) or 0]}, column {heading!r}"
+        return f"{table.name}, row {table.rows[places.index_of(texts.index_of(text) or 0) or 0]}, column {heading!r}"
 
     is_given = texts.is_not_null() & ~texts.is_in(_MISSING)
     distinct = texts.filter(is_given)
-    if has_repeats := not mostly_distinct(distinct.to_frame()):
-        distinct = distinct.unique(maintain_order=True)
     terms = pl.repeat(None, len(distinct), dtype=pl.String, eager=True)
     if has_numbers:
         terms = _number_terms(distinct, dialect.decimal_mark or _decimal_mark(distinct, table, place))
         if 0 < 2 * terms.null_count() <= len(terms) and not distinct.str.contains(_CODE).any():
             strays = distinct.filter(terms.is_null())
+            count = int(texts.is_in(strays.implode()).gather(places).sum())
             notices.append(
                 f"{place(strays[0])}: {strays[0][:60]!r} stands among numbers, but is taken as text. "
-                f"The column has {counted(texts.is_in(strays.implode()).sum(), 'such cell')}."  # type: ignore[arg-type]
+                f"The column has {counted(count, 'such cell')}."
             )
         if distinct.str.contains("^(?i:true|false)$").all():
             terms = distinct.str.to_lowercase()
@@ -305,9 +366,7 @@ def typed_column(table: Table, column: int, dialect: Dialect, notices: list[str]
         terms = terms.scatter(dated, time_terms(as_iso(distinct[dated], dialect.date_order, place)))
     if terms.has_nulls():
         terms = terms.fill_null(pl.select(string_term(pl.lit(distinct))).to_series())
-    if has_repeats:
-        return texts.replace_strict(distinct, terms, default=None, return_dtype=pl.String)
-    return texts.clear(len(texts)).scatter(is_given.arg_true(), terms)
+    return coded(texts.clear(len(texts)).scatter(is_given.arg_true(), terms)).gather(places)
 
 
 def time_terms(iso: pl.Series) -> pl.Series:
@@ -373,7 +432,9 @@ def _decimal_mark(texts: pl.Series, table: Table, place: Place) -> str:
     unclear = texts.filter(with_point & texts.str.contains("[.,]" if table.delimiter == ";" else ","))
     if unclear.is_empty():
         return "."
-    marks = _evident_marks(column.head(_SAMPLE_ROWS) for column in table.columns if column.dtype == pl.String)
+    marks = _evident_marks(
+        column.head(_SAMPLE_ROWS).cast(pl.String) for column in table.columns if isinstance(column.dtype, _TEXT_TYPES)
+    )
     if len(marks) != 1:
         raise InputError(f"{place(unclear[0])}: the mark in {unclear[0]} may set off decimals or thousands. {remedy}")
     return marks.pop()

@@ -17,9 +17,10 @@ from owltemporal.core.deadline import checked, wait_for
 from owltemporal.core.namespaces import OT
 from owltemporal.core.terms import parse_terms
 from owltemporal.errors import InputError
+from owltemporal.sources.columns import ColumnSource
 from owltemporal.sources.dataset import Dataset
 from owltemporal.sources.dating import date_graphs
-from owltemporal.sources.fact_source import QUAD, FactSource
+from owltemporal.sources.fact_source import ANY_TRIPLE, DEFAULT_GRAPH, QUAD, ROW, FactSource
 from owltemporal.sources.graph_statements import GraphStatements
 from owltemporal.sources.header import BY_KNOWN_PROPERTIES, Header
 from owltemporal.sources.imports import wanted_imports
@@ -29,7 +30,7 @@ from owltemporal.sources.oxigraph import OxigraphSource
 from owltemporal.sources.periods import last_moment
 from owltemporal.sources.stores import bulk_load, extend_in_parts
 from owltemporal.sources.vocabulary import BORROWED_PROPERTIES, OWN_PROPERTIES
-from owltemporal.store.changes import Change, GraphName, dating_quads, read_graph_name, stating_time
+from owltemporal.store.changes import Change, GraphName, HeldQuads, dating_quads, read_graph_name, stating_time
 from owltemporal.store.disk import DiskStore
 from owltemporal.store.opening import joined_header, own_dates, split_folders
 
@@ -53,16 +54,19 @@ def as_sources(data: object) -> list[object]:
 
 
 def add_sources(
-    change: Change, store: Store, sources: Sequence[object], progress: Progress, into: NamedNode | None = None
+    change: Change, store: HeldQuads, sources: Sequence[object], progress: Progress, into: NamedNode | None = None
 ) -> None:
     """Add the sources, which date themselves as in a load. Their default graph goes `into` a graph, if one is given."""
     sources, folders = split_folders(sources)
     documents, in_place = split_in_place(sources)
-    reader = SourceReader(documents, change.header, progress, beside=[OxigraphSource(store)])
+    reader = SourceReader(documents, change.header, progress, beside=[store.source])
     reading = reader.read() if into is None else reader.read_into(into)
     reading.store.extend(change.added)
     change.added = reading.store
-    change.header = reading.added_to(change.header, wanted_imports(store))
+    for block in reading.columns.blocks:
+        block.copy_to(change.added)
+    change.rows = ColumnSource(block for block in reading.columns.blocks if ROW in block.columns.columns)
+    change.header = reading.added_to(change.header, wanted_imports(store.source.outline()))
     change.notices += (*reader.notices, *reading.notices_but_for_imports)
     for source in in_place:
         _copy(source, change.added, into)
@@ -72,7 +76,7 @@ def add_sources(
 
 def add_to_graph(
     change: Change,
-    store: Store,
+    store: HeldQuads,
     dataset: Dataset,
     sources: Sequence[object],
     time: object,
@@ -85,6 +89,9 @@ def add_to_graph(
     added = change.added
     graph = draft if name is None else read_graph_name(name, change.header.prefixes)
     _lift_dating(added, draft, change.header)
+    if change.rows.blocks:
+        lifted = OxigraphSource(added).sample(ANY_TRIPLE, len(added), DEFAULT_GRAPH).with_columns(g=pl.lit(str(draft)))
+        change.rows = ColumnSource(one.with_graph(str(draft), str(graph)) for one in change.rows.without(lifted).blocks)
 
     dated = dataset.stated_times.filter(pl.any_horizontal(pl.col("stated_start", "stated_end").is_not_null()))
     for undated in (draft, *_undated_graphs(added, draft, graph, change.header, dated["graph"])):

@@ -7,6 +7,7 @@ that callers give, and tells the triples of axioms and of dating from facts.
 import re
 from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass, field
+from typing import Any
 
 import polars as pl
 import rdflib
@@ -18,10 +19,13 @@ from owltemporal.core.terms import in_any_graph, iri_of, is_blank, is_iri, parse
 from owltemporal.core.timeline import Timeline, time_literal
 from owltemporal.core.times import HOW_TO_WRITE_A_TIME, TimeKind, read_times
 from owltemporal.errors import InputError
+from owltemporal.sources.columns import ColumnSource, matching_quads
 from owltemporal.sources.dataset import Dataset
+from owltemporal.sources.fact_source import FactSource, union_of
 from owltemporal.sources.header import Header
 from owltemporal.sources.objects import entity_iri
 from owltemporal.sources.options import Options
+from owltemporal.sources.oxigraph import OxigraphSource
 from owltemporal.sources.stores import extend_in_parts
 from owltemporal.sources.vocabulary import ANNOTATION_LINKS, BORROWED_PROPERTIES, OWN_PROPERTIES, TIME
 
@@ -55,6 +59,23 @@ _OF_DATED_ASSERTIONS = frozenset(
 _OF_LISTS = (RDF.first, RDF.rest)
 
 
+@dataclass(frozen=True)
+class HeldQuads:
+    """What a store holds, in Oxigraph and in columns, for a change to be worked out against."""
+
+    store: Store
+    columns: ColumnSource
+
+    @property
+    def source(self) -> FactSource:
+        return union_of([OxigraphSource(self.store), *([self.columns] if self.columns.blocks else [])])
+
+    def quads_for_pattern(self, subject: Any, predicate: Any, object: Any, graph: Any = None) -> Iterator[Quad]:
+        yield from self.store.quads_for_pattern(subject, predicate, object, graph)
+        if self.columns.blocks:
+            yield from matching_quads(self.columns, subject, predicate, object, graph)
+
+
 @dataclass(eq=False)
 class Change:
     """First `removed` goes, which holds all quads of the `dropped` graphs. Then `added` comes."""
@@ -64,6 +85,7 @@ class Change:
     removed: Store = field(default_factory=Store)
     dropped: set[GraphName] = field(default_factory=set)
     notices: tuple[str, ...] = ()
+    rows: ColumnSource = field(default_factory=ColumnSource)  # the statements of the added quads that tables give
 
     def speaks_of(self, graph: str) -> bool:
         """Whether it adds a triple about the graph with this term text."""
@@ -207,12 +229,12 @@ def dating_names(dataset: Dataset) -> set[NamedNode]:
     return {*OWN_PROPERTIES, *BORROWED_PROPERTIES, *(NamedNode(iri_of(text)) for text in used)}
 
 
-def annotation_links(store: Store, node: GraphName) -> list[Quad]:
+def annotation_links(store: Store | HeldQuads, node: GraphName) -> list[Quad]:
     """The triples by which a node stands for a triple."""
     return [quad for quad in store.quads_for_pattern(node, None, None) if quad.predicate in ANNOTATION_LINKS]
 
 
-def dating_quads(store: Store, graphs: Iterable[GraphName], names: set[NamedNode]) -> set[Quad]:
+def dating_quads(store: Store | HeldQuads, graphs: Iterable[GraphName], names: set[NamedNode]) -> set[Quad]:
     """The triples that date the graphs, with the OWL-Time instants and intervals that nothing else points to."""
     found = {
         quad

@@ -28,8 +28,7 @@ from owltemporal.sources.documents import STORE_DATABASE, STORE_JOURNAL, STORE_L
 from owltemporal.sources.fact_source import FactSource
 from owltemporal.sources.header import Header
 from owltemporal.sources.options import Options
-from owltemporal.sources.oxigraph import OxigraphSource
-from owltemporal.store.changes import Change, Undo
+from owltemporal.store.changes import Change, HeldQuads, Undo
 from owltemporal.store.manifest import DRAFT_SUFFIX, Manifest, damaged, unfinished_change, write_journal
 from owltemporal.store.memory import TransactionalStore
 
@@ -91,7 +90,7 @@ class DiskStore(TransactionalStore):
 
     @property
     def source(self) -> FactSource:
-        return OxigraphSource(cast(Store, self._database))
+        return HeldQuads(cast(Store, self._database), self._columns).source
 
     @property
     def own_options(self) -> Options:

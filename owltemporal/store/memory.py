@@ -11,13 +11,14 @@ from pyoxigraph import Store
 
 from owltemporal.core.deadline import no_time_limit
 from owltemporal.errors import InputError
+from owltemporal.sources.columns import ColumnSource
 from owltemporal.sources.dataset import Dataset, describe, keeping_dating_method
-from owltemporal.sources.fact_source import FactSource
+from owltemporal.sources.fact_source import FactSource, parse_quads
 from owltemporal.sources.header import Header
 from owltemporal.sources.imports import wanted_imports
 from owltemporal.sources.loading import Progress, add_first
 from owltemporal.sources.oxigraph import OxigraphSource
-from owltemporal.store.changes import Change, Undo, copy_quads
+from owltemporal.store.changes import Change, HeldQuads, Undo, copy_quads
 
 _FEWEST_DEAD_QUADS = 20_000  # that are worth a copy of the store
 
@@ -33,12 +34,14 @@ class TransactionalStore:
         self.is_closed = False
         self.changes = 0
         self._quads: Store | None = Store()
+        self._columns = ColumnSource()  # the facts of tables
         self._held = held
         self._dead_quads, self._next_count = 0, _FEWEST_DEAD_QUADS
 
     def load(self, sources: Sequence[object], progress: Progress) -> Dataset:
         """The first addition, of all the sources. It needs no undoing, since a store that fails it is dropped."""
-        dataset, header, self._quads = add_first(self.header, [one.source for one in self._held], sources, progress)
+        held = [one.source for one in self._held]
+        dataset, header, self._quads, self._columns = add_first(self.header, held, sources, progress)
         self.header = keeping_dating_method(header, dataset)
         return dataset
 
@@ -53,25 +56,31 @@ class TransactionalStore:
             )
         return self._quads
 
+    def held_quads(self) -> HeldQuads:
+        """All that a change applies to. It raises as `writable_quads` does."""
+        return HeldQuads(self.writable_quads(), self._columns)
+
     @property
     def source(self) -> FactSource:
         """The store's own quads, to be read."""
-        return OxigraphSource(self.writable_quads())
+        return self.held_quads().source
 
     @contextmanager
     def changing(self, change: Change) -> Iterator[Dataset]:
         """Gives the dataset after the change, which is taken back if that or the block fails."""
+        columns = self._columns_after(change)
         undo = Undo(Store()) if self._adopts() else change.plan(self.writable_quads())
         self._begin(undo)
         try:
             self._apply(change)
-            header = change.header
+            header, source = change.header, HeldQuads(self.writable_quads(), columns).source
             if header.missing_imports:
-                wanted = wanted_imports(self.writable_quads())
+                wanted = wanted_imports(source.outline())
                 header = replace(header, missing_imports=tuple(i for i in header.missing_imports if i in wanted))
-            dataset = describe(self.source, header, is_new=change.speaks_of)
+            dataset = describe(source, header, is_new=change.speaks_of)
             yield dataset
             self._commit(keeping_dating_method(header, dataset), change)
+            self._columns = columns
         except BaseException:
             with no_time_limit():
                 self._roll_back(undo, change)
@@ -88,7 +97,7 @@ class TransactionalStore:
             return None
         fresh = Store()
         copy_quads(self.writable_quads(), fresh)
-        dataset = describe(OxigraphSource(fresh), self.header)
+        dataset = describe(HeldQuads(fresh, self._columns).source, self.header)
         self._quads, self._dead_quads = fresh, 0
         return dataset
 
@@ -115,6 +124,15 @@ class TransactionalStore:
         self.close()
 
     # The steps of a change, to which a store on disk adds its journal and its manifest.
+
+    def _columns_after(self, change: Change) -> ColumnSource:
+        """The columns once the change is made. What they hold already is no longer among its added quads."""
+        columns = self._columns
+        if columns.blocks:
+            columns = columns.without(OxigraphSource(change.removed).all_quads())
+            for quad in parse_quads(columns.statements_of(OxigraphSource(change.added).all_quads())):
+                change.added.remove(quad)
+        return columns + change.rows
 
     def _adopts(self) -> bool:
         """Whether the next change's store of added quads can become this one's, which saves copying it."""

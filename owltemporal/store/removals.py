@@ -18,6 +18,7 @@ from owltemporal.sources.vocabulary import TIME
 from owltemporal.store.changes import (
     Change,
     GraphName,
+    HeldQuads,
     annotation_links,
     axioms_among,
     dating_names,
@@ -32,7 +33,7 @@ def has_graph(dataset: Dataset, graph: GraphName) -> bool:
     return str(graph) in dataset.graphs["graph"] or str(graph) in dataset.skipped
 
 
-def remove_graphs(change: Change, store: Store, dataset: Dataset, graphs: Iterable[GraphName]) -> None:
+def remove_graphs(change: Change, store: HeldQuads, dataset: Dataset, graphs: Iterable[GraphName]) -> None:
     """Remove each of the graphs whole, with the triples that date it and the annotations that stand in it."""
     graphs = set(graphs)
     if unknown := sorted(map(str, graphs) - dict.fromkeys(dataset.graphs["graph"]).keys() - dataset.skipped):
@@ -44,7 +45,7 @@ def remove_graphs(change: Change, store: Store, dataset: Dataset, graphs: Iterab
     _drop(change, store, dataset, graphs | set(parse_terms(inside["graph"].to_list())))
 
 
-def _drop(change: Change, store: Store, dataset: Dataset, graphs: set[GraphName]) -> None:
+def _drop(change: Change, store: HeldQuads, dataset: Dataset, graphs: set[GraphName]) -> None:
     for graph in graphs:
         change.removed.extend(store.quads_for_pattern(None, None, None, graph))
     change.removed.extend(dating_quads(store, graphs, dating_names(dataset)))
@@ -53,7 +54,7 @@ def _drop(change: Change, store: Store, dataset: Dataset, graphs: set[GraphName]
     _remove_annotated(change, store, dataset)
 
 
-def _remove_annotated(change: Change, store: Store, dataset: Dataset) -> None:
+def _remove_annotated(change: Change, store: HeldQuads, dataset: Dataset) -> None:
     """Remove the dropped annotations, and the stated triples that they stood in for, which would hold again."""
     if dataset.annotations.is_empty():
         return
@@ -73,7 +74,7 @@ def _remove_annotated(change: Change, store: Store, dataset: Dataset) -> None:
     change.removed.extend(quad for (quad, _), freed in zip(copies, is_freed, strict=True) if freed)
 
 
-def keep_dating(change: Change, store: Store, dataset: Dataset, header: Header, graph: GraphName) -> None:
+def keep_dating(change: Change, store: HeldQuads, dataset: Dataset, header: Header, graph: GraphName) -> None:
     """Exempt a graph's time and priority from its removal, if the change fills it again and gives it no new ones."""
     times = dating_names(dataset) - {OT.priority}
     for names in (times, {OT.priority}):
@@ -83,7 +84,7 @@ def keep_dating(change: Change, store: Store, dataset: Dataset, header: Header, 
                 change.header = replace(change.header, file_dates={**change.header.file_dates, str(graph): date})
 
 
-def remove_before(change: Change, store: Store, dataset: Dataset, time: object) -> None:
+def remove_before(change: Change, store: HeldQuads, dataset: Dataset, time: object) -> None:
     """Graphs with no time from `time` on go, except for their axioms. The others lose their earlier times."""
     timeline = dataset.timeline
     literal = read_time(time, timeline, change.header.options)

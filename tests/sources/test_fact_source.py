@@ -13,6 +13,7 @@ import owltemporal
 from owltemporal.core.namespaces import OT, OWL, RDF, RDFS
 from owltemporal.core.terms import select
 from owltemporal.sources.annotations import AnnotatedSource
+from owltemporal.sources.columns import Block, ColumnSource
 from owltemporal.sources.endpoints.source import EndpointSource
 from owltemporal.sources.fact_source import ANY_TRIPLE, QUAD, STATEMENT, FactSource, UnionSource, open_places, store_of
 from owltemporal.sources.options import Options
@@ -125,7 +126,16 @@ def live(request):
     return OxigraphSource(store, is_live=True)
 
 
+def in_columns(trig):
+    """Blocks with and without constants, some of which repeat a quad."""
+    quads = ListSource.table(quads_of(trig), QUAD)
+    types = Block.of(quads.filter(p=TYPE).drop("p").with_row_index("row"))
+    return ColumnSource([Block(types.columns, {"p": TYPE, "input": "t"}), Block.of(quads[::2]), Block.of(quads[1:])])
+
+
 SOURCES = {
+    "columns": lambda request: in_columns(TRIG),
+    "union with columns": lambda request: UnionSource([in_columns(FIRST), OxigraphSource(oxigraph(SECOND))]),
     "annotated": annotated,
     "list": lambda request: ListSource(quads_of(TRIG)),
     "memory": lambda request: OxigraphSource(oxigraph(TRIG)),

@@ -35,6 +35,7 @@ from owltemporal.reasoning.rules import Atom
 from owltemporal.repairs.conflicts import ANCHOR, CAUSE, CONFLICT, described_facts
 from owltemporal.repairs.encoding import Encoding, Neighbours, holds
 from owltemporal.repairs.violations import SIDE, Tracing
+from owltemporal.sources.mappings.origins import with_origins
 
 _Assignment = Mapping[int, bool]  # a variable that it lacks may have either value
 _GATE_COST = 1e-9  # keeps a cycle from justifying itself
@@ -134,7 +135,9 @@ class Justifier:
         facts = facts.join(self._stated_times(statements), on=LINEAGE, how="left")
         # Among equally many facts, the uncontested and then the latest make the better reason.
         facts = facts.sort(END, START, *"spo", descending=[True, True, False, False, False])
-        facts = self._overlay.dataset.origins.attach_to(facts.rename({"s": "subject", "p": "predicate", "o": "object"}))
+        facts = with_origins(
+            facts.rename({"s": "subject", "p": "predicate", "o": "object"}), self._overlay.dataset.source
+        )
         for place, fact in enumerate(facts.iter_rows(named=True)):
             variable = fact[LINEAGE]
             self._facts[variable] = StatedFact.of(fact)

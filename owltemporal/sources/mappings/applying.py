@@ -1,4 +1,4 @@
-"""Applies mappings to tables and to RDF, and adds the facts that they make to a store.
+"""Applies mappings to tables and to RDF, and makes their facts: columns of a table, and quads in a store of RDF.
 
 `Mapper` pairs each table with the mappings that fit its columns, and runs the other mappings on the RDF. Each solution
 of a mapping (see `solving`) goes to a named graph (see `stamping`), and fills the CONSTRUCT template there.
@@ -6,22 +6,19 @@ Rows and solutions that give no fact are reported in notices.
 """
 
 import os
-import uuid
 from collections.abc import Callable, Collection, Mapping, Sequence
 from dataclasses import dataclass, field
 from urllib.parse import quote
 
+import numpy as np
 import polars as pl
-from pyoxigraph import BlankNode, NamedNode, RdfFormat, Store, Variable, parse
+from pyoxigraph import NamedNode, Store, Variable
 
 from owltemporal.core.calendar import Zone
 from owltemporal.core.deadline import checked
 from owltemporal.core.terms import (
-    as_lines,
     canonical,
     in_any_graph,
-    is_blank,
-    is_iri,
     is_iri_text,
     lexical_form,
     select,
@@ -29,8 +26,11 @@ from owltemporal.core.terms import (
 from owltemporal.core.text import counted, listing, row_listing
 from owltemporal.core.times import HOW_TO_WRITE_A_TIME
 from owltemporal.errors import InputError, UnsupportedError
+from owltemporal.sources import fact_source
 from owltemporal.sources.annotations import STANDS_FOR_A_TRIPLE
+from owltemporal.sources.columns import Block, ColumnSource
 from owltemporal.sources.documents import Dialect, Document
+from owltemporal.sources.fact_source import FactSource, parse_quads
 from owltemporal.sources.mappings.computing import failure_of
 from owltemporal.sources.mappings.mapping import (
     ENDS,
@@ -44,27 +44,23 @@ from owltemporal.sources.mappings.mapping import (
     MappingText,
 )
 from owltemporal.sources.mappings.mistakes import failed_binds, failed_filters, misspelt_ends
-from owltemporal.sources.mappings.origins import Origins
 from owltemporal.sources.mappings.solving import solve_on_graphs, solve_on_table
 from owltemporal.sources.mappings.stamping import IS_DATED, Dated, PlaceOfSolutions, date_solutions
+from owltemporal.sources.mappings.templates import instantiate
 from owltemporal.sources.mappings.time_nodes import with_time_literals
-from owltemporal.sources.stores import ForeignStore, OxigraphStore, extend_in_parts
+from owltemporal.sources.stores import ForeignStore, OxigraphStore
 from owltemporal.sources.tables import Table, read_file, read_frame, typed_column
 from owltemporal.sources.unknown_terms import unknown_among
 from owltemporal.sources.vocabulary import KNOWN_PREFIXES
 from owltemporal.sparql import algebra as a
 from owltemporal.sparql.algebra import walk
 
-_QUADS_PER_BATCH = 500_000
-
-_FactsAndStamps = tuple[pl.DataFrame, pl.DataFrame]
-
 
 @dataclass(eq=False)
 class MappingOutcome:
-    """What applying the mappings gave, apart from the facts, which are in the store."""
+    """What applying the mappings gave, apart from the facts made of RDF, which are in the store."""
 
-    origins: Origins = field(default_factory=Origins)
+    blocks: list[Block] = field(default_factory=list)  # the facts of the tables, and the stamps of their graphs
     declarations: list[tuple[str, str]] = field(default_factory=list)  # the prefixes of the mappings
     unknown_terms: list[NamedNode] = field(default_factory=list)  # those in the `ot:` namespace that they may state
     notices: list[str] = field(default_factory=list)
@@ -96,7 +92,7 @@ class Mapper:
         zone: Zone,
         tables: Sequence[object],
         prefixes: Mapping[str, str],
-        beside: Sequence[ForeignStore],
+        beside: Sequence[FactSource],
     ) -> None:
         self.mappings, self.dialect, self.zone = mappings, dialect, zone
         self._tables, self._prefixes, self._beside = tables, prefixes, beside
@@ -116,7 +112,7 @@ class Mapper:
         into: NamedNode | None = None,
         has_foreign: bool = False,
     ) -> MappingOutcome:
-        """Adds the mapped facts to the store. Each mapping sees the sources alone, and not what another has made.
+        """Maps the tables, and the RDF in the store. Each mapping sees the sources alone, and not what another makes.
 
         Facts without a time go to the default graph, or `into` the one given. `has_foreign` says that some source is a
         store or an endpoint that is read in place, whose triples no mapping can match.
@@ -133,7 +129,8 @@ class Mapper:
         has_triples = next(iter(store), None) is not None
         if self._beside and not has_triples and not self._tables:
             mapped.notices.append("The mappings are not used: they apply to what is read, not to what a store holds.")
-        results, used = [], set()
+        of_rdf: list[Block] = []
+        used = set()
         for table in checked(self._read_tables(mapped.notices, progress)):
             for mapping in _mappings_for(mappings, table):
                 progress(f"Mapping {os.path.basename(table.name)}")
@@ -141,13 +138,15 @@ class Mapper:
                     raise UnsupportedError(
                         f"The mapping {mapping.name} looks up triples. Add those first, then the table."
                     )
-                looked_up = self._beside[0] if self._beside and mapping.has(a.Triple) else OxigraphStore(store)
-                results.append(self._map_table(mapping, table, looked_up, mapped))
+                looked_up: ForeignStore = OxigraphStore(store)
+                if self._beside and mapping.has(a.Triple):
+                    looked_up = self._beside[0].excerpt(mapping.patterns)
+                mapped.blocks += self.map_table(mapping, table, looked_up, mapped.notices, into)
                 used.add(mapping)
         for mapping in checked(mappings):
             if mapping not in used and not mapping.inputs and (has_triples or not self._beside):
                 progress(f"Mapping with {mapping.name}")
-                results.append(self._map_graphs(mapping, store, mapped))
+                of_rdf += self._map_graphs(mapping, store, mapped, into)
             elif mapping not in used and not self._beside:
                 mapped.notices.append(
                     f"The mapping {mapping.name} is not used: it does not bind {_variable_listing(mapping.inputs)}, "
@@ -158,9 +157,8 @@ class Mapper:
                 mapped.notices += misspelt_ends(mapping)
                 mapped.declarations += declared.items()
                 mapped.unknown_terms += unknown_among(mapping.constants)
-        for facts, stamps in checked(results):
-            _insert(store, facts if into is None else facts.with_columns(pl.col(GRAPH).replace("", str(into))))
-            _insert(store, stamps)
+        for block in of_rdf:
+            block.copy_to(store)
         return mapped
 
     def _read_tables(self, notices: list[str], progress: Callable[[str], None]) -> list[Table]:
@@ -186,15 +184,19 @@ class Mapper:
                 tables.append(table)
         return tables
 
-    def _map_table(
-        self, mapping: MappingQuery, table: Table, store: ForeignStore, mapped: MappingOutcome
-    ) -> _FactsAndStamps:
+    def map_table(
+        self,
+        mapping: MappingQuery,
+        table: Table,
+        store: ForeignStore,
+        notices: list[str],
+        into: NamedNode | None = None,
+    ) -> list[Block]:
+        """The facts that a mapping makes of a table, and the stamps of their graphs. It looks up triples in `store`."""
         indexes = {
             name: index for name, index in table.column_indexes(mapping.variables).items() if mapping.reads(name)
         }
-        columns = [
-            typed_column(table, index, self.dialect, mapped.notices).alias(name) for name, index in indexes.items()
-        ]
+        columns = [typed_column(table, index, self.dialect, notices).alias(name) for name, index in indexes.items()]
         dropped: list[pl.DataFrame] = []
         solutions = solve_on_table(
             mapping, store, pl.DataFrame([table.rows.alias(ROW), *columns]), self.zone, dropped.append
@@ -202,30 +204,30 @@ class Mapper:
         dated = self._dated(mapping, solutions, table.name, lambda some: f"{table.name}, row {some[ROW].min()!s}")
         if not (backward := dated.backward.unique(ROW).sort(ROW)).is_empty():
             place = f"{table.name}, row {backward[ROW][0]}"
-            mapped.notices.append(self._skipping(backward, "row", place))
-        facts = _instantiate(mapping.template, dated.solutions, [ROW, GRAPH])
-        mapped.origins += Origins(((table.name, facts),))
+            notices.append(self._skipping(backward, "row", place))
+        facts = instantiate(mapping.template, dated.solutions, into, table.name)
 
         undated = dated.undated.unique(ROW).sort(ROW)
         if not undated.is_empty():
             rows = f"{counted(undated.height, 'row')} of {table.name} ({_some_rows(undated[ROW])})"
-            mapped.notices.append(f"No readable time in {rows}, so left out. {_time_advice(undated)}")
-        mapped.notices += failed_binds(mapping, dated.solutions, table.name)
-        mapped.notices += failed_filters(mapping, dropped, table.name)
-        explained = [facts, undated, backward, dated.solutions.filter(_lacks_by_failure(mapping, solutions)), *dropped]
-        told = pl.concat([some[ROW] for some in explained if ROW in some.columns])
-        factless = table.rows.filter(~table.rows.is_in(told.unique().implode()))
+            notices.append(f"No readable time in {rows}, so left out. {_time_advice(undated)}")
+        notices += failed_binds(mapping, dated.solutions, table.name)
+        notices += failed_filters(mapping, dropped, table.name)
+        explained = [undated, backward, dated.solutions.filter(_lacks_by_failure(mapping, solutions)), *dropped]
+        factless = table.rows.filter(_is_left_out(table.rows, facts, explained))
         if not factless.is_empty():
             rows = f"{counted(len(factless), 'row')} of {table.name} ({_some_rows(factless)})"
             reason = _why_no_fact(mapping, solutions.filter(pl.col(ROW) == factless[0]))
-            mapped.notices.append(f"No fact from {rows} with {mapping.name}. In row {factless[0]}, {reason}")
+            notices.append(f"No fact from {rows} with {mapping.name}. In row {factless[0]}, {reason}")
         if not set(mapping.times) & set(solutions.columns):
-            mapped.notices.append(
+            notices.append(
                 f"The facts of {table.name} hold at all times, because {mapping.name} binds no ?time, ?from or ?to."
             )
-        return facts, _used_stamps(dated, facts)
+        return [*facts, _used_stamps(dated, facts)]
 
-    def _map_graphs(self, mapping: MappingQuery, store: Store, mapped: MappingOutcome) -> _FactsAndStamps:
+    def _map_graphs(
+        self, mapping: MappingQuery, store: Store, mapped: MappingOutcome, into: NamedNode | None
+    ) -> list[Block]:
         dropped: list[pl.DataFrame] = []
         solutions = solve_on_graphs(mapping, store, self.zone, dropped.append)
         solutions = with_time_literals(solutions, OxigraphStore(store), self.zone)
@@ -234,14 +236,12 @@ class Mapper:
             backward = dated.backward.sort(pl.exclude(ROW))
             place = f"In the match of the mapping {mapping.name}{_with_names(backward)}"
             mapped.notices.append(self._skipping(backward, "record", place))
-        facts = _instantiate(mapping.template, dated.solutions, [ROW, GRAPH, IS_DATED])
+        facts = instantiate(mapping.template, dated.solutions, into)
         if not (annotated := _reified_triples(store)).is_empty():
-            timed = facts.filter(IS_DATED).select(TRIPLE)
-            mapped.dated_triples.append(
-                annotated.join(timed.with_columns(canonical(timed["object"])), on=TRIPLE, how="semi")
-            )
+            timed = _triples(mapping.template, dated.solutions.filter(IS_DATED))
+            mapped.dated_triples.append(annotated.join(timed, on=TRIPLE, how="semi"))
         if copied := _copied_patterns(mapping):
-            mapped.dated_triples.append(_instantiate(copied, dated.solutions.filter(IS_DATED), []))
+            mapped.dated_triples.append(_triples(copied, dated.solutions.filter(IS_DATED)))
 
         name = f"the mapping {mapping.name}"
         failures = [*failed_binds(mapping, dated.solutions, None), *failed_filters(mapping, dropped, None)]
@@ -253,11 +253,12 @@ class Mapper:
             mapped.notices.append(
                 f"No readable time in {matches} of {name}, so left out. {_time_advice(dated.undated)}"
             )
-        factless = dated.solutions.filter(~_lacks_by_failure(mapping, solutions)).join(facts, on=ROW, how="anti")
+        factless = dated.solutions.filter(~_lacks_by_failure(mapping, solutions))
+        factless = factless.filter(_is_left_out(factless[ROW], facts))
         if not factless.is_empty():
             reason = _why_no_fact(mapping, factless)
             mapped.notices.append(f"No fact from {counted(factless.height, 'solution')} of {name}. In one, {reason}")
-        return facts, _used_stamps(dated, facts)
+        return [*facts, _used_stamps(dated, facts)]
 
     def _dated(self, mapping: MappingQuery, solutions: pl.DataFrame, source: str, place: PlaceOfSolutions) -> Dated:
         label = quote(os.path.basename(source).strip("<>").removeprefix("the "), safe="", errors="replace")
@@ -313,54 +314,28 @@ def _copied_patterns(mapping: MappingQuery) -> list[a.Triple]:
     return [t for t in triples if (t.predicate, t.object) in wanted and isinstance(t.subject, Variable)]
 
 
-def _used_stamps(dated: Dated, facts: pl.DataFrame) -> pl.DataFrame:
+def _used_stamps(dated: Dated, facts: Sequence[Block]) -> Block:
     """The stamps of the graphs that got a fact, as quads of the default graph."""
-    stamps = dated.stamps.filter(pl.col("subject").is_in(facts[GRAPH].unique().implode()))
-    return stamps.with_columns(pl.lit("").alias(GRAPH))
+    stamps = dated.stamps.filter(pl.col("subject").is_in(ColumnSource(facts).graph_names().implode()))
+    return Block.of(stamps.select(s="subject", p="predicate", o=canonical(stamps["object"]), g=pl.lit(None, pl.String)))
 
 
-# From solutions to quads in the store
+def _is_left_out(rows: pl.Series, facts: Sequence[Block], explained: Sequence[pl.DataFrame] = ()) -> pl.Series:
+    """Whether each of these numbers in ROW has given no fact, and is among none of the `explained` solutions."""
+    told = [block.columns[fact_source.ROW] for block in facts] + [one[ROW] for one in explained if ROW in one.columns]
+    if any(some.equals(rows) for some in told):
+        return pl.repeat(False, len(rows), eager=True)
+    return pl.Series(~np.isin(rows.to_numpy(), pl.concat([rows.clear(), *told]).to_numpy(), kind="table"))
 
 
-def _instantiate(template: Sequence[a.Triple], solutions: pl.DataFrame, kept: Sequence[str]) -> pl.DataFrame:
-    """The template's triples for each solution, in the columns TRIPLE, with the solution's `kept` columns.
-
-    As in SPARQL, a triple that has an unbound variable or is not RDF is left out.
-    """
-    fresh = uuid.uuid4().hex[:16]
-
-    def column(term: object) -> pl.Expr:
-        if isinstance(term, Variable):
-            return pl.col(term.value) if term.value in solutions.columns else pl.lit(None, pl.String)
-        if isinstance(term, BlankNode):
-            return f"_:m{fresh}{term.value.encode().hex()}n" + pl.int_range(pl.len()).cast(pl.String)
-        return pl.lit(str(term))
-
-    triples = pl.concat(
-        solutions.select(*kept, subject=column(t.subject), predicate=column(t.predicate), object=column(t.object))
-        for t in template
-    )
-    return triples.filter(
-        is_iri(pl.col("subject")) | is_blank(pl.col("subject")),
-        is_iri(pl.col("predicate")),
-        pl.col("object").is_not_null(),
-    )
-
-
-def _insert(store: Store, quads: pl.DataFrame) -> None:
-    for batch in quads.iter_slices(_QUADS_PER_BATCH):
-        # A bulk load would rename blank nodes, and so cut them off from the sources.
-        extend_in_parts(store, parse(_as_trig(batch), RdfFormat.TRIG))
+def _triples(template: Sequence[a.Triple], solutions: pl.DataFrame) -> pl.DataFrame:
+    """The triples that a template makes, in the columns TRIPLE."""
+    return ColumnSource(instantiate(template, solutions)).all_quads().select(subject="s", predicate="p", object="o")
 
 
 def _delete(store: Store, quads: pl.DataFrame) -> None:
-    for quad in parse(_as_trig(quads), RdfFormat.TRIG):
+    for quad in parse_quads(quads.select(s="subject", p="predicate", o="object", g=GRAPH)):
         store.remove(quad)
-
-
-def _as_trig(quads: pl.DataFrame) -> bytes:
-    """The quads as TriG, which unlike N-Quads allows the bare numbers of term text."""
-    return as_lines(quads.select(GRAPH, pl.lit("{").alias("open"), *TRIPLE, pl.lit("}").alias("close")))
 
 
 # Parts of notices

@@ -4,7 +4,8 @@ The values come from `owltemporal.expressions`, as those of queries do. That kno
 parts are worked out first, into columns of their own.
 
 A column holds term text, null where its variable is unbound, and EMPTY where that is because a cell is empty. The two
-differ in joins alone: an empty cell matches nothing, whereas an unbound variable matches anything.
+differ in joins alone: an empty cell matches nothing, whereas an unbound variable matches anything. Solutions that
+extend the rows of a table have coded columns (see `core/coded.py`).
 """
 
 from collections.abc import Callable
@@ -13,8 +14,8 @@ from dataclasses import replace
 import polars as pl
 from pyoxigraph import Variable
 
+from owltemporal.core.coded import coded, decoded, distinct_rows, is_coded, per_distinct
 from owltemporal.core.namespaces import Prefixes
-from owltemporal.core.terms import mostly_distinct
 from owltemporal.core.text import listing
 from owltemporal.expressions.columns import Column
 from owltemporal.expressions.evaluator import Context, Failure, Rows, evaluate, holds, is_volatile
@@ -43,8 +44,9 @@ class Computer:
         values = self._each(expression, rows, lambda plain, inputs: evaluate(plain, inputs, self._context).texts)
         if not values.has_nulls():
             return values
-        cells = (rows[name] == EMPTY for name in self._mapping.mentioned(expression) if name in rows.columns)
-        return pl.select(pl.coalesce(values, pl.when(pl.any_horizontal(False, *cells)).then(pl.lit(EMPTY)))).to_series()
+        cells = (pl.col(name) == EMPTY for name in self._mapping.mentioned(expression) if name in rows.columns)
+        reads_empty = pl.any_horizontal(False, *cells)
+        return rows.select(pl.coalesce(values, pl.when(reads_empty).then(pl.lit(EMPTY, values.dtype)))).to_series()
 
     def satisfying(self, condition: a.Expression, rows: pl.DataFrame) -> pl.DataFrame:
         """The rows in which the condition holds."""
@@ -59,8 +61,8 @@ class Computer:
 
         It also fails if it needs a variable whose own BIND has failed.
         """
-        places = (values.cast(pl.String).fill_null(EMPTY) == EMPTY).arg_true()
-        failed = rows[places]
+        places = has_no_value(values).arg_true()
+        failed = decoded(rows[places])
         expression, inputs = self._plain(step.expression if isinstance(step, a.Bind) else step.condition, failed)
         earlier = failed.with_columns(failure_of(name, failed).alias(f"_{name}_failed") for name in inputs.columns)
         marks = [f"_{name}_failed" for name in inputs.columns]
@@ -90,12 +92,19 @@ class Computer:
     ) -> pl.Series:
         """What `compute` gives for each row. Equal inputs are computed once, unless there is RAND or the like."""
         expression, inputs = self._plain(expression, rows)
-        if is_volatile(expression) or not inputs.width or mostly_distinct(inputs):
-            given = self._rows(inputs, rows.height)
-            return compute(expression, replace(given, numbers=rows[NUMBER]) if NUMBER in rows.columns else given)
-        distinct = inputs.unique()
-        found = distinct.with_columns(compute(expression, self._rows(distinct, distinct.height)).alias("#value"))
-        return inputs.join(found, on=inputs.columns, how="left", nulls_equal=True, maintain_order="left")["#value"]
+        places = None
+        if is_volatile(expression):
+            given = self._rows(decoded(inputs), rows.height)
+            values = compute(expression, replace(given, numbers=rows[NUMBER]) if NUMBER in rows.columns else given)
+        elif inputs.width:
+            distinct, places = distinct_rows(inputs)
+            values = compute(expression, self._rows(distinct, distinct.height))
+        else:
+            places = pl.zeros(rows.height, pl.UInt32, eager=True)
+            values = compute(expression, self._rows(inputs, min(rows.height, 1)))
+        if values.dtype == pl.String and any(map(is_coded, rows.get_columns())):
+            values = coded(values)
+        return values if places is None else values.gather(places)
 
     def _rows(self, inputs: pl.DataFrame, height: int) -> Rows:
         return Rows.of({texts.name: Column.of_texts(texts, self._context.zone) for texts in inputs}, height)
@@ -133,7 +142,7 @@ class Computer:
         The rows go to Oxigraph as triples, because a query cannot hold the blank nodes that they may have.
         """
         names = [name for name in self._mapping.mentioned(expression) if name in rows.columns]
-        rows = rows.with_columns(pl.int_range(pl.len()).cast(pl.String).alias("_row_"))
+        rows = decoded(rows).with_columns(pl.int_range(pl.len()).cast(pl.String).alias("_row_"))
         cells = [
             rows.select(s="_:r" + pl.col("_row_"), p=pl.lit(f"<urn:x-cell:{number}>"), o=name).drop_nulls()
             for number, name in enumerate(["_row_", *names])
@@ -142,6 +151,11 @@ class Computer:
         optional = "".join(f"OPTIONAL {{ ?_of_ <urn:x-cell:{n}> ?{name} }} " for n, name in enumerate(names, start=1))
         where = f"?_of_ <urn:x-cell:0> ?_row_ {optional} BIND({write_expression(expression)} AS ?_value_)"
         return self._mapping.select(OxigraphStore(store), f"SELECT ?_value_ {{ {where} }} ORDER BY ?_row_").to_series()
+
+
+def has_no_value(values: pl.Series) -> pl.Series:
+    """Whether each value is unbound or EMPTY."""
+    return per_distinct(values, lambda some: some.cast(pl.String).fill_null(EMPTY) == EMPTY)
 
 
 # Failed BINDs. Each leaves a *mark*: a column, named after its variable, that has the failure in words.

@@ -3,7 +3,7 @@
 A *mapping* is a plain SPARQL CONSTRUCT query. Over a table, each row binds the variables that name its columns; over
 RDF, the pattern matches the sources. The variables ?time, ?from, ?to, ?toExclusive and ?priority date and rank the
 triples of each solution. A *ready* mapping ships with the package, and is given by its name. `solving` evaluates the
-WHERE pattern, `stamping` dates the solutions, and `applying` makes the facts.
+WHERE pattern, `stamping` dates the solutions, `templates` makes the facts, and `applying` runs them all.
 """
 
 import os
@@ -24,6 +24,7 @@ from owltemporal.core.text import decode
 from owltemporal.errors import Error, InputError, LimitError, UnsupportedError
 from owltemporal.expressions.evaluator import check
 from owltemporal.sources.documents import Document
+from owltemporal.sources.fact_source import ANY_TRIPLE, TriplePattern, patterns_in
 from owltemporal.sources.stores import ForeignStore
 from owltemporal.sparql import algebra as a
 from owltemporal.sparql.algebra import Node, in_scope, mentioned, transform, walk
@@ -176,6 +177,11 @@ class MappingQuery:
     def times(self) -> list[str]:
         """The variables that date its facts. A ?toExclusive that the template states is only a value."""
         return [name for name in TIMES if name != "toExclusive" or name not in self.outputs]
+
+    @cached_property
+    def patterns(self) -> list[TriplePattern]:
+        """The patterns of all the triples that it can look up."""
+        return [ANY_TRIPLE] if _PLACEHOLDER in repr(self.body) else patterns_in(self.body)
 
     @cached_property
     def behind_ends(self) -> set[str]:

@@ -6,7 +6,7 @@ import polars as pl
 from pyoxigraph import Variable
 
 from owltemporal.core.text import counted, row_listing
-from owltemporal.sources.mappings.computing import failure_of
+from owltemporal.sources.mappings.computing import failure_of, marks_of
 from owltemporal.sources.mappings.mapping import FAILURE, PRIORITY, ROW, MappingQuery
 from owltemporal.sparql import algebra as a
 from owltemporal.sparql.algebra import walk
@@ -16,6 +16,8 @@ from owltemporal.sparql.syntax import nearest
 def failed_binds(mapping: MappingQuery, solutions: pl.DataFrame, table: str | None) -> Iterator[str]:
     """A notice for each variable that the facts need, and that a BIND has failed to give in some solutions."""
     for name in dict.fromkeys([*mapping.outputs, "time", PRIORITY]):
+        if not marks_of(name, solutions):
+            continue
         failed = solutions.with_columns(failure_of(name, solutions).alias(FAILURE)).drop_nulls(FAILURE)
         if not failed.is_empty():
             effect = "its triples are left out" if name in mapping.outputs else "the facts go without it"

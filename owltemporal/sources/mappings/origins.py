@@ -1,48 +1,34 @@
 """The *origins* of a mapped fact: the files and rows of the tables that it was made from.
 
-`applying` records them, a store's header keeps them, and conflicts and explanations show them.
+Sources know them as statements, and conflicts and explanations show them.
 """
 
 from collections.abc import Mapping
-from dataclasses import dataclass
 from typing import Any
 
 import polars as pl
 
-from owltemporal.core.terms import canonical
-from owltemporal.sources.mappings.mapping import GRAPH, ROW, TRIPLE
+from owltemporal.sources.fact_source import DEFAULT_GRAPH, GRAPH, INPUT, QUAD, ROW, FactSource
 
 ORIGINS_DTYPE = pl.List(pl.Struct({"file": pl.String, "row": pl.UInt32}))
 
 
-@dataclass(frozen=True, eq=False)
-class Origins:
-    """The origins of all the facts that have been mapped from tables."""
+def with_origins(facts: pl.DataFrame, source: FactSource) -> pl.DataFrame:
+    """The facts with a column `origins` added: a list of `file` and `row`, empty for a fact from no table.
 
-    tables: tuple[tuple[str, pl.DataFrame], ...] = ()
-    """The name of each table, and the facts mapped from it, in the columns TRIPLE, GRAPH and ROW."""
-
-    def __add__(self, other: "Origins") -> "Origins":
-        return Origins(self.tables + other.tables)
-
-    def attach_to(self, facts: pl.DataFrame) -> pl.DataFrame:
-        """The facts with a column `origins` added: a list of `file` and `row`, empty for a fact from no table.
-
-        `facts` has the columns TRIPLE and `graphs`.
-        """
-        none = pl.lit([], ORIGINS_DTYPE)
-        if not self.tables or facts.is_empty():
-            return facts.with_columns(origins=none)
-        facts = facts.with_row_index("#fact")
-        stated = facts.select("#fact", *TRIPLE, pl.col("graphs").alias(GRAPH)).explode(GRAPH)
-        found = []
-        for name, mapped in self.tables:
-            near = mapped.join(stated, on=["subject", "predicate", GRAPH], how="semi")
-            near = near.with_columns(canonical(near["object"]))
-            found.append(near.join(stated, on=[*TRIPLE, GRAPH]).select("#fact", file=pl.lit(name), row=ROW))
-        rows = pl.concat(found).unique().sort("file", "row").group_by("#fact").agg(origins=pl.struct("file", "row"))
-        facts = facts.join(rows, on="#fact", how="left", maintain_order="left")
-        return facts.with_columns(pl.col("origins").fill_null(none)).drop("#fact")
+    `facts` has the columns `subject`, `predicate`, `object` and `graphs`.
+    """
+    none = pl.lit([], ORIGINS_DTYPE)
+    if not source.has_rows or facts.is_empty():
+        return facts.with_columns(origins=none)
+    facts = facts.with_row_index("#fact")
+    stated = facts.select("#fact", s="subject", p="predicate", o="object", g="graphs").explode(GRAPH)
+    stated = stated.with_columns(pl.col(GRAPH).replace(DEFAULT_GRAPH, None))
+    found = source.table_rows_of(stated.select(QUAD)).join(stated, on=QUAD, nulls_equal=True)
+    rows = found.select("#fact", file=INPUT, row=ROW).unique().sort("file", "row")
+    rows = rows.group_by("#fact").agg(origins=pl.struct("file", "row"))
+    facts = facts.join(rows, on="#fact", how="left", maintain_order="left")
+    return facts.with_columns(pl.col("origins").fill_null(none)).drop("#fact")
 
 
 def origins_of(fact: Mapping[str, Any]) -> tuple[tuple[str, int], ...]:

@@ -12,13 +12,23 @@ import polars as pl
 from pyoxigraph import BlankNode, NamedNode, Store, Variable
 
 from owltemporal.core.calendar import Zone
+from owltemporal.core.coded import alike, coded, is_coded, stacked
 from owltemporal.core.deadline import check_time
+from owltemporal.core.frames import put
 from owltemporal.core.lazy_dataclass import dataclass
 from owltemporal.core.memory import available_memory, in_gigabytes
 from owltemporal.core.terms import canonical
 from owltemporal.errors import LimitError, UnsupportedError
 from owltemporal.expressions.evaluator import Context, is_volatile
-from owltemporal.sources.mappings.computing import EMPTY, NUMBER, Computer, mark_name, marks_of, with_failures
+from owltemporal.sources.mappings.computing import (
+    EMPTY,
+    NUMBER,
+    Computer,
+    has_no_value,
+    mark_name,
+    marks_of,
+    with_failures,
+)
 from owltemporal.sources.mappings.grouping import grouped, ordered, sliced
 from owltemporal.sources.mappings.mapping import FAILURE, HOME, ROW, MappingQuery, is_masked, variable_names
 from owltemporal.sources.stores import ForeignStore, OxigraphStore
@@ -176,7 +186,7 @@ class _Solver:
             rows = rows.with_columns(numbers.alias(NUMBER))
         values = self._computer.values(bind.expression, rows)
         is_behind_end = name in self.mapping.behind_ends
-        if (is_behind_end or not self.mapping.is_ready) and (values.fill_null(EMPTY) == EMPTY).any():
+        if (is_behind_end or not self.mapping.is_ready) and has_no_value(values).any():
             failures = self._computer.failures(bind, rows, values)
             rows = rows.with_columns(failures.alias(mark_name(name, self._key())))
             if is_behind_end:
@@ -260,6 +270,11 @@ class _Solver:
             side.with_columns(canonical(side[name]) for name in shared if not name.startswith("#"))
             for side in (left, right)
         )
+        if any(map(is_coded, left.get_columns())):
+            right = put(right, *(coded(c) for c in right.get_columns() if not c.name.startswith("#")))
+        for name in shared:
+            ours, theirs = alike([left[name], right[name]])
+            left, right = put(left, ours), put(right, theirs)
         joined = [pl.concat([left.clear(), right.clear()], how="diagonal")]
         for lefts, left_bound in _by_bound_variables(left, shared):
             for rights, right_bound in _by_bound_variables(right, shared):
@@ -295,7 +310,7 @@ class _Solver:
 
 def _stacked(tables: Sequence[pl.DataFrame]) -> pl.DataFrame:
     """The solutions of all the tables. Their numbers are dropped, as not all may have them."""
-    return pl.concat(tables, how="diagonal").drop(NUMBER, strict=False).with_columns(pl.lit(0, pl.Int64).alias(_ANY))
+    return stacked(tables).drop(NUMBER, strict=False).with_columns(pl.lit(0, pl.Int64).alias(_ANY))
 
 
 def _by_bound_variables(rows: pl.DataFrame, shared: Sequence[str]) -> Iterator[tuple[pl.DataFrame, list[str]]]:

@@ -8,6 +8,8 @@ from collections.abc import Callable, Sequence
 import polars as pl
 
 from owltemporal.core.calendar import Zone, grid_for
+from owltemporal.core.coded import coded, decoded, distinct_rows, new_dictionary
+from owltemporal.core.frames import filtered, put, take
 from owltemporal.core.lazy_dataclass import dataclass
 from owltemporal.core.namespaces import OT
 from owltemporal.core.terms import canonical, is_literal, lexical_form
@@ -19,6 +21,7 @@ from owltemporal.sources.tables import time_terms
 
 IS_DATED = "#dated"
 _IS_BACKWARD = "#backward"
+_CASE = "#case"  # numbers the distinct combinations of times and priority
 _DAY_NUMBER = r"^[1-6][0-9]{4}\.[0-9]+$"
 
 PlaceOfSolutions = Callable[[pl.DataFrame], str]
@@ -30,7 +33,7 @@ class Dated:
     """The solutions of a mapping, each assigned to the graph of its time and priority."""
 
     solutions: pl.DataFrame
-    """The solutions that have a readable time or need none, with IS_DATED and GRAPH ("" is the default graph)."""
+    """The solutions that have a readable time or need none, with IS_DATED and GRAPH (null is the default graph)."""
 
     undated: pl.DataFrame
     """The solutions whose time is unbound or unreadable, or could not be computed."""
@@ -59,15 +62,15 @@ def date_solutions(
     roles = [name for name in (*names, PRIORITY) if name in solutions.columns]
     if not roles:
         nothing = pl.DataFrame(schema=dict.fromkeys(TRIPLE, pl.String))
-        timeless = solutions.with_columns(pl.lit("").alias(GRAPH), pl.lit(False).alias(IS_DATED))
+        timeless = solutions.with_columns(pl.lit(None, new_dictionary()).alias(GRAPH), pl.lit(False).alias(IS_DATED))
         return Dated(timeless, solutions.clear(), solutions.clear(), nothing)
-    stated = solutions.select(roles).unique(maintain_order=True)
-    stated = stated.with_columns(
+    stated, case_numbers = distinct_rows(solutions.select(roles))
+    stated = stated.with_row_index(_CASE).with_columns(
         pl.lit(None, pl.String).alias(name) for name in (*TIMES, PRIORITY) if name not in roles
     )
 
     def place_of(cases: pl.DataFrame) -> str:
-        return place(solutions.join(cases.head(1), on=roles, how="semi", nulls_equal=True))
+        return place(solutions.filter(case_numbers.is_in(cases[_CASE].head(1).implode())))
 
     # Beside a time, the ends are ordinary variables: a flight has all three. So is ?toExclusive beside ?to.
     ends = {name: pl.when(pl.col("time").is_null()).then(name) for name in ENDS}
@@ -92,20 +95,19 @@ def date_solutions(
     terms = {name: pl.col(f"={name}") for name in (*TIMES, PRIORITY)}
     parts = [f"{name}=" + _graph_name_part(term) for name, term in terms.items()]
     suffix = pl.concat_str(parts, separator=";", ignore_nulls=True)
-    cases = cases.with_columns(
-        pl.when(suffix != "").then(f"<{MAPPED_GRAPHS}{label};" + suffix + ">").otherwise(suffix).alias(GRAPH)
-    )
+    cases = cases.with_columns(pl.when(suffix != "").then(f"<{MAPPED_GRAPHS}{label};" + suffix + ">").alias(GRAPH))
     stamps = [cases.select(subject=GRAPH, predicate=pl.lit(str(OT[name])), object=term) for name, term in terms.items()]
-    graphs = cases.select(*roles, GRAPH, IS_DATED, _IS_BACKWARD)
-    placed = solutions.join(graphs, on=roles, how="left", nulls_equal=True, maintain_order="left")
-    is_undated = pl.col(GRAPH).is_null()
+    graphs = stated.select(_CASE).join(cases, on=_CASE, how="left", maintain_order="left")
+    graphs = put(graphs.select(IS_DATED, _IS_BACKWARD), coded(graphs[GRAPH]))
+    placed = solutions.hstack(take(graphs, case_numbers))
+    is_undated, is_backward = placed[IS_DATED].is_null(), placed[_IS_BACKWARD]
     if FAILURE in placed.columns:
-        is_undated |= pl.col(FAILURE).is_not_null()
+        is_undated |= placed[FAILURE].is_not_null()
     return Dated(
-        placed.filter(~is_undated, ~pl.col(_IS_BACKWARD)),
-        placed.filter(is_undated),
-        placed.filter(~is_undated, _IS_BACKWARD),
-        pl.concat(stamps).drop_nulls().unique(),
+        filtered(placed, ~is_undated & ~is_backward),
+        decoded(filtered(placed, is_undated)),
+        decoded(filtered(placed, ~is_undated & is_backward)),
+        pl.concat(stamps).drop_nulls().unique(maintain_order=True),
     )
 
 

@@ -1,0 +1,251 @@
+"""Quads that are held in columns, as the facts of mapped tables are.
+
+A `Block` has the quads that one triple of a mapping's template makes of one table, and a `ColumnSource` is a list of
+blocks. Neither ever changes. Columns are coded (see `core/coded.py`), so a test of terms runs once for each distinct
+one. To read a part of the data, such as the subjects of some hash, make a source of what `Block.where` leaves.
+"""
+
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from dataclasses import dataclass, field, replace
+from functools import cached_property
+from typing import Any
+
+import polars as pl
+from pyoxigraph import DefaultGraph, Literal, NamedNode, Quad, Store
+
+from owltemporal.core.coded import coded, decoded, distinct_texts, per_distinct, stacked, unique_rows
+from owltemporal.core.deadline import check_time
+from owltemporal.core.frames import filtered, frame, put
+from owltemporal.core.namespaces import OT
+from owltemporal.core.terms import canonical, is_in_namespace
+from owltemporal.sources.fact_source import (
+    ANY_TRIPLE,
+    DEFAULT_GRAPH,
+    GRAPH,
+    QUAD,
+    ROW,
+    STATEMENT,
+    FactSource,
+    Graphs,
+    TriplePattern,
+    as_quads,
+    merged_statements,
+    open_places,
+    parse_quads,
+    store_of,
+)
+from owltemporal.sources.stores import ForeignStore, OxigraphStore, extend_in_parts
+from owltemporal.sources.vocabulary import ANNOTATION_LINKS, TIME
+
+_QUADS_PARSED_AT_ONCE = 10_000
+_QUADS_COPIED_AT_ONCE = 500_000
+_SMALL_BLOCK = 100_000  # rows
+_MOST_SMALL_BLOCKS = 32
+_NO_TERMS = pl.Series(dtype=pl.String)
+
+
+@dataclass(frozen=True, eq=False)
+class Block:
+    """Statements in columns. The same quad may stand in several rows."""
+
+    columns: pl.DataFrame
+    """The places that vary and the graph, in canonical term text. The quads of a table also have ROW."""
+
+    constants: Mapping[str, str] = field(default_factory=dict)
+    """The term at each other place. INPUT, where it is known, is among these or among the columns."""
+
+    _terms: dict[str, pl.Series] = field(default_factory=dict, init=False, repr=False)
+
+    @classmethod
+    def of(cls, quads: pl.DataFrame) -> "Block":
+        """The block of a table with the String columns QUAD, or with those of STATEMENT."""
+        return cls(frame(column if column.name == ROW else coded(column) for column in quads.get_columns()))
+
+    def terms(self, place: str) -> pl.Series:
+        """The distinct terms at a place, or the graphs."""
+        if place not in self._terms:
+            is_constant = place in self.constants
+            found = pl.Series([self.constants[place]]) if is_constant else distinct_texts(self.columns[place])
+            self._terms[place] = found.alias(place)
+        return self._terms[place]
+
+    def where(self, place: str, test: Callable[[pl.Series], pl.Series]) -> "Block | None":
+        """The rows whose term passes the test, or None if there is none. The default graph is DEFAULT_GRAPH to it."""
+        passes = test(self.terms(place).fill_null(DEFAULT_GRAPH))
+        if not passes.any() or passes.all():
+            return self if passes.any() else None
+        kept = per_distinct(self.columns[place], lambda terms: test(terms.fill_null(DEFAULT_GRAPH)))
+        return replace(self, columns=filtered(self.columns, kept))
+
+    def matching(self, pattern: TriplePattern, graphs: Graphs = None) -> "Block | None":
+        wanted = {name: terms for name, terms in zip(QUAD, (*pattern, graphs), strict=True) if terms is not None}
+        if any(name in wanted and term not in wanted[name] for name, term in self.constants.items()):
+            return None
+        block: Block | None = self
+        for name, terms in wanted.items():
+            if block is not None and name not in self.constants:
+                block = block.where(name, _is_among(terms))
+        return block
+
+    def table(self, names: Iterable[str]) -> pl.DataFrame:
+        """Some of the columns and constants, all as columns."""
+        height = self.columns.height
+        return frame(
+            coded(self.terms(name)).new_from_index(0, height) if name in self.constants else self.columns[name]
+            for name in names
+        )
+
+    def copy_to(self, store: Store) -> None:
+        for quads in self.table(QUAD).iter_slices(_QUADS_COPIED_AT_ONCE):
+            # A bulk load would rename blank nodes, and so cut them off from the sources.
+            extend_in_parts(store, parse_quads(decoded(quads)))
+
+    def statements(self) -> pl.DataFrame:
+        """The rows in the columns of STATEMENT, coded."""
+        known = self.table(name for name in STATEMENT if name in self.constants or name in self.columns.columns)
+        unknown = (pl.lit(None, dtype).alias(name) for name, dtype in STATEMENT.items() if name not in known.columns)
+        return known.with_columns(unknown).select(STATEMENT.names())
+
+    def with_graph(self, old: str, new: str) -> "Block":
+        graphs = per_distinct(self.columns[GRAPH], lambda names: names.replace(old, new))
+        return replace(self, columns=put(self.columns, graphs))
+
+
+def _is_among(terms: Sequence[str] | pl.Series) -> Callable[[pl.Series], pl.Series]:
+    among = pl.Series(terms, dtype=pl.String).implode()
+    return lambda texts: texts.is_in(among)
+
+
+class ColumnSource(FactSource):
+    """The quads of some blocks. `other_graphs` are those of other sources, which these quads may date."""
+
+    def __init__(self, blocks: Iterable[Block | None] = (), other_graphs: pl.Series = _NO_TERMS) -> None:
+        self.blocks = tuple(block for block in blocks if block is not None and block.columns.height)
+        self._other_graphs = other_graphs
+        self.has_rows = any(ROW in block.columns.columns for block in self.blocks)
+
+    def _matching(self, pattern: TriplePattern, graphs: Graphs = None) -> Iterator[Block]:
+        for block in self.blocks:
+            check_time()
+            if (found := block.matching(pattern, graphs)) is not None:
+                yield found
+
+    def scan(self, pattern: TriplePattern, graphs: Graphs = None) -> pl.DataFrame:
+        names = [*open_places(pattern), GRAPH]
+        tables = [block.table(names) for block in self._matching(pattern, graphs)]
+        if not tables:
+            return pl.DataFrame(schema=dict.fromkeys(names, pl.String))
+        return unique_rows(stacked(tables), [name for name in ("s", GRAPH) if name in names])
+
+    def present(self, patterns: Sequence[TriplePattern]) -> list[bool]:
+        return [any(self._matching(pattern)) for pattern in patterns]
+
+    def distinct(self, pattern: TriplePattern, places: Sequence[str], graphs: Graphs = None) -> pl.DataFrame:
+        found = [pl.DataFrame(schema=dict.fromkeys(places, pl.String))]
+        for block in self._matching(pattern, graphs):
+            varying = [place for place in places if place not in block.constants] or places[:1]
+            rows = block.terms(varying[0]).to_frame() if len(varying) == 1 else block.table(varying).unique()
+            constants = {place: pl.lit(term) for place, term in block.constants.items()}
+            found.append(decoded(rows).with_columns(**constants).select(places))
+        return pl.concat(found).unique(maintain_order=True)
+
+    def graph_names(self) -> pl.Series:
+        return self._graph_names
+
+    @cached_property
+    def _graph_names(self) -> pl.Series:
+        names = pl.concat([_NO_TERMS.alias(GRAPH), *(block.terms(GRAPH) for block in self.blocks)])
+        return names.drop_nulls().unique(maintain_order=True).alias("graph")
+
+    def outline(self) -> ForeignStore:
+        return self._outline
+
+    @cached_property
+    def _outline(self) -> ForeignStore:
+        return ColumnOutline(self, self._about_graphs())
+
+    def _about_graphs(self) -> pl.DataFrame:
+        """All the quads of each property that dating reads, or that describes one of the other graphs."""
+        properties = self.distinct(ANY_TRIPLE, ["p"]).to_series()
+        wanted = set(properties.filter(is_read_by_dating(properties)))
+        if len(self._other_graphs):
+            described = ColumnSource(block.where("s", _is_among(self._other_graphs)) for block in self.blocks)
+            wanted.update(described.distinct(ANY_TRIPLE, ["p"]).to_series())
+        pattern = (None, sorted(wanted), None)
+        return as_quads(self.scan(pattern), pattern) if wanted else STATEMENT.to_frame().select(QUAD)
+
+    def statements(self, pattern: TriplePattern = ANY_TRIPLE, graphs: Graphs = None) -> pl.DataFrame:
+        return _statements(self._matching(pattern, graphs))
+
+    def statements_of(self, quads: pl.DataFrame) -> pl.DataFrame:
+        s, p, o, graphs = (quads[name].fill_null(DEFAULT_GRAPH).unique().to_list() for name in QUAD)
+        return self.statements((s, p, o), graphs).join(quads, on=QUAD, how="semi", nulls_equal=True)
+
+    def sample(self, pattern: TriplePattern, most: int, graph: str | None = None) -> pl.DataFrame:
+        blocks = self._matching(pattern, self.graph_names().to_list() if graph is None else [graph])
+        quads = [decoded(block.table(QUAD).unique(maintain_order=True).head(most)) for block in blocks]
+        return pl.concat([STATEMENT.to_frame().select(QUAD), *quads]).unique(maintain_order=True).head(most)
+
+    def __add__(self, other: "ColumnSource") -> "ColumnSource":
+        """The quads of both. Small blocks are merged once they are many, since each call looks at every block."""
+        if not other.blocks:
+            return self
+        blocks = [*self.blocks, *other.blocks]
+        if len(small := [block for block in blocks if block.columns.height < _SMALL_BLOCK]) > _MOST_SMALL_BLOCKS:
+            merged = Block.of(pl.concat(decoded(block.statements()) for block in small))
+            blocks = [*(block for block in blocks if block not in small), merged]
+        return ColumnSource(blocks, pl.concat([self._other_graphs.alias(""), other._other_graphs.alias("")]).unique())
+
+    def without(self, quads: pl.DataFrame) -> "ColumnSource":
+        """The source without these quads, which are in the String columns QUAD."""
+        if quads.is_empty():
+            return self
+        s, p, o, graphs = (quads[name].fill_null(DEFAULT_GRAPH).unique().to_list() for name in QUAD)
+        blocks = []
+        for block in self.blocks:
+            if near := replace(block, columns=block.columns.with_row_index("number")).matching((s, p, o), graphs):
+                candidates = decoded(near.table([*QUAD, "number"]))
+                gone = candidates.join(quads, on=QUAD, how="semi", nulls_equal=True)["number"]
+                is_kept = pl.repeat(True, block.columns.height, eager=True).scatter(gone, False)
+                block = replace(block, columns=filtered(block.columns, is_kept))
+            blocks.append(block)
+        return ColumnSource(blocks, self._other_graphs)
+
+
+def is_read_by_dating(properties: pl.Series) -> pl.Series:
+    """Whether the triples of each property may date a graph or an annotation, whatever their subjects are."""
+    return is_in_namespace(properties, OT.base, TIME.base) | properties.is_in(list(map(str, ANNOTATION_LINKS)))
+
+
+def _statements(blocks: Iterable[Block]) -> pl.DataFrame:
+    found = pl.concat([STATEMENT.to_frame(), *(decoded(block.statements()) for block in blocks)])
+    return merged_statements([found.unique(maintain_order=True)])
+
+
+def matching_quads(source: FactSource, subject: Any, predicate: Any, object: Any, graph: Any = None) -> Iterator[Quad]:
+    """As pyoxigraph's `quads_for_pattern`, for a source whose scans keep to the graphs that are asked for."""
+    s, p, o = (None if term is None else [str(term)] for term in (subject, predicate, object))
+    pattern = (s, p, canonical(pl.Series(o)).to_list() if isinstance(object, Literal) else o)
+    graphs = None if graph is None else [DEFAULT_GRAPH if isinstance(graph, DefaultGraph) else str(graph)]
+    for rows in source.scan(pattern, graphs).iter_slices(_QUADS_PARSED_AT_ONCE):
+        yield from parse_quads(as_quads(rows, pattern))
+
+
+class ColumnOutline:
+    """The outline of a source that has no SPARQL of its own.
+
+    Look-ups, by which axioms are read, scan the source. Queries, by which graphs are dated, see only `about_graphs`.
+    """
+
+    def __init__(self, source: FactSource, about_graphs: pl.DataFrame) -> None:
+        self._source = source
+        self._store = OxigraphStore(store_of(about_graphs, source.graph_names()))
+
+    def select(self, query: str) -> pl.DataFrame:
+        return self._store.select(query)
+
+    def quads_for_pattern(self, subject: Any, predicate: NamedNode | None, object: Any, /) -> Iterator[Quad]:
+        return matching_quads(self._source, subject, predicate, object)
+
+    def graph_names(self) -> pl.Series:
+        return self._source.graph_names()
