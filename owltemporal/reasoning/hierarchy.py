@@ -73,10 +73,10 @@ class Hierarchy:
     def _is_refuted_otherwise(self, relation: NamedNode, subject: NamedNode, object_: NamedNode) -> bool:
         """Whether a counterexample to an inclusion between classes is contradictory. That can take a choice."""
         ontology = self._reasoner.ontology
-        axiom = {RDFS.subClassOf: SubClass, OWL.equivalentClass: EquivalentClasses}.get(relation)
-        if axiom is None or not self._reasoner.program.constraints:
+        if relation not in (RDFS.subClassOf, OWL.equivalentClass) or not self._reasoner.program.constraints:
             return False
-        tests = counterexamples(axiom(subject, object_), ontology) or ()
+        axiom = (SubClass if relation == RDFS.subClassOf else EquivalentClasses)(subject, object_)
+        tests = counterexamples(axiom, ontology) or ()
         return all(is_refuted(test.added_to(ontology)) for test in tests)
 
     def names(self) -> list[NamedNode]:

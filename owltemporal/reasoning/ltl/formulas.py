@@ -116,12 +116,20 @@ def subformulas(formula: Formula, is_positive: bool = True) -> Iterator[tuple[Fo
 
 def names(formula: Formula, *, only_positive: bool = False) -> list[Any]:
     """The names of the formula's propositions, each once, in the order in which they occur."""
-    found = (
-        part.name
-        for part, is_positive in subformulas(formula)
-        if isinstance(part, Prop) and (is_positive or not only_positive)
-    )
-    return list(dict.fromkeys(found))
+    # Large ontologies spend their time here, and `subformulas` is several times slower.
+    found: dict[Any, None] = {}
+    pending = [(formula, True)]
+    while pending:
+        part, is_positive = pending.pop()
+        if isinstance(part, Prop):
+            if is_positive or not only_positive:
+                found[part.name] = None
+        elif isinstance(part, Not):
+            pending.append((part.operand, not is_positive))
+        else:
+            operands = part.operands if isinstance(part, All) else parts(part)
+            pending += [(operand, is_positive) for operand in reversed(operands)]
+    return list(found)
 
 
 def asserts(formula: Formula) -> bool:

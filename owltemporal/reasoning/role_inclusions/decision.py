@@ -58,7 +58,9 @@ def unsettled_inclusions(
     ontology = reasoner.ontology
     reasoner.prepare([CONTRADICTION])
     omissions = reasoner.program.omissions
-    found = [o for o in omissions if _is_beyond_rules(o.axiom) and (o.defines is None or stated_among([o.defines]))]
+    # One axiom can have thousands of omissions, and hashing it costs as much as this test.
+    beyond = {key for key, axiom in {id(o.axiom): o.axiom for o in omissions}.items() if _is_beyond_rules(axiom)}
+    found = [o for o in omissions if id(o.axiom) in beyond and (o.defines is None or stated_among([o.defines]))]
     if any(isinstance(omission.axiom, owl.PropertyInclusion) and omission not in found for omission in omissions):
         # Core inclusions are Krom ones too, so what the rules leave open about them can be decided here.
         affecting = omissions_affecting(reasoner, [CONTRADICTION], stated_among)
