@@ -130,10 +130,13 @@ class _AxiomReader:
             read.data_range(datatype)  # it is expanded where it is used, and only checked here
             return
         owner = read.class_expression(subject)
-        if predicate == RDFS.subClassOf:
-            yield ax.SubClass(owner, read.class_expression(value))
-        elif predicate == OWL.equivalentClass:
-            yield ax.EquivalentClasses(owner, read.class_expression(value))
+        if predicate in (RDFS.subClassOf, OWL.equivalentClass):
+            try:
+                other = read.class_expression(value)
+            except UnreadableError:
+                yield from (ax.SubClass(owner, part) for part in self._readable_parts(value))
+                raise
+            yield (ax.SubClass if predicate == RDFS.subClassOf else ax.EquivalentClasses)(owner, other)
         elif predicate == OWL.disjointWith:
             yield ax.DisjointClasses((owner, read.class_expression(value)))
         elif predicate == OWL.hasKey:
@@ -142,6 +145,15 @@ class _AxiomReader:
             yield ax.EquivalentClasses(owner, read.boolean_class(OWL.unionOf, value))
             if len(parts := read.classes(value)) > 1:
                 yield ax.DisjointClasses(parts)
+
+    def _readable_parts(self, node: Term) -> list[ax.Class]:
+        """The operands that can be read, if the node is an intersection."""
+        parts = []
+        with suppress(UnreadableError):
+            for operand in self._triples.items(self._triples.required(node, OWL.intersectionOf)):
+                with suppress(UnreadableError):
+                    parts.append(self._read.class_expression(operand))
+        return parts
 
     def named_definitions(self) -> Iterator[ax.Axiom]:
         """An equivalence for each name that carries the triples of an expression itself."""

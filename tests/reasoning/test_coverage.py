@@ -160,3 +160,9 @@ def test_an_unknown_datatype_makes_no_conflict():
     assert load(':p rdfs:range xsd:string . :a :p "x"^^:Formula .').check().consistent
     with pytest.raises(owltemporal.InconsistentError):
         load(":p rdfs:range xsd:string . :a :p 1 .").query("ASK {}")
+
+
+def test_the_readable_operands_of_an_intersection_are_used():
+    kb = load(":A rdfs:subClassOf [ owl:intersectionOf (:B [ owl:onProperty :p ]) ] . :a a :A .")
+    assert rows(kb, "SELECT ?x { ?x a :B }") == ["a"]
+    assert len(kb.check().ignored) == 1
