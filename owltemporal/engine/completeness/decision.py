@@ -33,6 +33,7 @@ from weakref import WeakKeyDictionary
 import polars as pl
 from pyoxigraph import Literal, NamedNode, Variable
 
+from owltemporal.core.deadline import check_time
 from owltemporal.core.incompleteness import Incompleteness
 from owltemporal.core.namespaces import OWL, RDF
 from owltemporal.core.terms import parse_terms
@@ -59,6 +60,7 @@ from owltemporal.engine.completeness.neighbourhoods import (
     shape_of,
 )
 from owltemporal.engine.state import Overlay, State
+from owltemporal.errors import LimitError
 from owltemporal.evaluation.axis import END, START
 from owltemporal.evaluation.evaluator import Evaluator
 from owltemporal.evaluation.expressions import Expressions
@@ -69,7 +71,7 @@ from owltemporal.evaluation.relations import FactView
 from owltemporal.owl.axioms import Axiom, Unread, is_private
 from owltemporal.planning.planner import plan_query
 from owltemporal.reasoning.models.clauses import Clause, Minimum, clauses_of, module_of
-from owltemporal.reasoning.models.grounding import Budget, Ground, OutOfBudgetError, Theory
+from owltemporal.reasoning.models.grounding import Budget, Ground, OutOfBudgetError, OutOfTimeError, Theory
 from owltemporal.reasoning.reasoner import CompiledOntology
 from owltemporal.reasoning.rules import Constant, Kind
 from owltemporal.sparql import algebra as a
@@ -148,7 +150,10 @@ def _verdict(overlay: Overlay, task: _Task) -> _Verdict:
         overlay.progress("Checking whether the axioms that are left out change the result")
         try:
             verdict = _Decision(Overlay(overlay.state, overlay.preference), task).verdict()
-        except OutOfBudgetError:
+        except OutOfTimeError:
+            return _Verdict(_TOO_MUCH)
+        except (OutOfBudgetError, LimitError):
+            check_time()
             verdict = _Verdict(_TOO_MUCH)
         if len(kept) >= _MOST_VERDICTS_KEPT:
             kept.clear()
@@ -221,6 +226,8 @@ class _Decision:
         expressions = Expressions.on(overlay.terms, overlay.dataset.timeline, None, overlay.facts.times)
         evaluator = Evaluator(overlay.relations(view), expressions, Circuit(), lambda table: table, overlay.undecided)
         rows = evaluator.table(plan_query(query, overlay.reasoner, distinct=True, bindings={}).plan, self._task.span)
+        if overlay.reasoner.components.shortfalls() or overlay.undecided:  # The query itself may have more rows.
+            raise OutOfBudgetError
         self._budget.spend(2_000 + rows.height)
         values = numbered(self._theory, overlay.facts, rows, list(map(str, goal.variables)))
         return zip(values, rows[START], rows[END], strict=True)

@@ -60,8 +60,10 @@ def dated_facts(theory: Theory, facts: Facts, things: Iterable[int], budget: Bud
     read = [theory.predicates[number] for number in theory.triggers]
     stated = facts.stated(read) - {THING}
     facts.prefetch(stated)
-    for predicate in filter(stated.__contains__, read):
-        rows = facts.rows(predicate, {}).select(FACT).unique()
+    tables = {predicate: facts.rows(predicate, {}).select(FACT).unique() for predicate in read if predicate in stated}
+    # Each fact is read here, put in a neighbourhood, and given a shape.
+    budget.expect(3 * _STEPS_FOR_A_FACT * (len(found) + sum(rows.height for rows in tables.values())))
+    for predicate, rows in tables.items():
         budget.spend(_STEPS_FOR_A_FACT * rows.height)
         number, arguments = theory.predicate(predicate), numbered(theory, facts, rows, "so"[: predicate.arity])
         found += (

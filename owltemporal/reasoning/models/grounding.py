@@ -23,7 +23,7 @@ from typing import NamedTuple
 from pyoxigraph import Literal
 from pysat.solvers import Glucose42
 
-from owltemporal.core.deadline import check_time
+from owltemporal.core.deadline import check_time, time_left
 from owltemporal.core.namespaces import XSD
 from owltemporal.owl.axioms import Axiom
 from owltemporal.owl.datatypes import value_key
@@ -45,6 +45,8 @@ _Pattern = tuple[int, ...]  # the same, with negative numbers for variables
 
 _FIRST_WITNESS = 1 << 40
 _MOST_CONFLICTS = 5_000  # for one call of the solver
+_STEPS_BETWEEN_LOOKS = 500  # at the clock
+_SECONDS_TO_SPARE = 0.25
 _SAMPLES = [
     Literal(lexical.format(n), datatype=XSD[kind])
     for kind, lexical in (
@@ -60,6 +62,10 @@ class OutOfBudgetError(Exception):
     """The search has taken all the steps that it may."""
 
 
+class OutOfTimeError(Exception):
+    """The call's time limit is near, and the rows that it has are worth more than a search that cannot end."""
+
+
 class _TooHardError(Exception):
     """The solver has given up on one question. Others may still be easy."""
 
@@ -68,13 +74,21 @@ class Budget:
     """A number of steps. It is no time, so that a result does not depend on the machine."""
 
     def __init__(self, steps: int) -> None:
-        self._left = steps
+        self._left = self._next_look = steps
+
+    def expect(self, steps: int) -> None:
+        """Give up now if so many steps are not left."""
+        if self._left < steps:
+            raise OutOfBudgetError
 
     def spend(self, steps: int) -> None:
+        self.expect(steps)
         self._left -= steps
-        if self._left < 0:
-            raise OutOfBudgetError
-        check_time()
+        if self._left < self._next_look:
+            self._next_look = self._left - _STEPS_BETWEEN_LOOKS
+            check_time()
+            if time_left() < _SECONDS_TO_SPARE:
+                raise OutOfTimeError
 
 
 class _Trigger(NamedTuple):
