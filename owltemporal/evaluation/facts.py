@@ -16,7 +16,7 @@ from pyoxigraph import BlankNode, NamedNode, Store
 from owltemporal.core.coded import distinct_rows, is_coded
 from owltemporal.core.deadline import check_time, wait_for_all
 from owltemporal.core.frames import frame, put, repeated, without
-from owltemporal.core.namespaces import OT, OWL, RDF, RDFS, SWRL
+from owltemporal.core.namespaces import OT, OWL, RDF, RDFS, SWRL, XSD
 from owltemporal.core.terms import (
     CODE,
     TermDictionary,
@@ -51,7 +51,7 @@ from owltemporal.sources.fact_source import (
 FACT = (*PLACES, START, END)
 # Up to this many known terms are looked up one by one, instead of scanning for all.
 FEW = 32
-_RESERVED = [namespace.base for namespace in (OWL, RDF, RDFS, OT, SWRL)]
+_RESERVED = [namespace.base for namespace in (OWL, RDF, RDFS, OT, SWRL, XSD)]
 _MOST_LOOK_UPS_KEPT, _LARGEST_LOOK_UP_KEPT = 64, 10_000
 # Where a term is used: a pattern, the place of the term, and that of the property or class.
 _USES: list[tuple[TriplePattern, str, str]] = [

@@ -117,3 +117,8 @@ def test_past_the_budget_a_result_stays_incomplete(monkeypatch):
 def test_nothing_is_searched_if_nothing_is_left_out(monkeypatch):
     monkeypatch.delattr(decision, "goals_of")
     assert_complete(load(":Steel rdfs:subClassOf :Metal . :valve a :Steel ."), METAL, ["valve"])
+
+
+def test_the_facet_of_a_datatype_is_no_individual():
+    small = "[ a rdfs:Datatype ; owl:onDatatype xsd:integer ; owl:withRestrictions ( [ xsd:maxInclusive 0 ] ) ]"
+    assert rows(load(f":v rdfs:range {small} . :a :v 0 ."), "SELECT ?x { ?x a owl:Thing }") == ["a"]
