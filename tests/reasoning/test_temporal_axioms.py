@@ -136,11 +136,13 @@ def test_a_cycle_past_the_budget_is_never_passed_off_as_exact(monkeypatch):
         assert lines(result) == ["a"] or not result.complete
 
 
-def test_a_choice_that_passes_along_a_property_marks_the_result():
+def test_a_choice_that_passes_along_a_property_is_decided_from_the_data():
     kb = load(
         f":A rdfs:subClassOf [ owl:unionOf ( :B :C ) ] . {some(':p', ':B')} rdfs:subClassOf :D . :a :p :b . :b a :A ."
     )
-    assert not kb.query("SELECT ?x { ?x a :D }").complete
+    assert not kb.query("SELECT ?x { ?x a :D NOT { ?x a :E } }").complete
+    result = kb.query("SELECT ?x { ?x a :D }")
+    assert (len(result), result.complete) == (0, True)
 
 
 def test_a_malformed_definition_is_named():

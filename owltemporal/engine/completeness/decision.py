@@ -129,6 +129,8 @@ def decided(overlay: Overlay, question: Question, suspected: Incompleteness) -> 
     # Past a limit, the rules may have given this query less than they give its goals.
     if any(state.render(axiom) in omitted for axiom in unread) or overlay.reasoner.components.shortfalls():
         return query, suspected
+    if overlay.reasoner.chains.is_past_budget:  # a model has to follow the same chains, and costs more still
+        return query, suspected
     span = Span(0, overlay.dataset.timeline.size - 1) if looks_at_other_times(query) else question.span
     semantics = question.semantics if overlay.violations else "classical"
     try:
