@@ -206,7 +206,7 @@ class KnowledgeBase:
         from owltemporal.engine.watch.watch import Watch
 
         with self._engine.turn():
-            overlay, question = self._engine.ask(text, semantics, None, bindings, prefer)
+            overlay, question = self._engine.ask(text, semantics, None, bindings, prefer, for_any_facts=True)
             return Watch(self._engine, question, overlay.preference, window, expire)
 
     def explain(

@@ -63,7 +63,7 @@ class Watch:
             engine.store.writable_quads()  # which fails if the data is not its own to change
         self._expires = expire
         _require_lasting_rows(question.query)
-        self._standing = standing_plan(engine.state, question)
+        self._standing = standing_plan(engine.state.seen_by(question, for_any_facts=True), question)
         self._latest: Update | None = None
         self._answered: State | None = None
         self._count = 0
@@ -142,7 +142,7 @@ class Watch:
     def _update(self, touched: Touched) -> Update:
         if self._latest is not None and self._answered is self._engine.state:
             return replace(self._latest, advice=())
-        state = self._engine.state.seen_by(self._question)
+        state = self._engine.state.seen_by(self._question, for_any_facts=True)  # so that the plan outlasts new names
         if self._standing.compiled is not state.compiled:
             self._standing = standing_plan(state, self._question)
         overlay = Overlay(state, self._preference, self._standing.reasoner.fork(), self._engine.labels)
