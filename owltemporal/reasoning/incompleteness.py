@@ -11,6 +11,8 @@ from collections.abc import Callable, Iterable
 from owltemporal.core.algorithms import reachable
 from owltemporal.core.namespaces import OWL
 from owltemporal.owl.axioms import PropertyInclusion, Role, SubProperty, Temporal, walk
+from owltemporal.reasoning.ltl.formulas import names
+from owltemporal.reasoning.normal_form import holds_unaided
 from owltemporal.reasoning.reasoner import Reasoner
 from owltemporal.reasoning.rules import CONTRADICTION, THING, Edge, Omission, Predicate
 
@@ -98,7 +100,10 @@ def _able_to_fire(
     """The omissions whose needs can be met: by the stated predicates, by rules, or by other such omissions."""
     program = reasoner.program
     given = [head for head, rules in program.rules.items() if any(not rule.body for rule in rules)]
-    possible = {THING, *given, *stated}
+    # No rule may give either side of a choice that everything must make, and yet one of them holds.
+    choices = (constraint.formula for constraint in program.constraints if not holds_unaided(constraint.formula))
+    chosen = (atom.predicate for formula in choices for atom in names(formula, only_positive=True))
+    possible = {THING, *given, *stated, *chosen}
     active: dict[Omission, None] = {}
     while True:
         possible = set(reachable(possible, lambda predicate: readers.get(predicate, ())))

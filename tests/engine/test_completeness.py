@@ -122,3 +122,8 @@ def test_nothing_is_searched_if_nothing_is_left_out(monkeypatch):
 def test_the_facet_of_a_datatype_is_no_individual():
     small = "[ a rdfs:Datatype ; owl:onDatatype xsd:integer ; owl:withRestrictions ( [ xsd:maxInclusive 0 ] ) ]"
     assert rows(load(f":v rdfs:range {small} . :a :v 0 ."), "SELECT ?x { ?x a owl:Thing }") == ["a"]
+
+
+def test_a_choice_that_everything_must_make_sets_off_a_left_out_axiom():
+    kb = load("[ owl:complementOf :A ] rdfs:subClassOf [ owl:oneOf ( :a :c ) ] . :a :q :b .")
+    assert_complete(kb, "SELECT ?x { ?x a :A }", ["b"])
