@@ -1,7 +1,7 @@
 """Temporal SPARQL over OWL data that changes over time and contradicts itself.
 
-The names in `__all__` are the public interface. Every module below this one is private, except `errors`, `owlready` and
-`plugins.rdflib_processor`.
+The names in `__all__` are the public interface. Every module below this one is private, except `asgi`, `errors`,
+`owlready` and `plugins.rdflib_processor`.
 """
 
 import importlib

@@ -16,6 +16,7 @@ import rdflib
 from pyoxigraph import NamedNode, Store
 
 from owltemporal.core.forks import require_threads
+from owltemporal.core.namespaces import STANDARD_PREFIXES
 from owltemporal.core.profile import profiling
 from owltemporal.engine.answer import answer_query
 from owltemporal.engine.engine import Engine, Period, Time, load_time_limit, warn
@@ -316,6 +317,18 @@ class KnowledgeBase:
         if not graphs and before is None:
             raise InputError("Say what to remove: the names of graphs, or a time as before=.")
         self._engine.remove(graphs, before, timeout)
+
+    def update(self, text: str, *, timeout: float | timedelta | None = None) -> None:
+        """Run a SPARQL 1.1 update on the stated triples, all or nothing. LOAD and SERVICE are refused.
+
+        Its patterns see no ontology and no time: a snapshot is a named graph, and `ot:time` a triple about it. Past
+        `timeout` seconds it raises LimitError, and changes nothing.
+        """
+        from owltemporal.sparql.updates import parse_update
+
+        if not isinstance(text, str):
+            raise InputError(f"Give the update as text, not as {type(text).__name__}.")
+        self._engine.update(parse_update(text, STANDARD_PREFIXES | self._engine.state.dataset.prefixes), timeout)
 
     def close(self) -> None:
         """Let go of the store. Results and reports stay readable. A `with` block does this at its end."""

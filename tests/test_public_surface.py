@@ -21,7 +21,7 @@ import pytest
 import rdflib.query
 
 import owltemporal
-from owltemporal import owlready
+from owltemporal import asgi, owlready
 from owltemporal.cli import main
 from owltemporal.plugins.rdflib_processor import Processor
 from tests.server.support import EX, PREFIXES, Server, rows_of
@@ -40,6 +40,7 @@ ERRORS = "Error InconsistentError InputError LimitError Notice QuerySyntaxError 
 EXPORTS = {
     "owltemporal": f"{ERRORS} Change Changes Conflict Endpoint Entailments Explanation Fact KnowledgeBase Report "
     "Result Watch Witness load open",
+    "owltemporal.asgi": "application",
     "owltemporal.owlready": "Snapshots entities vocabulary",
 }
 
@@ -101,6 +102,9 @@ SIGNATURES = {
     "owltemporal.open": f"folder, *, create=False, {LOAD_OPTIONS}, load_timeout=None",
     "owltemporal.Endpoint": "url, *, timeout=300, retries=3, union_default_graph=None, ignore_graphs=()",
     "owltemporal.QuerySyntaxError": "message, line=None, column=None",
+    "asgi.application": "*sources, endpoints=(), semantics='classical', token=None, read_token=None, allow_hosts=(), "
+    "allow_origins=(), root_path='', access_log=None, examples=None, workers=None, worker_memory=None, timeout=30, "
+    "max_rows=1_000_000, max_result=100, max_request=16, max_queue=32, max_watches=16, **options",
     "owlready.Snapshots": "source",
     "owlready.entities": "result, source",
     "owlready.vocabulary": "ontology",
@@ -117,6 +121,7 @@ SIGNATURES = {
     "KnowledgeBase.query": f"text, *, {QUERY_OPTIONS}",
     "KnowledgeBase.remove": "*graphs, before=None, timeout=None",
     "KnowledgeBase.rewrite": "text, *, semantics='classical', at=None, standalone=False, timeout=None",
+    "KnowledgeBase.update": "text, *, timeout=None",
     "KnowledgeBase.watch": "text, *, semantics='classical', window=None, bindings=None, prefer=None, expire=False",
     "Processor.query": "strOrQuery, initBindings=None, initNs=None, **options",
     "Report.entails": "*sources",
@@ -147,6 +152,7 @@ def objects():
         kb.query("SELECT")
     return {
         "owltemporal": owltemporal,
+        "asgi": asgi,
         "owlready": owlready,
         "rdflib_processor": sys.modules["owltemporal.plugins.rdflib_processor"],
         "Change": next(iter(changes)),
@@ -255,7 +261,7 @@ COMMANDS = {
     "export": f"{OUTPUT} --keep --entailed --dropped --timeout",
     "watch": f"{QUESTION} --window --folder --pause --timeout -f --format",
     "serve": "--host --port --semantics --writable --examples --allow-host --allow-origin --timeout --max-rows "
-    "--max-result --max-request --max-queue --max-watches",
+    "--max-result --max-request --max-queue --max-watches --workers --worker-memory --private --root-path --access-log",
     "load": "--store --time --period --graph --check",
     "remove": "--graph --before --check",
 }
@@ -377,6 +383,9 @@ ROUTES = {
     "/": ("GET", ""),
     "/sparql": ("GET POST", f"{QUESTION_PARAMETERS} at"),
     "/sparql/": ("GET POST", f"{QUESTION_PARAMETERS} at"),
+    "/health": ("GET", ""),
+    "/ready": ("GET", ""),
+    "/metrics": ("GET", ""),
     "/check": ("GET", "limit"),
     "/explain": ("GET POST", f"{QUESTION_PARAMETERS} at row"),
     "/watch": ("GET POST", f"{QUESTION_PARAMETERS} window"),
@@ -415,6 +424,12 @@ def test_routes(path, method, server):
 
 def test_the_service_description(server):
     assert "sparql-service-description" in server.http.get("/sparql").text
+
+
+def test_the_update_route(server):
+    assert server.update("CREATE GRAPH :new").status_code == 204
+    for name in ("using-graph-uri", "using-named-graph-uri"):
+        assert server.update("CREATE GRAPH :new", **{name: "not valid"}).status_code == 400
 
 
 def test_the_graph_store_route(server):

@@ -4,24 +4,22 @@ import argparse
 import logging
 import math
 import os
-from importlib.util import find_spec
 from pathlib import Path
 
 from owltemporal.cli.console import Command, Console, Exit
 from owltemporal.cli.options import add_semantics, load_options
 from owltemporal.core.text import decode
-from owltemporal.errors import InputError, UnsupportedError
-from owltemporal.server.jobs import TOKEN_VARIABLE, Limits, Settings, Sources
+from owltemporal.errors import InputError
+from owltemporal.server import settings
+from owltemporal.server.settings import READ_TOKEN_VARIABLE, TOKEN_VARIABLE, Limits, Settings, Sources
 
-_SHORTEST_TOKEN = 16
-_MEGABYTE = 1_000_000
 _LIMITS = {
-    "--timeout": (30, "SECONDS", "stop a query after this long"),
-    "--max-rows": (1_000_000, "N", "refuse a result with more rows or triples"),
-    "--max-result": (100, "MB", "refuse a larger result"),
-    "--max-request": (16, "MB", "refuse a larger request body"),
-    "--max-queue": (32, "N", "answer 503 when this many requests run or wait"),
-    "--max-watches": (16, "N", "answer 503 when this many standing queries are open"),
+    "timeout": ("SECONDS", "stop a query or an update after this long"),
+    "max_rows": ("N", "refuse a result with more rows or triples"),
+    "max_result": ("MB", "refuse a larger result"),
+    "max_request": ("MB", "refuse a larger request body"),
+    "max_queue": ("N", "answer 503 when this many requests run or wait"),
+    "max_watches": ("N", "answer 503 when this many standing queries are open"),
 }
 
 
@@ -30,6 +28,15 @@ def _add_options(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("--port", type=_port, default=8000, help="the port, or 0 for any free one (default: 8000)")
     add_semantics(parser, "for requests that name none (default: classical)")
     parser.add_argument("--writable", action="store_true", help=f"allow writes with the token in {TOKEN_VARIABLE}")
+    parser.add_argument(
+        "--private", action="store_true", help=f"allow reading only with the token in {READ_TOKEN_VARIABLE}"
+    )
+    parser.add_argument(
+        "--root-path", default="", metavar="PATH", help="the path under which a proxy offers the server"
+    )
+    parser.add_argument(
+        "--access-log", choices=settings.LOG_FORMATS, help="write a line for each request to standard error"
+    )
     for option, metavar, meaning in (
         ("--examples", "PATH", "offer this query on the page, or a folder's .rq files"),
         ("--allow-host", "NAME", "answer to this Host header too"),
@@ -37,7 +44,15 @@ def _add_options(parser: argparse.ArgumentParser) -> None:
     ):
         parser.add_argument(option, action="append", default=[], metavar=metavar, help=f"{meaning}; may be repeated")
     group = parser.add_argument_group("limits")
-    for option, (default, metavar, meaning) in _LIMITS.items():
+    group.add_argument(
+        "--workers",
+        type=_positive_count,
+        metavar="N",
+        help="the most reads at a time (default: as the cores and the free memory allow)",
+    )
+    group.add_argument("--worker-memory", type=_amount, metavar="MB", help="replace a worker that takes more memory")
+    for name, (metavar, meaning) in _LIMITS.items():
+        option, default = "--" + name.replace("_", "-"), settings.LIMITS[name]
         kind = _positive_count if metavar == "N" else _amount
         group.add_argument(option, type=kind, default=default, metavar=metavar, help=f"{meaning} (default: {default})")
 
@@ -65,56 +80,46 @@ def _amount(text: str) -> float:
 
 
 def _run(arguments: argparse.Namespace, console: Console) -> Exit:
-    if not all(map(find_spec, ("starlette", "uvicorn"))):
-        raise UnsupportedError(
-            "The server needs Starlette and uvicorn, which the extra `server` brings. In a clone of owltemporal: "
-            "pip install '.[server]'"
-        )
-    from owltemporal.server.app import serve
+    settings.require_extra()
+    from owltemporal.server.running import serve
 
     if not arguments.host:  # which a socket takes for every address
         raise InputError("--host is empty. Give an address, such as 127.0.0.1.")
-    limits = Limits(
-        seconds=arguments.timeout,
-        rows=arguments.max_rows,
-        request_bytes=round(arguments.max_request * _MEGABYTE),
-        result_bytes=round(arguments.max_result * _MEGABYTE),
-        requests=arguments.max_queue,
-        watches=arguments.max_watches,
-    )
-    settings = Settings(
-        _sources(arguments),
-        limits,
-        arguments.host,
-        arguments.port,
-        arguments.semantics,
-        tuple(arguments.allow_host),
-        tuple(origin.lower().rstrip("/") for origin in arguments.allow_origin),
-        _examples(arguments.examples, arguments.encoding),
-        _token() if arguments.writable else None,
-        arguments.verbose,
+    chosen = Settings(
+        Sources(tuple(arguments.sources), tuple(arguments.endpoint), load_options(arguments), arguments.writable),
+        Limits.of(
+            arguments.timeout,
+            arguments.max_rows,
+            arguments.max_result,
+            arguments.max_request,
+            arguments.max_queue,
+            arguments.max_watches,
+            arguments.worker_memory,
+        ),
+        semantics=arguments.semantics,
+        allowed_hosts=(arguments.host, *arguments.allow_host),
+        allowed_origins=tuple(arguments.allow_origin),
+        examples=_examples(arguments.examples, arguments.encoding),
+        token=_token("--writable", TOKEN_VARIABLE) if arguments.writable else None,
+        read_token=_token("--private", READ_TOKEN_VARIABLE) if arguments.private else None,
+        workers=arguments.workers,
+        root_path=arguments.root_path,
+        access_log=arguments.access_log,
+        is_verbose=arguments.verbose,
     )
     logging.basicConfig(format="%(message)s")
-    serve(settings, console.notice, lambda address: console.write(f"Serving at {address}\n".encode()))
+    serve(
+        chosen,
+        arguments.host,
+        arguments.port,
+        console.notice,
+        lambda address: console.write(f"Serving at {address}\n".encode()),
+    )
     return Exit.DONE
 
 
-def _sources(arguments: argparse.Namespace) -> Sources:
-    for path in arguments.sources:
-        if path == "-" or (os.path.exists(path) and not os.path.isfile(path) and not os.path.isdir(path)):
-            raise InputError(f"The server may have to read its sources again, and {path} is a stream. Save it first.")
-    paths, endpoints = tuple(arguments.sources), tuple(arguments.endpoint)
-    return Sources(paths, endpoints, load_options(arguments), arguments.writable)
-
-
-def _token() -> str:
-    token = os.environ.pop(TOKEN_VARIABLE, "").strip()  # the worker has no use for it
-    if len(token) < _SHORTEST_TOKEN or not (token.isascii() and token.isprintable()):
-        raise InputError(
-            f"--writable needs a token of at least {_SHORTEST_TOKEN} ASCII characters in the environment variable "
-            f"{TOKEN_VARIABLE}. Make one with: python -c 'import secrets; print(secrets.token_urlsafe())'"
-        )
-    return token
+def _token(option: str, variable: str) -> str:
+    return settings.checked_token(os.environ.get(variable, ""), option, f" in the environment variable {variable}")
 
 
 def _examples(paths: list[str], encoding: str | None) -> dict[str, str]:
@@ -137,8 +142,9 @@ COMMAND = Command(
     summary="answer SPARQL over HTTP, with a page to explore in",
     usage="SOURCE... [options]",
     description="""\
-Serve a page at /, the SPARQL protocol at /sparql, conflicts at /check,
-explanations at /explain, standing queries at /watch and snapshots at /graphs.
+Serve a page at /, the SPARQL protocol at /sparql and /update, conflicts at
+/check, explanations at /explain, standing queries at /watch, snapshots at
+/graphs, and /health, /ready and /metrics for those who run it.
 Unless told otherwise, it is read-only and only this machine can reach it.""",
     examples=f"""\
   owltemporal serve ontology.ttl data.trig --examples queries/

@@ -34,6 +34,7 @@ class _Deadline(NamedTuple):
     end: float = math.inf  # on the monotonic clock
     message: str = ""
     given_up: Sequence[bool] | None = None  # on a worker thread, filled once nobody waits for it any more
+    stop: threading.Event | None = None
 
 
 _NO_DEADLINE = _Deadline()
@@ -57,8 +58,15 @@ def time_limit(
     deadline = _DEADLINE.get()
     if seconds is not None and (end := monotonic() + seconds) < deadline.end:
         message = f"{outcome} within the time limit of {seconds:g} seconds. {advice}"
-        deadline = _Deadline(end, message, deadline.given_up)
+        deadline = deadline._replace(end=end, message=message)
     with _under(deadline):
+        yield
+
+
+@contextmanager
+def stopping_on(stop: threading.Event) -> Iterator[None]:
+    """Let another thread end the block's time at once, by setting the event."""
+    with _under(_DEADLINE.get()._replace(stop=stop)):
         yield
 
 
@@ -78,8 +86,12 @@ def time_left() -> float:
 def check_time() -> None:
     """Raise LimitError if the call is out of time."""
     deadline = _DEADLINE.get()
-    if deadline is not _NO_DEADLINE and (deadline.given_up or monotonic() > deadline.end):
+    if deadline is _NO_DEADLINE:
+        return
+    if deadline.given_up or monotonic() > deadline.end:
         raise LimitError(deadline.message)
+    if deadline.stop is not None and deadline.stop.is_set():
+        raise LimitError("The call was stopped.")
 
 
 def checked(items: Iterable[_Value]) -> Iterator[_Value]:

@@ -11,9 +11,11 @@ from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from contextlib import AbstractContextManager, contextmanager, suppress
 from datetime import date, datetime, timedelta
 from types import FrameType
+from typing import TYPE_CHECKING
 from weakref import WeakSet
 
 import rdflib
+from pyoxigraph import Quad
 
 from owltemporal.core.deadline import holding, no_time_limit, time_limit
 from owltemporal.core.forks import require_threads
@@ -34,6 +36,9 @@ from owltemporal.sources.unknown_terms import unknown_term_notice
 from owltemporal.sparql.parser import parse_query
 from owltemporal.store.changes import Change, GraphName, read_graph_name
 from owltemporal.store.memory import TransactionalStore
+
+if TYPE_CHECKING:
+    from owltemporal.sparql.updates import Operation
 
 Time = str | int | date | datetime
 Period = tuple[Time | None, Time | None]
@@ -189,6 +194,32 @@ class Engine:
             if existed:
                 keep_dating(change, quads, dataset, self.store.header, name)
         return existed
+
+    def update(
+        self,
+        operations: "Sequence[Operation]",
+        timeout: Timeout = None,
+        review: Callable[[Change, bool], None] | None = None,
+    ) -> None:
+        """As `KnowledgeBase.update`. `review` sees the change first, and whether it names existing blank nodes."""
+        from owltemporal.engine.update.operations import Draft, run
+
+        with self._transaction(timeout) as change:
+            draft = Draft(change, self.store.held_quads().source)
+            change.notices += tuple(run(operations, draft, self.state.dataset.timeline))
+            draft.finish()
+            if review is not None:
+                review(change, draft.has_old_blank_nodes())
+
+    def patch(self, removed: Iterable[Quad], added: Iterable[Quad]) -> None:
+        """Make the change that an update has made in another knowledge base with the same triples."""
+        from owltemporal.engine.update.operations import Draft
+
+        with self._transaction() as change:
+            draft = Draft(change, self.store.held_quads().source)
+            draft.delete(removed)
+            draft.insert(added)
+            draft.finish()
 
     def close(self) -> None:
         with self.later_turn():

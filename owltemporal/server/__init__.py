@@ -1,5 +1,5 @@
-"""`owltemporal serve`: the routes are public, and these modules are private.
+"""The server behind `owltemporal serve` and `owltemporal.asgi`. The routes are public, and these modules are private.
 
-The server process speaks HTTP and never imports the engine. It hands `jobs` to one worker process, which holds the
-knowledge base and can be killed.
+The server process speaks HTTP and never imports the engine. It hands `jobs` to a `pool` of worker processes, each of
+which holds the knowledge base and can be killed.
 """

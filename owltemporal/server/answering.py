@@ -3,8 +3,10 @@
 No other part of the server reaches past the public API. This one does for prefixes, the timeline and stated triples.
 """
 
+import inspect
 import io
 import json
+import re
 from collections.abc import Sequence
 from dataclasses import replace
 from functools import cached_property
@@ -13,7 +15,16 @@ from typing import assert_never
 
 import polars as pl
 import rdflib
-from pyoxigraph import NamedNode, QueryResultsFormat, QuerySolutions, RdfFormat, Store, parse_query_results
+from pyoxigraph import (
+    BlankNode,
+    NamedNode,
+    QueryResultsFormat,
+    QuerySolutions,
+    RdfFormat,
+    Store,
+    parse,
+    parse_query_results,
+)
 from rdflib.graph import DATASET_DEFAULT_GRAPH_ID
 
 import owltemporal
@@ -27,13 +38,18 @@ from owltemporal.output.formats import format_named
 from owltemporal.output.rdf import write_rdf
 from owltemporal.output.result import answers_of
 from owltemporal.server import jobs
-from owltemporal.server.jobs import Add, Limits, Question, Refusal, Reply, choose
+from owltemporal.server.jobs import Add, Question, Refusal, Reply, choose
+from owltemporal.server.settings import Limits
 from owltemporal.sources import documents
 from owltemporal.sources.documents import Document
 from owltemporal.sources.fact_source import ANY_TRIPLE, DEFAULT_GRAPH
 from owltemporal.sources.parsing import parse_into
 from owltemporal.sparql.parser import parse_query
+from owltemporal.sparql.updates import is_repeatable, parse_update
 from owltemporal.sparql.writer import write_query
+from owltemporal.store.changes import Change
+
+LOAD_OPTIONS = frozenset(inspect.signature(owltemporal.load).parameters) - {"sources"}
 
 _BODY = "the request body"
 _MOST_CLASSES = 6  # that example queries are about
@@ -43,9 +59,12 @@ _MEMBERS_SAMPLED = 10_000  # to find the largest classes quickly, on a large sto
 class Answerer:
     """Does the jobs, within the server's limits, and keeps the watches that clients have started."""
 
-    def __init__(self, kb: owltemporal.KnowledgeBase, limits: Limits, notices: tuple[str, ...]) -> None:
+    def __init__(
+        self, kb: owltemporal.KnowledgeBase, limits: Limits, notices: tuple[str, ...], *, is_durable: bool
+    ) -> None:
         """The `notices` go with every answer."""
         self._kb, self._limits, self._notices = kb, limits, notices
+        self._is_durable = is_durable
         self._watches: dict[int, owltemporal.Watch] = {}
 
     def do(self, job: jobs.Job) -> Reply:
@@ -60,6 +79,8 @@ class Answerer:
                 return self._query(job)
             case jobs.Explain():
                 return self._explain(job)
+            case jobs.Recognise():
+                return Reply(status=HTTPStatus.OK if has_blank_nodes(self._kb, job.row) else HTTPStatus.NOT_FOUND)
             case jobs.Check():
                 return self._check(job)
             case jobs.Outline():
@@ -80,6 +101,17 @@ class Answerer:
                 self._require_graph(job.graph)
                 self._kb.remove(f"<{job.graph}>")
                 return Reply(status=HTTPStatus.NO_CONTENT)
+            case jobs.Update():
+                effect = update(self._kb, job, self._limits.seconds, is_repeated=not self._is_durable)
+                return Reply(status=HTTPStatus.NO_CONTENT, effect=effect)
+            case jobs.Patch():
+                engine_of(self._kb).patch(*(parse(part, RdfFormat.N_QUADS) for part in (job.removed, job.added)))
+                return Reply()
+            case jobs.Repeat(jobs.Update() as write):
+                update(self._kb, write, None, is_repeated=False)
+                return Reply()
+            case jobs.Repeat():
+                return self._do(job.write)
             case _:
                 assert_never(job)
 
@@ -269,6 +301,39 @@ def _fit_for_turtle(declared: dict[str, str]) -> dict[str, str]:
     return {name: base for name, base in declared.items() if not name or (name[0].isalpha() and name.isalnum())}
 
 
+# Updates
+
+
+def update(
+    kb: owltemporal.KnowledgeBase, job: jobs.Update, seconds: float | None, *, is_repeated: bool
+) -> jobs.Patch | None:
+    """Run an update. If other workers are to repeat it, give its effect, unless they must run the update itself.
+
+    The effect is the same for all even if the update calls NOW or RAND. But it cannot name a blank node that was there
+    before, which each worker has labelled in its own way.
+    """
+    engine, effects = engine_of(kb), []
+    # rdflib sends its own name for the default graph.
+    defaults = [name for name in job.default_graphs if name != str(DATASET_DEFAULT_GRAPH_ID)]
+    using = (tuple(map(NamedNode, defaults)), tuple(map(NamedNode, job.named_graphs)))
+    operations = parse_update(job.text, prefixes(kb), job.base, using)
+
+    def note_effect(change: Change, has_old_blank_nodes: bool) -> None:
+        if not has_old_blank_nodes:
+            effects.append(
+                jobs.Patch(*(part.dump(format=RdfFormat.N_QUADS) or b"" for part in (change.removed, change.added)))
+            )
+        elif not is_repeatable(operations):
+            raise UnsupportedError(
+                "The workers cannot agree on this update: it changes triples of existing blank nodes, and its outcome "
+                "depends on NOW, RAND, UUID, STRUUID, SAMPLE, GROUP_CONCAT, LIMIT or OFFSET. Give those values as "
+                "constants, or serve a store."
+            )
+
+    engine.update(operations, seconds, note_effect if is_repeated else None)
+    return effects[0] if effects else None
+
+
 # Example queries
 
 
@@ -308,6 +373,19 @@ def read_row(text: str) -> dict[str, object]:
         raise InputError(
             f'Cannot read the row: {error}. Give a binding of a JSON result, or names as in {{"server": ":web1"}}.'
         ) from error
+
+
+def has_blank_nodes(kb: owltemporal.KnowledgeBase, row: str) -> bool:
+    """Whether the data has every blank node of a row."""
+    values = read_row(row).values()
+    nodes = [str(value) for value in values if isinstance(value, BlankNode) or re.fullmatch(r"_:\w+", str(value))]
+    source = engine_of(kb).state.dataset.source
+    return all(
+        node in engine_of(kb).state.dataset.graphs["graph"]
+        or not source.scan(([node], None, None)).is_empty()
+        or not source.scan((None, None, [node])).is_empty()
+        for node in nodes
+    )
 
 
 def _term(value: object) -> object:

@@ -1,53 +1,59 @@
-"""The HTTP application: its routes, and the server that runs it.
+"""The ASGI application and its routes.
 
-`serve` takes the port, has the worker load the data, and answers until it is told to stop. `application` lists the
-routes. Each handler turns a request into a job for the worker, and the worker's reply into a response.
+Each handler turns a request into a job for the pool of workers, and the worker's reply into a response.
 """
 
 import asyncio
 import json
-import socket
+import logging
 import uuid
-from collections.abc import AsyncIterator, Callable
-from contextlib import suppress
+from collections.abc import Awaitable, Callable
 from dataclasses import replace
 from functools import partial
 from http import HTTPStatus
 from importlib.resources import files
-from itertools import count
+from typing import Self
 from urllib.parse import urlencode
 
-import uvicorn
 from pyoxigraph import RdfFormat, parse, serialize
 from starlette.applications import Starlette
 from starlette.middleware.cors import CORSMiddleware
 from starlette.requests import Request
-from starlette.responses import Response, StreamingResponse
+from starlette.responses import PlainTextResponse, Response
 from starlette.routing import Route
 from starlette.types import ASGIApp, Receive, Scope, Send
 
-from owltemporal.errors import InputError
+from owltemporal.errors import Error
 from owltemporal.server import jobs
+from owltemporal.server.events import Watches
 from owltemporal.server.http import (
     COMPLETE,
     NOTICES,
     Guard,
     Parameters,
+    Private,
     accept_of,
     address_of,
-    as_problem,
     bad_request,
     iri,
     media_type_of,
+    origins_of,
     read_body,
     read_parameters,
     read_question,
+    read_update,
     refuse,
     require_token,
     respond,
+    root_of,
+    while_wanted,
 )
-from owltemporal.server.jobs import RDF, Poll, Refusal, Reply, Settings, Unwatch, choose
-from owltemporal.server.supervisor import Queue, busy
+from owltemporal.server.jobs import RDF, Refusal, Reply, busy, choose
+from owltemporal.server.monitoring import Metrics, Recorder
+from owltemporal.server.pool import Pool
+from owltemporal.server.settings import Settings
+
+_log = logging.getLogger(__name__)
 
 _DESCRIPTION = """\
 @prefix sd: <http://www.w3.org/ns/sparql-service-description#> .
@@ -78,7 +84,7 @@ def _describe_service(endpoint: str, accept: str) -> Reply:
 _GRAPHS_PATH = "/graphs"
 
 
-async def _graph_store(queue: Queue, settings: Settings, request: Request) -> Response:
+async def _graph_store(pool: Pool, settings: Settings, request: Request) -> Response:
     """Handle the SPARQL 1.1 Graph Store Protocol, with indirect identification and a time for each snapshot."""
     is_read = request.method in ("GET", "HEAD")
     if not is_read:
@@ -99,7 +105,7 @@ async def _graph_store(queue: Queue, settings: Settings, request: Request) -> Re
     else:
         job = await _addition(request, parameters, graph, settings)
         graph = job.graph
-    response = respond(await queue.ask(job, request.is_disconnected))
+    response = respond(await while_wanted(request, pool.ask(job)))
     if response.status_code == HTTPStatus.CREATED:
         response.headers["Location"] = f"{address_of(request, _GRAPHS_PATH)}?{urlencode({'graph': graph})}"
     return response
@@ -129,64 +135,6 @@ def _time(parameters: Parameters) -> jobs.Time:
     return period if any(period) else time
 
 
-_SECONDS_OF_SILENCE = 15  # after which a comment keeps proxies from closing the connection
-
-
-class Watches:
-    """Serves standing queries as server-sent events.
-
-    It is an ASGI application and no plain handler, so that a watch is let go however its stream ends.
-    """
-
-    def __init__(self, queue: Queue, settings: Settings) -> None:
-        self._queue, self._settings = queue, settings
-        self._numbers = count()
-        self._room = settings.limits.watches
-
-    async def __call__(self, scope: Scope, receive: Receive, send: Send) -> None:
-        request = Request(scope, receive)
-        parameters = await read_parameters(request, self._settings)
-        if parameters.one("at"):
-            raise bad_request("A standing query is asked at the last time point. Leave out the parameter at.")
-        poll = Poll(next(self._numbers), read_question(request, parameters, self._settings), parameters.one("window"))
-        if self._room <= 0:
-            raise busy("The server has as many standing queries as it takes.")
-        self._room -= 1
-        try:
-            change = self._queue.next_change
-            first = await self._queue.ask(poll, request.is_disconnected)
-            events = iter(()) if request.method == "HEAD" else self._events(poll, first.body, change)
-            response = StreamingResponse(events, media_type="text/event-stream", headers={"X-Accel-Buffering": "no"})
-            await response(scope, receive, send)
-        finally:
-            self._room += 1
-            self._queue.tell(Unwatch(poll.watch))
-
-    async def _events(self, poll: Poll, first: bytes, change: asyncio.Event) -> AsyncIterator[bytes]:
-        """The events of one standing query.
-
-        Each `change` is taken before the poll that it follows, so no write is missed.
-        """
-        yield first
-        while not self._queue.is_stopping:
-            with suppress(TimeoutError):
-                await asyncio.wait_for(change.wait(), _SECONDS_OF_SILENCE)
-            if self._queue.is_stopping:
-                return
-            # An endpoint changes without telling.
-            if not change.is_set() and not self._settings.sources.endpoints:
-                yield b":\n\n"
-                continue
-            change = self._queue.next_change
-            try:
-                yield (await self._queue.in_turn(poll)).body
-            except Refusal as refusal:
-                yield f"event: problem\ndata: {json.dumps(as_problem(refusal))}\n\n".encode()
-                # A later write may settle a contradiction. A query past a limit would hold up every write.
-                if refusal.status != HTTPStatus.CONFLICT:
-                    return
-
-
 _PAGE_TYPES = {"html": "text/html", "css": "text/css", "js": "text/javascript", "svg": "image/svg+xml"}
 _PAGE_POLICY = (
     "default-src 'none'; script-src 'self'; style-src 'self'; img-src 'self' blob:; connect-src 'self'; "
@@ -194,51 +142,135 @@ _PAGE_POLICY = (
 )
 
 
-def application(queue: Queue, settings: Settings) -> ASGIApp:
-    """All routes, behind the guard against other web sites."""
-    handlers = [
+class Application:
+    """All routes, as an ASGI application. `async with` loads the data at its start, and ends the workers at its end."""
+
+    def __init__(self, settings: Settings, pool: Pool) -> None:
+        self._pool, self._root = pool, settings.root_path.rstrip("/")
+        watches = Watches(pool, settings)
+        metrics = Metrics(pool, lambda: watches.connections)
+        routes = [
+            *(Route(path, partial(handler, pool, settings), methods=methods) for path, handler, methods in _handlers()),
+            Route("/watch", watches, methods=["GET", "POST"]),
+            Route("/metrics", metrics.show),
+            *_page_routes(),
+        ]
+        self._paths = {route.path for route in routes}
+        app: ASGIApp = Starlette(routes=routes, exception_handlers={Refusal: _refuse})
+        if settings.read_token is not None:
+            app = Private(app, [token for token in (settings.read_token, settings.token) if token is not None])
+        if settings.allowed_origins:
+            app = CORSMiddleware(
+                app,
+                allow_origins=origins_of(settings),
+                allow_methods=["GET", "POST", "PUT", "DELETE"],
+                allow_headers=["Authorization", "Last-Event-ID"],
+                expose_headers=[COMPLETE, NOTICES, "Location"],
+            )
+        self._app = Recorder(Guard(app, settings), metrics, self._paths, settings.access_log)
+
+    async def __aenter__(self) -> Self:
+        try:
+            for notice in await self._pool.start():
+                _log.warning("%s", notice)
+        except BaseException:
+            await self._pool.close()
+            raise
+        return self
+
+    async def __aexit__(self, *error: object) -> None:
+        await self._pool.close()
+
+    async def __call__(self, scope: Scope, receive: Receive, send: Send) -> None:
+        if scope["type"] == "lifespan":
+            await self._live(receive, send)
+        elif scope["type"] == "http":
+            if not self._pool.has_started:
+                self._pool.start().add_done_callback(_log_loading)
+            await self._app(self._rooted(scope), receive, send)
+        else:
+            await send({"type": "websocket.close"})
+
+    def _rooted(self, scope: Scope) -> Scope:
+        """The scope under the root path. A proxy may have taken that off the path, or left it on."""
+        if not self._root:
+            return scope
+        path = scope["path"].removeprefix(root_of(scope))
+        root = self._root + root_of(scope)
+        is_whole = path not in self._paths and f"{path}/".startswith(f"{root}/")
+        return {**scope, "root_path": root, "path": path if is_whole else root + path}
+
+    async def _live(self, receive: Receive, send: Send) -> None:
+        await receive()
+        try:
+            async with self:
+                await send({"type": "lifespan.startup.complete"})
+                await receive()
+        except Error as error:
+            await send({"type": "lifespan.startup.failed", "message": str(error)})
+        else:
+            await send({"type": "lifespan.shutdown.complete"})
+
+
+def _log_loading(loading: asyncio.Future[tuple[str, ...]]) -> None:
+    if (error := loading.exception()) is not None:
+        _log.error("The data cannot be loaded. %s", error)
+    else:
+        for notice in loading.result():
+            _log.warning("%s", notice)
+
+
+def _handlers() -> list[tuple[str, Callable[[Pool, Settings, Request], Awaitable[Response]], list[str]]]:
+    return [
         ("/sparql", _sparql, ["GET", "POST"]),
         ("/sparql/", _sparql, ["GET", "POST"]),
+        ("/update", _update, ["POST"]),
         ("/explain", _explain, ["GET", "POST"]),
         ("/check", _check, ["GET"]),
         (_GRAPHS_PATH, _graph_store, ["GET", "PUT", "POST", "DELETE"]),
         ("/page/outline.json", _outline, ["GET"]),
+        ("/health", _health, ["GET"]),
+        ("/ready", _ready, ["GET"]),
     ]
-    routes = [Route(path, partial(handler, queue, settings), methods=methods) for path, handler, methods in handlers]
-    routes.append(Route("/watch", Watches(queue, settings), methods=["GET", "POST"]))
-    app: ASGIApp = Starlette(routes=[*routes, *_page_routes()], exception_handlers={Refusal: _refuse})
-    if settings.allowed_origins:
-        app = CORSMiddleware(
-            app,
-            allow_origins=settings.allowed_origins,
-            allow_methods=["GET", "POST", "PUT", "DELETE"],
-            allow_headers=["Authorization"],
-            expose_headers=[COMPLETE, NOTICES, "Location"],
-        )
-    return Guard(app, settings)
 
 
-async def _sparql(queue: Queue, settings: Settings, request: Request) -> Response:
+async def _health(pool: Pool, settings: Settings, request: Request) -> Response:
+    return PlainTextResponse("ok\n")
+
+
+async def _ready(pool: Pool, settings: Settings, request: Request) -> Response:
+    if not pool.is_ready:
+        raise busy("The server is stopping." if pool.is_stopping else "No worker has loaded the data.")
+    return PlainTextResponse("ready\n")
+
+
+async def _update(pool: Pool, settings: Settings, request: Request) -> Response:
+    require_token(request, settings.token)
+    job = await read_update(request, settings)
+    return respond(await while_wanted(request, pool.ask(job)))
+
+
+async def _sparql(pool: Pool, settings: Settings, request: Request) -> Response:
     parameters = await read_parameters(request, settings)
     if request.method != "POST" and "query" not in parameters:
         return respond(_describe_service(address_of(request, "/sparql"), accept_of(request)))
     job = jobs.Query(read_question(request, parameters, settings), accept_of(request))
-    return respond(await queue.ask(job, request.is_disconnected))
+    return respond(await while_wanted(request, pool.ask(job)))
 
 
-async def _explain(queue: Queue, settings: Settings, request: Request) -> Response:
+async def _explain(pool: Pool, settings: Settings, request: Request) -> Response:
     parameters = await read_parameters(request, settings)
     job = jobs.Explain(read_question(request, parameters, settings), parameters.one("row"), accept_of(request))
-    return respond(await queue.ask(job, request.is_disconnected))
+    return respond(await while_wanted(request, pool.ask(job)))
 
 
-async def _check(queue: Queue, settings: Settings, request: Request) -> Response:
+async def _check(pool: Pool, settings: Settings, request: Request) -> Response:
     job = jobs.Check(Parameters(request.scope["query_string"]).count("limit"), accept_of(request))
-    return respond(await queue.ask(job, request.is_disconnected))
+    return respond(await while_wanted(request, pool.ask(job)))
 
 
-async def _outline(queue: Queue, settings: Settings, request: Request) -> Response:
-    reply = await queue.ask(jobs.Outline(), request.is_disconnected)
+async def _outline(pool: Pool, settings: Settings, request: Request) -> Response:
+    reply = await while_wanted(request, pool.ask(jobs.Outline()))
     outline = json.loads(reply.body) | {"files": settings.examples, "semantics": settings.semantics}
     return respond(replace(reply, body=json.dumps(outline).encode()))
 
@@ -259,61 +291,3 @@ def _page_routes() -> list[Route]:
         for file in (files(__package__) / "page").iterdir()
         if (media_type := _PAGE_TYPES.get(file.name.rpartition(".")[2]))
     ]
-
-
-_SPARE_CONNECTIONS = 500  # beside those that wait for the worker
-_SECONDS_TO_FINISH = 3
-
-
-def serve(settings: Settings, notify: Callable[[str], None], announce: Callable[[str], object]) -> None:
-    """Serve until a signal comes. `notify` gets each notice of loading, and `announce` the address once it answers."""
-    with _listen(settings.host, settings.port) as listener:
-        queue = Queue(settings)
-        try:
-            for notice in queue.start():
-                notify(notice)
-            config = uvicorn.Config(
-                application(queue, settings),
-                http="h11",
-                ws="none",
-                lifespan="off",
-                log_level="warning",
-                access_log=False,  # addresses hold queries, and whatever else a client puts there
-                server_header=False,
-                limit_concurrency=settings.limits.requests + settings.limits.watches + _SPARE_CONNECTIONS,
-                timeout_graceful_shutdown=2 * _SECONDS_TO_FINISH,
-            )
-            host, port = listener.getsockname()[:2]
-            announce(f"http://[{host}]:{port}/" if ":" in host else f"http://{host}:{port}/")
-            _Server(config, queue).run([listener])
-        finally:
-            queue.abort()
-
-
-def _listen(host: str, port: int) -> socket.socket:
-    try:
-        listener = socket.create_server((host, port), family=socket.AF_INET6 if ":" in host else socket.AF_INET)
-    except (OSError, TypeError) as error:
-        reason = getattr(error, "strerror", None) or str(error)
-        raise InputError(
-            f"Cannot listen on {host}, port {port}: {reason.partition(' (while')[0]}. Choose another --host or "
-            "--port; with --port 0 the system picks a free one."
-        ) from error
-    # Otherwise each reply on a connection that is kept alive waits for a delayed acknowledgement.
-    listener.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
-    return listener
-
-
-class _Server(uvicorn.Server):
-    """A uvicorn server that ends the standing queries and the worker when it shuts down."""
-
-    def __init__(self, config: uvicorn.Config, queue: Queue) -> None:
-        super().__init__(config)
-        self._queue = queue
-
-    async def shutdown(self, sockets: list[socket.socket] | None = None) -> None:
-        """Close the worker as well. Later is too late, as uvicorn then raises again the signal that stopped it."""
-        self._queue.stop_watchers()
-        asyncio.get_running_loop().call_later(_SECONDS_TO_FINISH, self._queue.abort)
-        await super().shutdown(sockets)
-        self._queue.close()

@@ -4,14 +4,17 @@ All that a request says is data. Nothing in it is taken as a file or an address 
 """
 
 import asyncio
+import base64
 import hashlib
 import hmac
 import json
 import re
-from collections.abc import Sequence
+from collections.abc import Coroutine, Sequence
+from contextlib import suppress
 from email.message import Message as MimeHeaders
 from http import HTTPStatus
-from urllib.parse import parse_qsl
+from typing import TypeVar
+from urllib.parse import parse_qsl, quote
 
 from pyoxigraph import NamedNode
 from starlette.datastructures import MutableHeaders
@@ -20,8 +23,12 @@ from starlette.responses import Response
 from starlette.types import ASGIApp, Message, Receive, Scope, Send
 
 from owltemporal.core.text import escape_controls
-from owltemporal.server.jobs import Question, Refusal, Reply, Settings
+from owltemporal.server.jobs import Question, Refusal, Reply, Update, client_has_left
+from owltemporal.server.settings import Settings
 
+_Value = TypeVar("_Value")
+
+PROBES = ("/health", "/ready")  # They tell nothing of the data, so anyone may ask.
 _FORM, _QUERY, _UPDATE = "application/x-www-form-urlencoded", "application/sparql-query", "application/sparql-update"
 _MOST_QUERY_BYTES = 1_000_000
 _MOST_PARAMETERS = 10_000
@@ -70,8 +77,38 @@ def iri(text: str, what: str) -> str:
         raise bad_request(f"{what} is not a full IRI: {error}.") from None
 
 
+def root_of(scope: Scope) -> str:
+    """The path under which clients reach the application."""
+    return str(scope.get("root_path", "")).rstrip("/")
+
+
+def route_of(scope: Scope) -> str:
+    path, root = str(scope["path"]), root_of(scope)
+    return path.removeprefix(root) if f"{path}/".startswith(f"{root}/") else path
+
+
 def address_of(request: Request, path: str) -> str:
-    return iri(f"{request.url.scheme}://{request.headers['host']}{path}", "The server's address")
+    root = quote(root_of(request.scope))
+    return iri(f"{request.url.scheme}://{request.headers['host']}{root}{path}", "The server's address")
+
+
+async def while_wanted(request: Request, work: Coroutine[object, object, _Value]) -> _Value:
+    """The result of some work, which is cancelled if the client leaves. What is left of the body is dropped."""
+
+    async def leaving() -> None:
+        while (await request.receive())["type"] != "http.disconnect":
+            pass
+
+    working, left = asyncio.create_task(work), asyncio.create_task(leaving())
+    try:
+        await asyncio.wait([working, left], return_when=asyncio.FIRST_COMPLETED)
+    finally:
+        left.cancel()
+        working.cancel()
+    await asyncio.wait([working])
+    if working.cancelled():
+        raise client_has_left()
+    return working.result()
 
 
 def accept_of(request: Request) -> str:
@@ -112,40 +149,53 @@ async def read_body(request: Request, most: int) -> bytes:
 
 
 async def read_parameters(request: Request, settings: Settings) -> Parameters:
-    """The parameters in the address, together with those of either kind of POST of the SPARQL protocol."""
-    encoded, query = request.scope["query_string"], None
-    if request.method == "POST":
-        media_type = media_type_of(request)
-        if media_type == _UPDATE:
-            raise _no_update()
-        if media_type not in (_FORM, _QUERY):
-            raise Refusal(HTTPStatus.UNSUPPORTED_MEDIA_TYPE, f"The Content-Type must be {_QUERY} or {_FORM}.")
-        body = await read_body(request, min(settings.limits.request_bytes, _MOST_QUERY_BYTES))
-        if media_type == _FORM:
-            encoded += b"&" + body
-        else:
-            query = body.decode()
-    parameters = Parameters(encoded)
-    if query is not None:
-        parameters.pairs.append(("query", query))
+    """The parameters of a query."""
+    if request.method == "POST" and media_type_of(request) == _UPDATE:
+        raise _no_update()
+    parameters = await _with_body(request, "query", _QUERY, min(settings.limits.request_bytes, _MOST_QUERY_BYTES))
     if "update" in parameters:
         raise _no_update()
     return parameters
 
 
+async def _with_body(request: Request, name: str, direct_type: str, most_bytes: int) -> Parameters:
+    """The parameters in the address, together with those of either kind of POST of the SPARQL protocol."""
+    encoded = request.scope["query_string"]
+    if request.method != "POST":
+        return Parameters(encoded)
+    media_type = media_type_of(request)
+    if media_type not in (_FORM, direct_type):
+        raise Refusal(HTTPStatus.UNSUPPORTED_MEDIA_TYPE, f"The Content-Type must be {direct_type} or {_FORM}.")
+    body = await read_body(request, most_bytes)
+    if media_type == _FORM:
+        return Parameters(encoded + b"&" + body)
+    parameters = Parameters(encoded)
+    parameters.pairs.append((name, body.decode()))
+    return parameters
+
+
+async def read_update(request: Request, settings: Settings) -> Update:
+    parameters = await _with_body(request, "update", _UPDATE, settings.limits.request_bytes)
+    if "update" not in parameters:
+        raise bad_request("The parameter update is missing.")
+    defaults, named = (_graphs(parameters, name) for name in ("using-graph-uri", "using-named-graph-uri"))
+    return Update(parameters.one("update") or "", address_of(request, "/update"), defaults, named)
+
+
+def _graphs(parameters: Parameters, name: str) -> tuple[str, ...]:
+    return tuple(iri(value, f"A {name}") for value in parameters.all(name))
+
+
 def read_question(request: Request, parameters: Parameters, settings: Settings) -> Question:
     if (text := parameters.one("query")) is None:
         raise bad_request("The parameter query is missing.")
-    defaults, named = (
-        tuple(iri(value, f"A {name}") for value in parameters.all(name))
-        for name in ("default-graph-uri", "named-graph-uri")
-    )
+    defaults, named = (_graphs(parameters, name) for name in ("default-graph-uri", "named-graph-uri"))
     semantics = parameters.one("semantics") or settings.semantics
     return Question(text, semantics, parameters.one("at"), address_of(request, "/sparql"), defaults, named)
 
 
 def _no_update() -> Refusal:
-    return bad_request("SPARQL Update is not supported. Add and remove snapshots at /graphs.")
+    return bad_request("This route only reads. Send SPARQL Update to /update, or snapshots to /graphs.")
 
 
 COMPLETE, NOTICES = "Owltemporal-Complete", "Owltemporal-Notices"
@@ -206,8 +256,8 @@ class Guard:
 
     def __init__(self, app: ASGIApp, settings: Settings) -> None:
         self._app = app
-        self._hosts = {name.lower().strip("[]") for name in (*_LOOPBACK, settings.host, *settings.allowed_hosts)}
-        self._origins = settings.allowed_origins
+        self._hosts = {name.lower().strip("[]") for name in (*_LOOPBACK, *settings.allowed_hosts)}
+        self._origins = origins_of(settings)
 
     async def __call__(self, scope: Scope, receive: Receive, send: Send) -> None:
         async def send_with_headers(message: Message) -> None:
@@ -218,7 +268,7 @@ class Guard:
             await send(message)
 
         request = Request(scope)
-        refusal = self._refusal(request)
+        refusal = None if route_of(scope) in PROBES else self._refusal(request)
         await (self._app if refusal is None else refuse(request, refusal))(scope, receive, send_with_headers)
 
     def _refusal(self, request: Request) -> Refusal | None:
@@ -234,13 +284,45 @@ class Guard:
         return None
 
 
+def origins_of(settings: Settings) -> list[str]:
+    return [origin.lower().rstrip("/") for origin in settings.allowed_origins]
+
+
+class Private:
+    """Lets only those read who have a token. A browser sends it as the password of Basic authentication."""
+
+    def __init__(self, app: ASGIApp, tokens: Sequence[str]) -> None:
+        self._app, self._tokens = app, tokens
+
+    async def __call__(self, scope: Scope, receive: Receive, send: Send) -> None:
+        request, app = Request(scope), self._app
+        scheme, given = _credentials(request)
+        if scheme == "basic":
+            with suppress(ValueError):
+                scheme, given = "bearer", base64.b64decode(given).decode().partition(":")[2]
+        is_right = scheme == "bearer" and any(_is_same(given, token) for token in self._tokens)
+        if not is_right and route_of(scope) not in PROBES:
+            message = "Reading needs a token, in the header `Authorization: Bearer TOKEN`, or as the password."
+            app = refuse(request, Refusal(HTTPStatus.UNAUTHORIZED, message, headers={"WWW-Authenticate": "Bearer"}))
+            app.headers.append("WWW-Authenticate", 'Basic realm="owltemporal"')
+        await app(scope, receive, send)
+
+
 def require_token(request: Request, token: str | None) -> None:
     if token is None:
         message = "The server is read-only. To allow writes, start it with --writable."
         raise Refusal(HTTPStatus.METHOD_NOT_ALLOWED, message, headers={"Allow": "GET, HEAD"})
-    scheme, _, given = request.headers.get("authorization", "").partition(" ")
-    # Digests have one length, so the time that this takes does not tell the token's.
-    is_right = hmac.compare_digest(*(hashlib.sha256(text.strip().encode()).digest() for text in (given, token)))
-    if scheme.lower() != "bearer" or not is_right:
+    scheme, given = _credentials(request)
+    if scheme != "bearer" or not _is_same(given, token):
         message = "A write needs the server's token, in the header `Authorization: Bearer TOKEN`."
         raise Refusal(HTTPStatus.UNAUTHORIZED, message, headers={"WWW-Authenticate": "Bearer"})
+
+
+def _credentials(request: Request) -> tuple[str, str]:
+    scheme, _, given = request.headers.get("authorization", "").partition(" ")
+    return scheme.lower(), given
+
+
+def _is_same(given: str, token: str) -> bool:
+    # Digests have one length, so the time that this takes does not tell the token's.
+    return hmac.compare_digest(*(hashlib.sha256(text.strip().encode()).digest() for text in (given, token)))

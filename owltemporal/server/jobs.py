@@ -1,56 +1,47 @@
-"""The values that the server process and its worker share.
+"""The messages between the server process and its workers.
 
-The settings say what to serve, to whom, and within which limits. A job is one request's work for the worker, which
-sends back a `Reply` or a `Refusal`. The worker chooses the media type of its reply from the offers at the end of this
-module, by the request's Accept header (RFC 9110, section 12.5.1).
+A job is one request's work for a worker, which sends back a `Reply` or a `Refusal`. The worker chooses the media type
+of its reply from the offers at the end of this module, by the request's Accept header (RFC 9110, section 12.5.1).
 """
 
+import pickle
 from collections.abc import Iterator, Mapping
-from dataclasses import field
+from dataclasses import dataclass
 from http import HTTPStatus
-from typing import Any
 
-from owltemporal.core.lazy_dataclass import dataclass
+from owltemporal.server.settings import Limits, Sources
 
-TOKEN_VARIABLE = "OWLTEMPORAL_TOKEN"
+SIZE_BYTES = 8
 
 
-@dataclass(frozen=True)
-class Sources:
-    """What a worker loads or opens as its knowledge base."""
-
-    paths: tuple[str, ...]
-    endpoints: tuple[str, ...]
-    options: Mapping[str, Any]  # the keywords that `load` and `open` share
-    writable: bool
+def framed(message: object) -> bytes:
+    """A message as it goes through a pipe: its size, then its pickle."""
+    data = pickle.dumps(message)
+    return len(data).to_bytes(SIZE_BYTES) + data
 
 
 @dataclass(frozen=True)
-class Limits:
-    """The most that one request may cost, and the most requests and standing queries at a time."""
+class Opened:
+    """What a worker has opened. This is its first message to the server, unless loading fails."""
 
-    seconds: float
-    rows: int
-    request_bytes: int
-    result_bytes: int
-    requests: int  # that run or wait
-    watches: int
+    is_durable: bool
+    files: dict[str, tuple[int, int]]  # the size and time of each that was read
+    notices: tuple[str, ...]
 
 
 @dataclass(frozen=True)
-class Settings:
-    """All that the options of `owltemporal serve` decide."""
+class Start:
+    """The first message to a worker. `first` is what the server's first worker opened, unless this is that one."""
 
     sources: Sources
     limits: Limits
-    host: str
-    port: int
-    semantics: str  # for requests that name none
-    allowed_hosts: tuple[str, ...]
-    allowed_origins: tuple[str, ...]
-    examples: Mapping[str, str]  # queries by title
-    token: str | None = field(repr=False)
-    is_verbose: bool  # whether the worker shows its debug log
+    first: Opened | None
+    is_verbose: bool
+
+
+@dataclass(frozen=True)
+class Stop:
+    """Tells a worker that the job it was given last is no longer wanted."""
 
 
 Time = str | tuple[str | None, str | None] | None
@@ -83,6 +74,13 @@ class Explain:
     question: Question
     row: str | None  # JSON
     accept: str
+
+
+@dataclass(frozen=True)
+class Recognise:
+    """The job of telling whether the blank nodes of a row are this worker's own. If not, the status is 404."""
+
+    row: str
 
 
 @dataclass(frozen=True)
@@ -125,6 +123,34 @@ class Remove:
 
 
 @dataclass(frozen=True)
+class Update:
+    """The job of running a SPARQL update. The graphs take the place of USING and USING NAMED."""
+
+    text: str
+    base: str
+    default_graphs: tuple[str, ...]
+    named_graphs: tuple[str, ...]
+
+
+@dataclass(frozen=True)
+class Patch:
+    """The job of making the change that an update has made on another worker. Both parts are N-Quads."""
+
+    removed: bytes
+    added: bytes
+
+
+Write = Add | Remove | Update | Patch
+
+
+@dataclass(frozen=True)
+class Repeat:
+    """The job of making a write that another worker has made. No limit applies, as it is acknowledged already."""
+
+    write: Write
+
+
+@dataclass(frozen=True)
 class Poll:
     """The job of giving the next event of a standing query. A worker that does not know the `watch` starts it."""
 
@@ -140,8 +166,7 @@ class Unwatch:
     watch: int
 
 
-Write = Add | Remove
-Job = Query | Explain | Check | Outline | ReadGraph | Poll | Unwatch | Write
+Job = Query | Explain | Recognise | Check | Outline | ReadGraph | Poll | Unwatch | Write | Repeat
 
 
 @dataclass(frozen=True)
@@ -153,6 +178,7 @@ class Reply:
     status: HTTPStatus = HTTPStatus.OK
     notices: tuple[str, ...] = ()
     complete: bool | None = None
+    effect: Patch | None = None  # for the other workers to repeat, in place of the write itself
 
 
 @dataclass(eq=False)
@@ -164,9 +190,18 @@ class Refusal(Exception):
     line: int | None = None
     column: int | None = None
     headers: dict[str, str] | None = None
+    is_clean: bool = False  # whether the worker vouches that nothing has changed
 
     def __reduce__(self) -> tuple[object, ...]:
-        return Refusal, (self.status, self.message, self.line, self.column, self.headers)
+        return Refusal, (self.status, self.message, self.line, self.column, self.headers, self.is_clean)
+
+
+def busy(reason: str) -> Refusal:
+    return Refusal(HTTPStatus.SERVICE_UNAVAILABLE, f"{reason} Try again shortly.", headers={"Retry-After": "1"})
+
+
+def client_has_left() -> Refusal:
+    return Refusal(HTTPStatus.REQUEST_TIMEOUT, "The client has gone.")
 
 
 def past_the_time_limit(seconds: float) -> Refusal:

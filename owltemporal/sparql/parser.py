@@ -14,7 +14,7 @@ import re
 import sys
 from collections import deque
 from collections.abc import Iterator, Mapping
-from contextlib import suppress
+from contextlib import contextmanager, suppress
 from dataclasses import replace
 from functools import cache
 from importlib.resources import files
@@ -95,14 +95,22 @@ def parse_query(
 
     The query's own PREFIX and BASE override `prefixes` and `base`. `source` names the text in errors.
     """
+    with reporting_mistakes(text, source) as text:
+        tree, labels = parse_tree(text)
+        terms = TermBuilder(prefixes or {}, base, labels)
+        query = _build_query(tree, terms)
+        check_depth(query.body)
+    return replace(query, undeclared_prefixes=terms.undeclared_prefixes)
+
+
+@contextmanager
+def reporting_mistakes(text: str, source: str | None = None) -> Iterator[str]:
+    """Gives the text ready for parsing, and turns the block's mistakes into errors that point into it."""
     try:
         if len(text) > MAX_CHARACTERS:
             raise LimitError(f"The query has more than {MAX_CHARACTERS:,} characters.")
         text = decode_letters(text.removeprefix("\ufeff"))
-        tree, labels = _parse(text)
-        terms = TermBuilder(prefixes or {}, base, labels)
-        query = _build_query(tree, terms)
-        check_depth(query.body)
+        yield text
     except Mistake as mistake:
         raise syntax.render(mistake, text, source) from None
     except LimitError as error:
@@ -110,19 +118,18 @@ def parse_query(
     except RecursionError:
         # The limit on depth leaves room under Python's default, but the caller may have used that up.
         raise LimitError(f"{source or 'The query'} nests too deeply for Python's stack.") from None
-    return replace(query, undeclared_prefixes=terms.undeclared_prefixes)
 
 
-def _parse(text: str) -> tuple[Branch, set[str]]:
-    """The parse tree, and the labels of the blank nodes in it."""
+def parse_tree(text: str, start: str = "start") -> tuple[Branch, set[str]]:
+    """The parse tree, and the labels of the blank nodes in it. `start` is "update" for an update."""
     if not text.isascii() and (surrogate := re.search(r"[\ud800-\udfff]", text)):
         place = Token("UNKNOWN", surrogate[0], surrogate.start())
         raise Mistake("this is not a Unicode character", place, "Save the query as UTF-8.")
-    parser = _shared_parser().parse_interactive("")
+    parser = _shared_parser(start).parse_interactive("")
     recent: deque[Token] = deque(maxlen=8)
     labels = set()
     try:
-        for token in tokenize(text, _terminals()):
+        for token in tokenize(text, _terminals(start)):
             parser.feed_token(token)
             recent.append(token)
             if token.type == "BLANK_NODE":
@@ -131,16 +138,20 @@ def _parse(text: str) -> tuple[Branch, set[str]]:
         return parser.feed_token(Token(syntax.END, "", end)), labels
     except UnexpectedToken as error:
         accepted = parser.accepts()  # type: ignore[no-untyped-call]
-        raise syntax.unexpected(error.token, recent, accepted, _terminals()) from None
+        raise syntax.unexpected(error.token, recent, accepted, _terminals(start)) from None
 
 
-def _build_query(tree: Branch, terms: TermBuilder) -> algebra.Query:
-    prologue, form = tree.children
+def declare(prologue: Branch, terms: TermBuilder) -> None:
     for declaration in prologue.children:
         if declaration.data == "base":
             terms.declare_base(*declaration.children)
         else:
             terms.declare_prefix(*declaration.children)
+
+
+def _build_query(tree: Branch, terms: TermBuilder) -> algebra.Query:
+    prologue, form = tree.children
+    declare(prologue, terms)
     found = parts(form)
     template = _template(found.get("template") or found.get("short_template"), terms)
     implied = algebra.Basic(tuple(item.triple for item in template)) if "short_template" in found else None
@@ -246,15 +257,15 @@ def _stray_character(token: Token) -> Mistake:
 
 
 @cache
-def _shared_parser() -> lark.Lark:
+def _shared_parser(start: str) -> lark.Lark:
     """One parser for all threads: each parse keeps its own stacks."""
-    return load_parser(cache_folder())
+    return load_parser(cache_folder(), start)
 
 
 @cache
-def _terminals() -> dict[str, str]:
+def _terminals(start: str) -> dict[str, str]:
     """The grammar's name for each keyword and symbol."""
-    return {terminal.pattern.value: terminal.name for terminal in _shared_parser().terminals}
+    return {terminal.pattern.value: terminal.name for terminal in _shared_parser(start).terminals}
 
 
 def cache_folder() -> Path | None:
@@ -268,14 +279,15 @@ def cache_folder() -> Path | None:
         return None
 
 
-def load_parser(folder: Path | None) -> lark.Lark:
+def load_parser(folder: Path | None, start: str = "start") -> lark.Lark:
     """Load the tables from `folder`, or build them and try to leave them there."""
-    grammar = files("owltemporal.sparql").joinpath("grammar.lark").read_text(encoding="utf-8")
+    names = ["grammar.lark", "update.lark"] if start == "update" else ["grammar.lark"]
+    grammar = "".join(files("owltemporal.sparql").joinpath(name).read_text(encoding="utf-8") for name in names)
     key = hashlib.sha256(f"{lark.__version__} {sys.version_info[:2]} {grammar}".encode()).hexdigest()
     path = None if folder is None else folder / f"grammar-{key[:24]}.pickle"
     if path is not None and (saved := _read_tables(path)) is not None:
         return lark.Lark.load(io.BytesIO(saved))
-    parser = lark.Lark(grammar, parser="lalr", lexer="basic", maybe_placeholders=False)
+    parser = lark.Lark(grammar, start=start, parser="lalr", lexer="basic", maybe_placeholders=False)
     if path is not None:
         buffer = io.BytesIO()
         parser.save(buffer)

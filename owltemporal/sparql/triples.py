@@ -201,7 +201,7 @@ class TripleBuilder:
             verb, *objects = property_.children
             predicate = self._terms.variable(verb) if kind(verb) == "VARIABLE" else self._path(verb)
             if self._owners is None and not isinstance(predicate, NamedNode | Variable):
-                raise Mistake("a CONSTRUCT template cannot hold a property path", property_)
+                raise Mistake("a template cannot hold a property path", property_)
             for object_ in objects:
                 # A triple goes before those nested in its object, so variables keep their written order.
                 position = len(self.triples)

@@ -3,6 +3,7 @@
 import json
 import os
 import signal
+import socket
 import subprocess
 import sys
 import tempfile
@@ -16,6 +17,7 @@ import pytest
 ROOT = Path(__file__).resolve().parents[2]
 DATACENTRE = ROOT / "examples" / "datacentre"
 TOKEN = "a-token-for-the-tests"
+READ_TOKEN = "a-token-for-reading"
 EX = "http://example.org/"
 PREFIXES = f"""\
 @prefix : <{EX}> .
@@ -28,11 +30,17 @@ needs_linux = pytest.mark.skipif(sys.platform != "linux", reason="finds the work
 
 
 class Server:
-    def __init__(self, *arguments):
+    def __init__(self, *arguments, workers=1):
         self._log = tempfile.TemporaryFile()  # noqa: SIM115
         self.process = subprocess.Popen(
-            [sys.executable, "-m", "owltemporal", "serve", "--port", "0", *map(str, arguments)],
-            env={**os.environ, "OWLTEMPORAL_TOKEN": TOKEN, "POLARS_MAX_THREADS": "1"},
+            [sys.executable, "-m", "owltemporal", "serve", "--port", "0", f"--workers={workers}", *map(str, arguments)],
+            env={
+                **os.environ,
+                "OWLTEMPORAL_TOKEN": TOKEN,
+                "OWLTEMPORAL_READ_TOKEN": READ_TOKEN,
+                "POLARS_MAX_THREADS": "1",
+                "OPENBLAS_NUM_THREADS": "1",
+            },
             stdout=subprocess.PIPE,
             stderr=self._log,
             text=True,
@@ -60,11 +68,29 @@ class Server:
         return os.pread(self._log.fileno(), 1 << 20, 0).decode()
 
     @property
-    def worker(self):
+    def workers(self):
         tasks = Path(f"/proc/{self.process.pid}/task")
-        children = [int(child) for path in tasks.glob("*/children") for child in path.read_text().split()]
-        (worker,) = (child for child in children if b"spawn_main" in Path(f"/proc/{child}/cmdline").read_bytes())
+        return sorted(int(child) for path in tasks.glob("*/children") for child in path.read_text().split())
+
+    @property
+    def worker(self):
+        (worker,) = self.workers
         return worker
+
+    def metric(self, name):
+        lines = self.http.get("metrics").text.splitlines()
+        return next((float(line.split()[-1]) for line in lines if line.startswith(f"owltemporal_{name} ")), 0)
+
+    def update(self, text, **parameters):
+        headers = {"Authorization": f"Bearer {TOKEN}"}
+        return self.http.post("update", data={"update": text, **parameters}, headers=headers)
+
+    def connection(self, path, **parameters):
+        """A socket on which a request has been sent."""
+        target = httpx.URL(f"/{path}", params=parameters).raw_path
+        connection = socket.create_connection(("127.0.0.1", self.http.base_url.port))
+        connection.sendall(b"GET %s HTTP/1.1\r\nHost: localhost\r\n\r\n" % target)
+        return connection
 
     def stall(self):
         """To the server, a stopped worker looks like one in native code that does not return."""
@@ -86,15 +112,18 @@ class Server:
         return self.write("PUT", PREFIXES + triples, graph=EX + name, **parameters)
 
     @contextmanager
-    def watching(self, text, **parameters):
-        """Gives the name and the data of each event."""
+    def watching(self, text, after=None, **parameters):
+        """Gives the name and the data of each event, and keeps its id in `last_event_id`."""
 
         def events(lines):
             for line in lines:
+                if line.startswith("id: "):
+                    self.last_event_id = line.removeprefix("id: ")
                 if line.startswith("event: "):
                     yield line.removeprefix("event: "), json.loads(next(lines).removeprefix("data: "))
 
-        with self.http.stream("GET", "watch", params={"query": text, **parameters}) as response:
+        headers = {} if after is None else {"Last-Event-ID": after}
+        with self.http.stream("GET", "watch", params={"query": text, **parameters}, headers=headers) as response:
             assert response.status_code == 200, response.read()
             assert response.headers["content-type"].startswith("text/event-stream")
             yield events(response.iter_lines())

@@ -9,7 +9,7 @@ import rdflib
 from rdflib.plugins.stores.sparqlstore import SPARQLStore
 from SPARQLWrapper import JSON, POST, SPARQLWrapper
 
-from tests.server.support import Server
+from tests.server.support import TOKEN, Server
 from tests.shared import SHARED, needs_shared
 
 pytestmark = needs_shared
@@ -58,31 +58,35 @@ def test_curl(storms):
 
 
 def test_the_w3c_protocol_tests(tmp_path):
-    """All but those that need SPARQL Update to work."""
     manifest = rdflib.Graph().parse(PROTOCOL / "manifest.ttl")
     data = pyoxigraph.Store()
     for graph in manifest.objects(None, UT.graphData):
         name, file = manifest.value(graph, rdflib.RDFS.label), manifest.value(graph, UT.graph).rpartition("/")[2]
         data.load(path=PROTOCOL / file, to_graph=pyoxigraph.NamedNode(str(name)))
     data.dump(tmp_path / "data.nq", pyoxigraph.RdfFormat.N_QUADS)
-    tests = [test for test in manifest.subjects(rdflib.RDF.type, MF.ProtocolTest) if "#update_" not in test]
-    assert len(tests) == 27
-    with Server(tmp_path / "data.nq") as server:
+    tests = sorted(manifest.subjects(rdflib.RDF.type, MF.ProtocolTest), key=lambda test: "#update_" in test)
+    assert len(tests) == 34
+    with Server(tmp_path / "data.nq", "--writable") as server:
         for test in tests:
             for request in manifest.items(manifest.value(manifest.value(test, MF.action), HT.requests)):
-                _check(manifest, manifest.value(request, HT.resp), _send(manifest, request, server), test)
+                _check(manifest, manifest.value(request, HT.resp), _send(manifest, request, server, test), test)
 
 
-def _send(manifest, request, server):
-    body, headers = manifest.value(request, HT.body), manifest.value(request, HT.headers)
+def _send(manifest, request, server, test):
+    """The suite has one address for both operations, and here updates have their own."""
+    body, listed = manifest.value(request, HT.body), manifest.value(request, HT.headers)
+    headers = {
+        str(manifest.value(header, HT.fieldName)): str(manifest.value(header, HT.fieldValue))
+        for header in (manifest.items(listed) if listed else ())
+    }
+    path = str(manifest.value(request, HT.absolutePath))
+    if "update_" in test and "application/sparql-query" not in headers.values():
+        path, headers["Authorization"] = path.replace("/sparql/", "/update"), f"Bearer {TOKEN}"
     return server.http.request(
         str(manifest.value(request, HT.methodName)),
-        str(manifest.value(request, HT.absolutePath)),
+        path,
         content=body and manifest.value(body, CNT.chars).encode(manifest.value(body, CNT.characterEncoding) or "utf-8"),
-        headers={
-            str(manifest.value(header, HT.fieldName)): str(manifest.value(header, HT.fieldValue))
-            for header in (manifest.items(headers) if headers else ())
-        },
+        headers=headers,
     )
 
 

@@ -62,3 +62,25 @@ def test_their_number_is_limited_and_a_closed_one_makes_room(small):
         with small.watching(UP):
             assert status() == 503
         eventually(lambda: status() == 200)
+
+
+def test_a_client_that_comes_back_gets_what_it_missed(small):
+    with small.watching(UP) as events:
+        told(events)
+        seen = small.last_event_id
+        small.put("g", ":b a :Up .", time=2)
+        told(events)  # as if this were lost on its way
+    small.put("h", ":c a :Up .", time=2)
+    with small.watching(UP, after=seen) as events:
+        assert [told(events), told(events)] == [("changes", ["went a", "appeared b"]), ("changes", ["appeared c"])]
+        assert small.last_event_id != seen
+
+
+def test_an_id_that_does_not_fit_gives_all_the_rows(small):
+    with small.watching(UP) as events:
+        told(events)
+    seen = small.last_event_id
+    for text, event_id in ((UP + " LIMIT 5", seen), (UP, seen + "0"), (UP, "of another server")):
+        eventually(lambda: small.metric("watches") == 0)
+        with small.watching(text, after=event_id) as events:
+            assert told(events) == ("rows", ["appeared a"])

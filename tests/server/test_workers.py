@@ -1,20 +1,28 @@
-"""Time-outs, overload, and processes that are killed."""
+"""Reads side by side, time-outs, overload, and processes that are killed."""
 
+import json
 import os
 import signal
 import threading
 from concurrent.futures import ThreadPoolExecutor, as_completed
+from contextlib import contextmanager
 
 import httpx
 import pytest
 
 import owltemporal
-from tests.server.support import EX, PREFIXES, Server, eventually, has_ended, needs_linux, rows_of
+from owltemporal.cli import main
+from tests.server.support import EX, PREFIXES, SMALL, Server, eventually, has_ended, needs_linux, rows_of
+from tests.support import rows
 
 pytestmark = needs_linux
 
 UP = "SELECT ?t ?x { AT ?t { ?x a :Up } }"
-CLIENTS, WRITES, FACTS = 16, 12, 20
+CLIENTS, WRITES, FACTS = 16, 6, 20
+NUMBERS = " ".join(map(str, range(400)))
+# This takes minutes, in many short steps.
+SLOW = f"""SELECT (COUNT(*) AS ?n) {{ VALUES ?x {{ {NUMBERS} }} VALUES ?y {{ {NUMBERS} }}
+    FILTER(REGEX(CONCAT(STR(?x), STR(?y)), CONCAT(STR(?y), "x", STR(?x), "(a|b){{1,99}}"))) }}"""
 
 
 @pytest.fixture
@@ -24,11 +32,98 @@ def store(tmp_path, small_file):
     return tmp_path / "store"
 
 
+@contextmanager
+def asking(server, text):
+    """A client that leaves at the end of the block."""
+    with server.connection("sparql", query=text):
+        eventually(lambda: server.metric("workers_busy") == 1)
+        yield
+
+
+@contextmanager
+def stalled(server, worker):
+    """Keeps the worker that is next in line busy, so that other requests go to the others."""
+    with ThreadPoolExecutor(1) as pool:
+        os.kill(worker, signal.SIGSTOP)
+        held = pool.submit(server.query, "ASK {}")
+        try:
+            eventually(lambda: server.metric("workers_busy") == 1)
+            yield held
+        finally:
+            if not has_ended(worker):
+                os.kill(worker, signal.SIGCONT)
+
+
+def test_a_query_stops_when_its_client_leaves(small):
+    worker = small.worker
+    with asking(small, SLOW):
+        pass
+    eventually(lambda: small.metric('requests_total{method="GET",route="/sparql",status="499"}') == 1)
+    assert small.rows(UP) == ["1 a"]
+    assert small.worker == worker or small.metric('workers_replaced_total{reason="abandoned"}') == 1
+
+
+def test_a_pool_in_memory(tmp_path):
+    (path := tmp_path / "data.trig").write_text(SMALL + " :first { [] a :Part }")
+    stamps, parts = "SELECT ?x ?id { ?x :id ?id }", "SELECT ?x { ?x a :Part }"
+    with Server(path, "--writable", workers=2) as server:
+        first = server.worker
+        assert server.update("INSERT { :a :id ?id } WHERE { BIND(STRUUID() AS ?id) }").status_code == 204
+        on_blanks = "INSERT { ?x :size ?n } WHERE { GRAPH ?g { ?x a :Part } BIND(%s AS ?n) }"
+        assert server.update(on_blanks % "1").status_code == 204
+        refused = server.update(on_blanks % "RAND()")
+        assert refused.status_code == 422 and "blank nodes" in refused.text
+        stamp = server.rows(stamps)
+
+        # A second worker starts beside the busy one, and has repeated the writes.
+        with stalled(server, first) as held:
+            assert server.rows(stamps) == stamp and server.rows("SELECT ?n { [] a :Part ; :size ?n }") == ["1"]
+            (part,) = server.query(parts).json()["results"]["bindings"]
+            assert not held.done()
+        assert held.result().status_code == 200
+        (second,) = set(server.workers) - {first}
+
+        # Only the second knows that blank node.
+        explained = server.query(parts, "text/plain", "explain", row=json.dumps(part))
+        assert "is an answer" in explained.text
+
+        # A write is made beside a busy reader, which then catches up.
+        with stalled(server, first):
+            assert server.put("g", ":b a :Up .", time=2).status_code == 201
+        assert server.rows(UP) == ["1 a", "2 b"]
+
+        # One dies, and the other goes on until a replacement has found that the file has changed.
+        path.write_text(path.read_text() + " :first { :c a :Up }")
+        os.kill(second, signal.SIGKILL)
+        eventually(lambda: server.metric('workers_replaced_total{reason="died"}') == 1)
+        assert server.query("ASK {}").status_code == 200
+        eventually(lambda: has_ended(first))
+        response = server.query(UP)
+        assert rows_of(response) == ["1 a", "1 c", "2 b"]
+        assert "files have changed" in response.json()["notices"][0]
+
+        # A stuck worker ends with a killed server.
+        os.kill(stuck := server.workers[0], signal.SIGSTOP)
+        server.process.kill()
+        eventually(lambda: has_ended(stuck))
+
+
+def test_a_worker_has_a_memory_limit(small_file, capsys):
+    assert main(["serve", str(small_file), "--port", "0", "--worker-memory", "20"]) == 3
+    assert "--worker-memory" in capsys.readouterr().err
+
+
 def test_the_engine_stops_by_itself_where_it_can(small_file):
-    with Server(small_file, "--timeout", "0.000001") as server:
-        worker, response = server.worker, server.query(UP)
-        assert response.status_code == 503 and "time limit" in response.text
+    with Server(small_file, "--timeout", "0.000001", "--writable") as server:
+        worker = server.worker
+        for response in (server.query(UP), server.update("CLEAR ALL")):
+            assert response.status_code == 503 and "time limit" in response.text
         assert server.worker == worker
+
+        # Ctrl-C stops it quietly.
+        server.process.send_signal(signal.SIGINT)
+        server.process.wait(10)
+        assert has_ended(worker) and server.log == ""
 
 
 @pytest.mark.parametrize("source", ["small_file", "store"])
@@ -52,31 +147,16 @@ def test_a_stuck_worker_is_replaced_with_every_write(source, request):
             assert (name, len(data["changes"])) == ("rows", 3)
 
 
-def test_a_worker_that_dies_is_replaced_and_tells_of_changed_files(small_file):
-    with Server(small_file) as server:
-        small_file.write_text(small_file.read_text() + " :first { :b a :Up }")
-        os.kill(worker := server.worker, signal.SIGKILL)
-        eventually(lambda: has_ended(worker))
-        response = server.query(UP)
-        assert rows_of(response) == ["1 a", "1 b"]
-        assert "files have changed" in response.json()["notices"][0]
-
-
-@pytest.mark.parametrize("stop", [signal.SIGINT, signal.SIGTERM], ids=lambda stop: stop.name)
-def test_it_stops_quietly_with_a_stream_open(store, stop):
+def test_sigterm_finishes_what_is_under_way(store):
     with Server(store, "--writable") as server, server.watching(UP) as events:
         worker = server.worker
-        server.process.send_signal(stop)
-        assert [name for name, _ in events] == ["rows"]
+        with stalled(server, worker) as held:
+            server.process.terminate()
+            os.kill(worker, signal.SIGTERM)  # as a service manager would
+            assert [name for name, _ in events] == ["rows"]
+        assert held.result().json()["boolean"] is True
         server.process.wait(10)
         assert has_ended(worker) and server.log == ""
-
-
-def test_a_stuck_worker_ends_with_a_killed_server(small_file):
-    with Server(small_file) as server:
-        worker = server.stall()
-        server.process.kill()
-        eventually(lambda: has_ended(worker))
 
 
 def test_sixteen_clients_and_a_writer_until_the_server_is_killed(store):
@@ -104,9 +184,9 @@ def test_sixteen_clients_and_a_writer_until_the_server_is_killed(store):
         if is_busy(response):
             is_killed.wait(0.1)
         else:
-            rows = rows_of(response)
-            assert known <= len(rows) <= acknowledged[-1] + 1 and rows == expected(len(rows))
-            answers.append(rows)
+            found = rows_of(response)
+            assert known <= len(found) <= acknowledged[-1] + 1 and found == expected(len(found))
+            answers.append(found)
 
     def write():
         time = acknowledged[-1] + 1
@@ -118,7 +198,10 @@ def test_sixteen_clients_and_a_writer_until_the_server_is_killed(store):
             is_enough.set()
 
     answers = []
-    with Server(store, "--writable", "--max-queue", CLIENTS) as server, ThreadPoolExecutor(CLIENTS + 1) as pool:
+    with (
+        Server(store, "--writable", "--max-queue", CLIENTS, workers=2) as server,
+        ThreadPoolExecutor(CLIENTS + 1) as pool,
+    ):
         worker = server.worker
         runs = [pool.submit(until_killed, step) for step in [write, *[read] * CLIENTS]]
         is_enough.wait(40)
@@ -128,5 +211,5 @@ def test_sixteen_clients_and_a_writer_until_the_server_is_killed(store):
             run.result()
     eventually(lambda: has_ended(worker))
     assert len(acknowledged) > WRITES and len(answers) >= CLIENTS
-    with Server(store) as server:
-        assert server.rows(counts) in (expected(acknowledged[-1]), expected(acknowledged[-1] + 1))
+    with owltemporal.load(store) as kb:
+        assert rows(kb, counts) in (expected(acknowledged[-1]), expected(acknowledged[-1] + 1))

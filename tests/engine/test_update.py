@@ -1,0 +1,158 @@
+"""`kb.update`: SPARQL 1.1 Update on the stated triples."""
+
+import io
+import random
+import socket
+
+import pytest
+from pyoxigraph import RdfFormat, Store
+
+import owltemporal
+from owltemporal.knowledge_base import engine_of
+from owltemporal.sources.fact_source import parse_quads
+from tests.support import rows
+
+PREFIXES = {"": "http://example.org/", "ot": "https://w3id.org/owltemporal#"}
+DATA = """PREFIX : <http://example.org/> PREFIX ot: <https://w3id.org/owltemporal#>
+PREFIX rdfs: <http://www.w3.org/2000/01/rdf-schema#>
+:Up rdfs:subClassOf :Known . :g1 ot:time 1 . :g2 ot:time 2 .
+:g1 { :a a :Up ; :load 0 . :b :load 3 } :g2 { :b a :Up ; :part [ :load 6 ] }
+"""
+UP = "SELECT ?t ?x { AT ?t { ?x a :Up } }"
+
+
+def stated(kb):
+    store = Store()
+    store.extend(parse_quads(engine_of(kb).state.dataset.source.all_quads()))
+    return set(store)
+
+
+@pytest.fixture(params=["memory", "store"])
+def kb(request, tmp_path):
+    with owltemporal.load() if request.param == "memory" else owltemporal.open(tmp_path / "s", create=True) as kb:
+        kb.add(DATA)
+        yield kb
+
+
+def test_snapshots_and_axioms_come_and_go(kb):
+    watch = kb.watch("SELECT ?x { ?x a :Known }")
+    watch.poll()
+    kb.update("INSERT DATA { :g3 ot:time 3 . :On rdfs:subClassOf :Up GRAPH :g3 { :c a :On } } ; DROP GRAPH :g1")
+    assert rows(kb, UP) == ["2 b", "3 c"]
+    assert [(change.kind, change.row["x"][-1]) for change in watch.poll()] == [("went", "b"), ("appeared", "c")]
+    kb.update("DELETE WHERE { :g3 ot:time ?t GRAPH :g3 { ?s ?p ?o } }")
+    assert rows(kb, "SELECT ?t { AT ?t {} }") == ["1", "2"]
+
+
+def test_it_matches_only_what_is_stated(kb):
+    before = stated(kb)
+    kb.update("DELETE { GRAPH ?g { ?x a :Up } } WHERE { GRAPH ?g { ?x a :Known } } ; DELETE WHERE { ?x a :Up }")
+    assert stated(kb) == before
+
+
+def test_expressions_have_the_values_that_queries_give_them(kb):
+    kb.update(
+        """DELETE { GRAPH ?g { ?x :load ?old } } INSERT { GRAPH ?g { ?x :load ?new } }
+        WHERE { GRAPH ?g { ?x :load ?old } BIND(?old / 1.5 AS ?part) BIND(xsd:integer(?part) AS ?new)
+                FILTER(!BOUND(?none) && (?part >= 0 || EXISTS { ?x a :Down })) }"""
+    )
+    assert rows(kb, "SELECT ?n { ONCE { ?x :load ?n } }") == ["0", "2", "4"]
+    assert rows(kb, "SELECT ?n { :b :part/:load ?n }") == ["4"]
+    with pytest.warns(owltemporal.Notice, match="divides by zero"):
+        kb.update("INSERT { :a :ratio ?r } WHERE { BIND(1 / 0 AS ?r) }")
+
+
+def test_a_volatile_function_has_a_value_for_each_row(kb):
+    kb.update("INSERT { ?x :id ?id } WHERE { GRAPH :g1 { ?x :load ?n } BIND(CONCAT(STR(?n * 0), STRUUID()) AS ?id) }")
+    assert rows(kb, "SELECT (COUNT(DISTINCT ?id) AS ?n) { ?x :id ?id }") == ["2"]
+
+
+@pytest.mark.parametrize(
+    ("last", "error", "words"),
+    [
+        ("COPY :missing TO :g2", owltemporal.InputError, "no graph"),
+        ("CREATE GRAPH :g2", owltemporal.InputError, "exists"),
+        ("INSERT DATA { :g2 ot:time 'soon' }", owltemporal.InputError, "soon"),
+        ("INSERT DATA { ?x a :Up }", owltemporal.QuerySyntaxError, "Line 1, column"),
+        ("INSERT { ?x a :Old } WHERE { ONCE { ?x a :Up } }", owltemporal.UnsupportedError, "temporal"),
+        ("INSERT { :a :b ?c } WHERE { BIND(:f(1) AS ?c) }", owltemporal.UnsupportedError, "function"),
+    ],
+)
+def test_it_is_all_or_nothing(kb, last, error, words):
+    before = stated(kb)
+    with pytest.raises(error, match=words):
+        kb.update(f"DROP GRAPH :g1 ; INSERT DATA {{ GRAPH :g2 {{ :c a :Up }} }} ; {last}")
+    assert stated(kb) == before
+    assert rows(kb, UP) == ["1 a", "2 b"]
+
+
+def test_it_keeps_to_its_time_limit(kb):
+    with pytest.raises(owltemporal.LimitError, match="Nothing was changed"):
+        kb.update("CLEAR ALL", timeout=1e-9)
+    assert rows(kb, UP) == ["1 a", "2 b"]
+
+
+def test_it_opens_no_address():
+    kb = owltemporal.load()
+    with socket.create_server(("127.0.0.1", 0)) as listener:
+        address = f"<http://127.0.0.1:{listener.getsockname()[1]}/>"
+        service = f"SERVICE SILENT {address} {{ ?s ?p ?o }}"
+        for text in (
+            f"LOAD {address}",
+            f"CLEAR ALL ; \\u004coad SILENT {address} INTO GRAPH <urn:g>",
+            f"INSERT {{ ?s ?p ?o }} WHERE {{ {service} }}",
+            f"INSERT {{ ?s ?p ?o }} WHERE {{ {{ SELECT (SUM(IF(EXISTS {{ {service} }}, 1, 0)) AS ?o) {{}} }} }}",
+        ):
+            with pytest.raises(owltemporal.UnsupportedError, match="is refused"):
+                kb.update(text)
+        kb.update(f"INSERT {{ ?s ?p ?o }} USING {address} WHERE {{ ?s ?p ?o }}")
+        listener.setblocking(False)
+        with pytest.raises(BlockingIOError):
+            listener.accept()
+
+
+@pytest.mark.filterwarnings("ignore::owltemporal.Notice")
+def test_a_missing_import_makes_answers_incomplete(kb):
+    kb.update("INSERT DATA { :mine owl:imports :theirs }")
+    assert not kb.query(UP).complete
+    kb.update("INSERT DATA { :theirs a owl:Ontology }")
+    assert kb.query(UP).complete
+
+
+def test_sources_that_are_read_in_place_are_not_changed():
+    with pytest.raises(owltemporal.InputError, match="never changed"):
+        owltemporal.load(Store()).update("CLEAR ALL")
+
+
+def random_operation(rng):
+    def quad(subjects=(":a", ":b"), values=(":a", ":b", "1")):
+        triple = f"{rng.choice(subjects)} {rng.choice([':p', ':q'])} {rng.choice(values)} ."
+        return rng.choice([triple, f"GRAPH :g1 {{ {triple} }}", f"GRAPH :g2 {{ {triple} }}"])
+
+    some, graph = quad(["?s"], ["?o"]), rng.choice([":g1", ":g2"])
+    return rng.choice(
+        [
+            f"INSERT DATA {{ {quad()} {quad()} {quad()} }}",
+            f"INSERT DATA {{ {quad()} {quad()} }}",
+            f"DELETE DATA {{ {quad()} {quad()} }}",
+            f"DELETE WHERE {{ {some} }}",
+            f"DELETE {{ {some} }} INSERT {{ {quad(['?o', '?s'], ['?s'])} }} WHERE {{ {some} FILTER(?s != ?o) }}",
+            f"WITH {graph} INSERT {{ ?s :q ?o }} WHERE {{ ?s :p+ ?o }}",
+            "INSERT { GRAPH ?g { ?s :q ?o } } WHERE { GRAPH ?g { ?s :p ?o } MINUS { ?s :q ?o } }",
+            f"CLEAR SILENT {rng.choice(['DEFAULT', 'NAMED', f'GRAPH {graph}'])}",
+            f"ADD DEFAULT TO {graph}",
+        ]
+    )
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_random_updates_do_what_oxigraph_does(seed):
+    rng, start = random.Random(seed), "PREFIX : <http://example.org/> :a :p :b . :g1 { :b :p :a , 1 }"
+    kb, reference = owltemporal.load(io.StringIO(start)), Store()
+    reference.load(start, RdfFormat.TRIG)
+    for _ in range(8):
+        operations = [random_operation(rng) for _ in range(rng.randint(1, 4))]
+        kb.update(" ; ".join(operations))
+        for operation in operations:
+            reference.update(operation, prefixes=PREFIXES)
+        assert stated(kb) == set(reference), operations
