@@ -62,9 +62,9 @@ def load(
 
     `step` makes the timeline a regular grid, such as "PT5M", "P1D" or 1. `time_property` names the property
     that dates the graphs, and `timezone` the zone of times that have none. With `strict`, an axiom that
-    cannot be used in full, or an import that is missing, is an error. With `prefer="newer"`, the later of two
-    facts of equal priority wins. `progress` is told what is being done, now and during later calls. Past
-    `load_timeout` seconds, loading raises LimitError.
+    cannot be used in full, or an import that is missing, is an error. `prefer` says which of two facts of equal
+    priority wins: "newer", "majority", or both in order, as in "majority,newer". `progress` is told what is being
+    done, now and during later calls. Past `load_timeout` seconds, loading raises LimitError.
 
     Text, tables and pictures for people show labels beside names: in the `language` given, such as "de", where there
     is a choice. `labels=False` turns them off.
@@ -183,7 +183,7 @@ class KnowledgeBase:
 
         `semantics` is "classical", "iar" or "sure", "ar" or "likely", "brave" or "possible", or "all". The
         query is asked `at` the last time point unless another time is given. `bindings` gives variables their
-        values. `prefer` is "newer" or "none", in place of what `load` was given. Past `timeout` seconds it raises
+        values. `prefer` takes the place of what `load` was given. Past `timeout` seconds it raises
         LimitError.
         """
         return answer_query(self._engine, text, semantics, at, bindings, prefer, timeout)

@@ -279,7 +279,7 @@ CHOICES = {
     "check data.trig --format": FORMATS,
     "check data.trig --witness :Up --format": "text json svg html",
     "check data.trig --entails axioms.ttl --format": "text json html",
-    "check data.trig --prefer": "newer none",
+    "check data.trig --prefer": "newer majority majority,newer newer,majority none",
     "check data.trig --date-order": "dmy mdy ymd",
     "check data.trig --decimal-mark": ". ,",
     "check data.trig --map": "sosa ldes",

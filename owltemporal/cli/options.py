@@ -94,9 +94,9 @@ def add_sources(parser: argparse.ArgumentParser) -> None:
     group.add_argument(
         "--prefer",
         type=str.lower,
-        choices=("newer", "none"),
-        metavar="newer",
-        help="among conflicting facts of equal priority, let the later one win",
+        choices=("newer", "majority", "majority,newer", "newer,majority", "none"),
+        metavar="RULE",
+        help="which of two conflicting facts of equal priority wins: newer, majority, or both as in majority,newer",
     )
     group.add_argument(
         "--strict", action="store_true", help="fail if an axiom is left out, or an import or ot: term is missing"

@@ -11,7 +11,7 @@ from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from contextlib import AbstractContextManager, contextmanager, suppress
 from datetime import date, datetime, timedelta
 from types import FrameType
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 from weakref import WeakSet
 
 import rdflib
@@ -28,6 +28,7 @@ from owltemporal.engine.semantics import read_semantics, timeout_advice
 from owltemporal.engine.state import Overlay, Progress, State, compile_ontology
 from owltemporal.errors import Error, InputError, LimitError, Notice, UnsupportedError
 from owltemporal.evaluation.facts import Facts
+from owltemporal.output.lazy import Lazy
 from owltemporal.output.naming import Naming
 from owltemporal.repairs.conflicts import Preference, read_preference
 from owltemporal.sources.dataset import Dataset
@@ -65,6 +66,7 @@ class Engine:
         self.guards: list[Callable[[Change], None]] = []  # see the state after a change, and raise to refuse it
         self.listeners: list[Callable[[Change], None]] = []  # called with each change once it is made
         self._asked: WeakSet[State] = WeakSet()  # the states that a result or a report may still read
+        self.put_off: WeakSet[Lazy[Any]] = WeakSet()  # work that reads the store, and so is done before it changes
         self._lock = threading.RLock()
         self.labels = labels or Labels()
         self.labels.follow(dataset.source)
@@ -226,8 +228,7 @@ class Engine:
             if self.store.is_closed:
                 return
             try:
-                for state in self._asked:
-                    state.read_ahead()
+                self._read_ahead(self._asked)
                 if self.state.was_found_consistent:
                     self.store.note_consistency()
             finally:
@@ -255,8 +256,7 @@ class Engine:
     def _commit(self, change: Change) -> None:
         """Make the change and move to its state, unless strictness or a guard refuses that state."""
         before, earlier = self.state, {self.state, *self._asked}
-        for state in earlier:
-            state.read_ahead()
+        self._read_ahead(earlier)
         before.progress("Changing the store")
         changes = self.store.changes
         try:
@@ -281,6 +281,14 @@ class Engine:
                 with no_time_limit():
                     self.state = self.state.with_facts(Facts(compacted, TermDictionary()))
                     self.labels.follow(compacted.source)
+
+    def _read_ahead(self, states: Iterable[State]) -> None:
+        """Read what results and reports may still need of the store as it is now."""
+        for state in states:
+            state.read_ahead()
+        for work in list(self.put_off):
+            work.settle()
+        self.put_off.clear()
 
     def _check_for_later(self) -> None:
         """Every query needs to know whether there are conflicts. A durable store can remember that there are none."""

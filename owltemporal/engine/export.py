@@ -11,8 +11,8 @@ from enum import StrEnum
 import polars as pl
 
 from owltemporal.core.incompleteness import Incompleteness
-from owltemporal.core.namespaces import OT, OWL, RDF, STANDARD_PREFIXES
-from owltemporal.core.terms import is_in_namespace, plain_text
+from owltemporal.core.namespaces import OT, OWL, RDF
+from owltemporal.core.terms import plain_text
 from owltemporal.core.text import counted
 from owltemporal.engine.engine import Engine, Timeout, warn
 from owltemporal.engine.notices import omitted_for
@@ -38,11 +38,16 @@ from owltemporal.output.rdf import CHOOSE_GRAPHS, QUAD, TRIPLE
 from owltemporal.planning.scans import GRAPH, PLACES
 from owltemporal.reasoning.rules import CONTRADICTION, Predicate
 from owltemporal.repairs.repairs import dropped_by_one_repair
+from owltemporal.sources.dataset import Dataset
 from owltemporal.sources.vocabulary import ANNOTATION_LINKS, OWN_PROPERTIES
 
 _PERIODS_WRITTEN_OUT = (
     "Values that last are written with their periods, and ot:lasts is left out: on the exported facts it would give "
     "other periods. Export all facts, without what is entailed, to keep it."
+)
+_HOW_TIES_ARE_SETTLED = (
+    "The repair settles a tie the same way on every run, but no better than by chance. "
+    "To decide, use prefer, ot:priority or ot:preferredTo."
 )
 
 
@@ -103,10 +108,10 @@ def _export(overlay: Overlay, keep: _Keep, entailed: bool, formats: Sequence[For
     # With other snapshots than those stated, ot:lasts would give other periods. Then the periods are written out.
     has_periods = bool(overlay.facts.lasting) and (drops or entailed)
     statements = _statements(overlay, with_lasting_periods=has_periods)
-    times = with_time_terms(overlay.dataset.stated_times, timeline)
+    times = with_time_terms(_with_sources(overlay.dataset), timeline)
     labels = BlankLabels(pl.concat([statements.select(QUAD), dating_quads(times).with_columns(graph=pl.lit(""))]))
     statements = statements.with_columns(labels.relabel(statements[name]) for name in QUAD)
-    layout = GraphLayout(times.with_columns(labels.relabel(times["graph"])))
+    layout = GraphLayout(times.with_columns(labels.relabel(times[name]) for name in ("graph", "source")))
 
     dropped = _dropped(overlay, keep, labels) if drops else statements.clear()
     dropped = dropped.select(FACT)
@@ -122,8 +127,15 @@ def _export(overlay: Overlay, keep: _Keep, entailed: bool, formats: Sequence[For
         )
 
     quads = laid_out(kept, with_empty_graphs=True)
-    kept_count = _about_individuals(overlay, kept).select(FACT).n_unique()
+    kept_count = kept.filter(overlay.state.is_about_individuals).select(FACT).n_unique()
     summary = f"Kept {counted(kept_count, 'fact')} and dropped {dropped.height:,}."
+    notices: list[str] = []
+    if drops and keep is _Keep.REPAIR:
+        ties, choices = overlay.repairs.count_ties()
+        if ties:
+            notices.append(f"Ties: {ties:,} of {counted(choices, 'choice')}. {_HOW_TIES_ARE_SETTLED}")
+        elif choices:
+            summary += f" Ties: 0 of {counted(choices, 'choice')}."
     if entailed:
         overlay.progress("Finding what follows")
         derived = [*overlay.reasoner.program.derivable(1), *overlay.reasoner.program.derivable(2)]
@@ -131,13 +143,21 @@ def _export(overlay: Overlay, keep: _Keep, entailed: bool, formats: Sequence[For
         added = _entailed(overlay, derived, kept, dropped, labels)
         summary += f" Added {counted(added.height, 'entailed fact')}."
         quads = pl.concat([quads, entailed_quads(added, timeline, times)]).unique(maintain_order=True)
-    notices = tuple(Incompleteness(omitted_for(overlay, goals)).notices()) if goals else ()
+    if goals:
+        notices[:0] = Incompleteness(omitted_for(overlay, goals)).notices()
     return _Export(
         kept=quads,
         dropped=lambda: laid_out(statements.join(dropped, on=FACT, how="semi"), with_empty_graphs=False),
         summary=summary,
-        notices=(*notices, _PERIODS_WRITTEN_OUT) if has_periods else notices,
+        notices=(*notices, _PERIODS_WRITTEN_OUT) if has_periods else tuple(notices),
     )
+
+
+def _with_sources(dataset: Dataset) -> pl.DataFrame:
+    """`Dataset.stated_times`, with the `source` of each graph that has an ot:source or is ranked."""
+    ranking, times = dataset.ranking, dataset.stated_times
+    sources = [ranking.sources.get(graph, graph if graph in ranking.worse else None) for graph in times["graph"]]
+    return times.with_columns(source=pl.Series(sources, dtype=pl.String))
 
 
 def _require_room_for_graphs(overlay: Overlay, keep: _Keep, formats: Sequence[Format]) -> None:
@@ -149,6 +169,8 @@ def _require_room_for_graphs(overlay: Overlay, keep: _Keep, formats: Sequence[Fo
         raise InputError(f"The facts are dated by their graphs, and {flat} has no graphs. {CHOOSE_GRAPHS}")
     if keep is _Keep.ALL and (overlay.dataset.graphs["priority"] != 0).any():
         raise InputError(f"The graphs have priorities, and {flat} has no graphs. {CHOOSE_GRAPHS}")
+    if keep is _Keep.ALL and overlay.dataset.ranking.worse:
+        raise InputError(f"The graphs are ranked by ot:preferredTo, and {flat} has no graphs. {CHOOSE_GRAPHS}")
 
 
 def _require_a_model(overlay: Overlay, keep: _Keep) -> None:
@@ -156,7 +178,7 @@ def _require_a_model(overlay: Overlay, keep: _Keep) -> None:
     require_answerable(overlay, "brave")
     if keep is _Keep.ALL and (overlay.violations or overlay.state.has_hidden_conflicts):
         raise InconsistentError(
-            "The data contradicts the ontology, so everything follows from all of it. _Keep `uncontested` (the facts "
+            "The data contradicts the ontology, so everything follows from all of it. Keep `uncontested` (the facts "
             "that every repair keeps) or `repair` (one repair), or export without what is entailed. "
             "`check` lists the conflicts."
         )
@@ -185,7 +207,10 @@ def _statements(overlay: Overlay, *, with_lasting_periods: bool) -> pl.DataFrame
     is_date = predicate.is_in(list(map(str, OWN_PROPERTIES))) & (is_in_place | is_annotation)
     imports = rows.filter(predicate == str(OWL.imports))
     read = imports.filter(~plain_text(pl.col("object")).is_in(list(overlay.dataset.missing_imports)))
-    return rows.filter(~is_date).join(read, on=FACT, how="anti")
+    # The layout states the other properties of graphs anew.
+    is_pair = is_date & (predicate == str(OT.preferredTo))
+    rows = rows.filter(~is_date | is_pair).with_columns(graph=pl.when(is_pair).then(pl.lit("")).otherwise(graph))
+    return rows.join(read, on=FACT, how="anti")
 
 
 def _dropped(overlay: Overlay, keep: _Keep, labels: BlankLabels) -> pl.DataFrame:
@@ -209,12 +234,4 @@ def _entailed(
     unstated = subtract(holding, merge(kept.select(*FACT, CERTAIN)))
     # What lies wholly before or after the timeline has no time to be dated with.
     unstated = unstated.filter(pl.col(END) >= 0, pl.col(START) < overlay.dataset.timeline.size)
-    return _about_individuals(overlay, _with_texts(overlay, unstated, labels))
-
-
-def _about_individuals(overlay: Overlay, rows: pl.DataFrame) -> pl.DataFrame:
-    """The rows, without the triples of axioms, annotations and dates."""
-    predicate = pl.col("predicate")
-    name = pl.when(predicate == str(RDF.type)).then("object").otherwise(predicate)
-    others = [*overlay.ontology.annotation_properties, *overlay.dataset.dating_properties]
-    return rows.filter(~is_in_namespace(name, *STANDARD_PREFIXES.values()), ~predicate.is_in(list(map(str, others))))
+    return _with_texts(overlay, unstated, labels).filter(overlay.state.is_about_individuals)

@@ -34,7 +34,6 @@ from owltemporal.reasoning.fragments import fragment
 from owltemporal.reasoning.incompleteness import omissions_affecting
 from owltemporal.reasoning.reasoner import Reasoner
 from owltemporal.reasoning.rules import CONTRADICTION, Atom, Origin, Predicate, axioms_of
-from owltemporal.repairs.conflicts import Preference
 from owltemporal.sources.dataset import Dataset
 from owltemporal.sources.stores import default_graph_repeats_named
 
@@ -63,8 +62,7 @@ class Rewriting:
 def rewrite(overlay: Overlay, question: Question, at: object, *, standalone: bool) -> Rewriting:
     """As `KnowledgeBase.rewrite`. `at` is the time as the caller gave it, or None."""
     if standalone:
-        is_ranked = overlay.preference is Preference.NEWER or bool((overlay.dataset.graphs["priority"] != 0).any())
-        require_rewritable(question.query, question.semantics, has_priorities=is_ranked)
+        require_rewritable(question.query, question.semantics, has_priorities=overlay.is_ranked)
         return _standalone(overlay, question, None if at is None else time_literal(at))
     return Rewriting(_explained(overlay, question))
 

@@ -14,7 +14,8 @@ from typing import Generic, NamedTuple, TypeVar
 import polars as pl
 from pyoxigraph import NamedNode, Store
 
-from owltemporal.core.namespaces import Prefixes
+from owltemporal.core.namespaces import RDF, STANDARD_PREFIXES, Prefixes
+from owltemporal.core.terms import is_in_namespace
 from owltemporal.core.timeline import FOREVER
 from owltemporal.engine.arguments import Question
 from owltemporal.engine.derivations import Derivations, Fact
@@ -32,6 +33,7 @@ from owltemporal.reasoning.reasoner import CompiledOntology, Reasoner
 from owltemporal.reasoning.role_inclusions.decision import unsettled_inclusions
 from owltemporal.reasoning.rules import THING, Exclusion, Rule, axioms_of
 from owltemporal.repairs.conflicts import Conflicts, Preference, find_conflicts
+from owltemporal.repairs.preferences import ranked
 from owltemporal.repairs.repairs import Repairs
 from owltemporal.repairs.violations import Violation, find_violations, holds_with_no_facts
 from owltemporal.sources.dataset import Dataset
@@ -129,6 +131,14 @@ class State:
     def render(self, axiom: Axiom) -> str:
         return render(axiom, self.prefixes)
 
+    @property
+    def is_about_individuals(self) -> pl.Expr:
+        """Whether the term text in `predicate` and `object` is that of no axiom, annotation or date."""
+        predicate = pl.col("predicate")
+        name = pl.when(predicate == str(RDF.type)).then("object").otherwise(predicate)
+        others = [*self.ontology.annotation_properties, *self.dataset.dating_properties]
+        return ~is_in_namespace(name, *STANDARD_PREFIXES.values()) & ~predicate.is_in(list(map(str, others)))
+
     # Contradictions. Each is worked out in an overlay of its own, so that it is the same whichever call asks first.
 
     @property
@@ -153,7 +163,7 @@ class State:
 
     def repairs(self, preference: Preference) -> Repairs:
         if preference not in self._repairs:
-            self._repairs[preference] = Repairs(self.conflicts.value.preferring(preference))
+            self._repairs[preference] = Repairs(ranked(self.conflicts.value, preference, self.facts))
         return self._repairs[preference]
 
     @cached_property
@@ -263,6 +273,12 @@ class Overlay:
     @property
     def conflicts(self) -> Conflicts:
         return self._using(self.state.conflicts)
+
+    @property
+    def is_ranked(self) -> bool:
+        """Whether one fact could beat another: by its priority, the preference or its sources."""
+        has_priorities = bool((self.dataset.graphs["priority"] != 0).any())
+        return has_priorities or self.preference is not Preference.NONE or bool(self.dataset.ranking.worse)
 
     @property
     def repairs(self) -> Repairs:

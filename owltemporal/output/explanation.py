@@ -191,6 +191,10 @@ def _as_json(reasons: Reasons) -> bytes:
         "alternatives": [list(map(support, choice)) for choice in reasons.choices],
         "defeating": facts(reasons.defeating),
         "defeated": [{"fact": written[r.fact], "by": facts(r.by), "axioms": r.axioms} for r in reasons.rebuttals],
+        "contests": [
+            {"fact": written[c.fact], "rival": written[c.rival], "won": c.has_won, "because": c.reason}
+            for c in reasons.contests
+        ],
         "failure": reasons.why_not and failure(reasons.why_not),
         "complete": reasons.complete,
         "notices": reasons.notices,
@@ -232,6 +236,11 @@ class _RdfWriter:
                 self._support(self._part(choice, OT.alternative), option, option.axioms)
         self._link(_EXPLANATION, OT.defeatingFact, reasons.defeating)
         self._link(_EXPLANATION, OT.defeatedFact, (rebuttal.fact for rebuttal in reasons.rebuttals))
+        for contest in reasons.contests:
+            node = self._part(_EXPLANATION, OT.contest)
+            for link, fact in zip((OT.winningFact, OT.losingFact), contest.winner_and_loser, strict=True):
+                self._link(node, link, [fact])
+            self._say(node, OT.reason, contest.reason)
         if reasons.why_not is not None:
             self._failure(_EXPLANATION, reasons.why_not)
 
@@ -265,6 +274,7 @@ def _all_facts(reasons: Reasons) -> tuple[list[StatedFact], pl.DataFrame]:
     """Each fact that is mentioned, and the same as a table with times."""
     supports = [reasons.why, *(option for choice in reasons.choices for option in choice)]
     mentioned = [fact for support in supports for fact in (*support.facts, *support.absent)]
+    mentioned += [fact for contest in reasons.contests for fact in (contest.fact, contest.rival)]
     facts = list(dict.fromkeys([*mentioned, *reasons.defeating, *(rebuttal.fact for rebuttal in reasons.rebuttals)]))
     return facts, with_times(fact_table(facts), reasons.timeline)
 

@@ -23,6 +23,7 @@ from owltemporal.output.formats import (
     format_of_file,
 )
 from owltemporal.output.rdf import AS_RDF, CHOOSE_GRAPHS, QUAD, TRIPLE, is_rdf, statements, write_rdf
+from owltemporal.sources.vocabulary import RANKING_PROPERTIES
 
 _OWN_GRAPHS = "https://w3id.org/owltemporal/"
 _GRAPH, _FROM, _TO = pl.col("graph"), pl.col("from"), pl.col("to")
@@ -48,14 +49,16 @@ def with_time_terms(stated_times: pl.DataFrame, timeline: Timeline) -> pl.DataFr
 
 
 def dating_quads(times: pl.DataFrame) -> pl.DataFrame:
-    """The triples that give each graph its times and its priority."""
+    """The triples that give each graph its times, its priority and any `source`."""
     periods = times.filter(~_IS_POINT)
+    source = pl.col("source")
     return pl.concat(
         [
             statements(times.filter(_IS_POINT), _GRAPH, OT.time, _FROM),
             statements(periods, _GRAPH, OT["from"], _FROM),
             statements(periods, _GRAPH, OT.to, _TO),
             statements(times.filter(pl.col("priority") != 0), _GRAPH, OT.priority, pl.col("priority")),
+            statements(times.filter(source != _GRAPH), _GRAPH, OT.source, source),
         ]
     )
 
@@ -63,7 +66,8 @@ def dating_quads(times: pl.DataFrame) -> pl.DataFrame:
 class GraphLayout:
     """Decides which graph each statement goes to. It is made from the table that `with_time_terms` gives.
 
-    In that table and in the statements, the default graph is the empty string.
+    That table also has the `source` that a graph and its parts belong to, if it matters. In it and in the statements,
+    the default graph is the empty string.
     """
 
     def __init__(self, times: pl.DataFrame) -> None:
@@ -109,7 +113,7 @@ def entailed_quads(
         closing = times.filter(is_new_end).select(start=end, end=end, is_snapshot=True).unique()
         times = pl.concat([times.filter(~is_new_end | (start < end)), closing])
     instants = {f"stated_{name}": timeline.instants(times[name]) for name in ("start", "end")}
-    times = with_time_terms(times.with_columns(**instants, priority=0), timeline)
+    times = with_time_terms(times.with_columns(**instants, priority=0, source=pl.lit(None, pl.String)), timeline)
     times = times.with_columns(graph=f"<{_OWN_GRAPHS}{folder}/" + _WHEN + ">")
     return _in_order(entailed.join(times, on=["start", "end"]).select(QUAD), times)
 
@@ -195,6 +199,7 @@ def _rdf_format(format: Format) -> Format:
 
 def _serialized(quads: pl.DataFrame, format: Format, prefixes: Prefixes) -> bytes:
     if format not in WITH_GRAPHS:
-        triples = quads.filter(pl.col("predicate") != str(OT.priority)).with_columns(graph=pl.lit(None, pl.String))
+        is_rank = pl.col("predicate").is_in(list(map(str, RANKING_PROPERTIES)))
+        triples = quads.filter(~is_rank).with_columns(graph=pl.lit(None, pl.String))
         quads = triples.unique(maintain_order=True)
     return write_rdf(quads, format, prefixes)

@@ -7,6 +7,7 @@ from typing import NamedTuple, Protocol
 from owltemporal.core.timeline import Timeline
 from owltemporal.errors import LimitError
 from owltemporal.output.conflicts import NO_CONFLICTS, ConflictTable
+from owltemporal.output.disputes import NO_DISPUTES, Disputes
 from owltemporal.output.lazy import Lazy
 from owltemporal.output.naming import Naming
 from owltemporal.output.witness import Entailments, Witness
@@ -51,10 +52,15 @@ class Findings:
     is_justification_minimal: bool = True  # whether `ontology_conflict` is known to be subset-minimal
     logic: str | None = None  # None within QL and EL, as is `complexity`
     complexity: str | None = None
+    disputes: Lazy[Disputes] | None = None  # None if no facts conflict
 
     @property
     def verdict(self) -> str:
         return {True: "consistent", False: "inconsistent", None: "undecided"}[self.consistent]
+
+    def summary(self, listing: "Listing") -> Disputes:
+        """Who disagrees with whom in the listed conflicts. The first call reads all the facts."""
+        return self.disputes.value if self.disputes and listing.total else NO_DISPUTES
 
     def listing(self, limit: int | None = None) -> "Listing":
         """The conflicts to write. The first call finds them, which can take long."""

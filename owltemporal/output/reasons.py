@@ -58,6 +58,20 @@ class Rebuttal:
 
 
 @dataclass(frozen=True)
+class Contest:
+    """A fact that the row needs, and that every repair keeps or none does, with its strongest rival."""
+
+    fact: StatedFact
+    rival: StatedFact
+    has_won: bool
+    reason: str  # what speaks for the winner, such as "stated by 7 sources against 2"
+
+    @property
+    def winner_and_loser(self) -> tuple[StatedFact, StatedFact]:
+        return (self.fact, self.rival) if self.has_won else (self.rival, self.fact)
+
+
+@dataclass(frozen=True)
 class WhyNot:
     """A part of the pattern that holds at no point from `first` to `last`."""
 
@@ -84,6 +98,7 @@ class Reasons:
     # For a possible row, one repair that does not give it: what that drops, and (with negation) what it keeps.
     rebuttals: tuple[Rebuttal, ...]
     obstacles: tuple[StatedFact, ...]
+    contests: tuple[Contest, ...]
     conflicts: ConflictTable | None  # those that the facts above are in, for a likely row or one that is no answer
     why_not: WhyNot | None  # for a row that is no answer
     complete: bool
@@ -133,6 +148,7 @@ def write_explanation(reasons: Reasons) -> str:
     if reasons.conflicts is not None:
         opening = "It is not sure, because of" if reasons.confidence else "But no repair allows that, because of"
         paragraphs.append(_conflicts(opening, reasons.conflicts, wording))
+    paragraphs += _contests(reasons.contests)
     texts = ["\n".join(filter(None, [f"{verdict(reasons)}.", meaning]))]
     if reasons.why_not is not None:
         texts.append("\n".join(_why_not(reasons.why_not, wording, "")))
@@ -179,6 +195,16 @@ def _defeat(reasons: Reasons, wording: Wording) -> Iterator[_Paragraph]:
     ]
     if lines:
         yield _Paragraph(f"{'One' if reasons.sums_up else 'Another'} repair does not give it:", lines)
+
+
+def _contests(contests: Sequence[Contest]) -> Iterator[_Paragraph]:
+    def lines(_: int, contest: Contest) -> list[_Line]:
+        winner, loser = contest.winner_and_loser
+        return [("fact", winner), ("beats", loser), ("because", contest.reason)]
+
+    for has_won, heading in ((True, "It rests on facts that won a conflict:"), (False, "It needs facts that lost:")):
+        if some := [contest for contest in contests if contest.has_won == has_won]:
+            yield _Paragraph(heading, _some(some, _MOST_CONFLICTS, "", "more such fact", lines))
 
 
 def _conflicts(opening: str, table: ConflictTable, wording: Wording) -> _Paragraph:

@@ -1,6 +1,6 @@
 """`Report`, the public face of a check, and its text and picture for people.
 
-The text sums up the conflicts by axiom, by individual, by graph and over time before it lists them. The formats for
+The text sums up the conflicts by source, by axiom, by individual and over time before it lists them. The formats for
 programs are in `report_data`.
 """
 
@@ -22,7 +22,8 @@ from owltemporal.core.times import TimeKind
 from owltemporal.errors import InputError, LimitError, Notice
 from owltemporal.output import pictures, report_data
 from owltemporal.output.answers import write_rows
-from owltemporal.output.conflicts import Conflict, Conflicts, ConflictTable, describe_conflicts
+from owltemporal.output.conflicts import Conflict, Conflicts, describe_conflicts
+from owltemporal.output.disputes import disputes_as_text
 from owltemporal.output.facts import Wording, wrapped
 from owltemporal.output.findings import Findings, Listing
 from owltemporal.output.formats import DELIMITED, Destination, Format, chosen_format, deliver
@@ -33,7 +34,7 @@ from owltemporal.output.witness import NOT_MINIMAL, Entailments, Witness
 from owltemporal.reasoning.fragments import Fragment
 
 _CONFLICTS_IN_TEXT = 10
-_FEWEST_CONFLICTS = 6  # for a summary; fewer are quicker to read one by one
+_FEWEST_CONFLICTS = 6  # for a summary; fewer are quicker to read one by one, unless there are majorities to show
 _WORST = 5
 _MOST_PERIODS = 60
 _CALENDAR_UNITS = {
@@ -186,7 +187,7 @@ def _write_text(findings: Findings, listing: Listing) -> str:
     paragraphs = [
         _overview(findings),
         _verdict_text(findings, listing),
-        *map(_summary_text, _summaries(listing.table, wording, findings.timeline)),
+        *_summaries(findings, listing, wording),
         *_conflicts(listing, wording),
         *_unsatisfiable(findings, listing.limit, wording),
         *_ignored(findings),
@@ -277,27 +278,26 @@ def _how_to_see_more(findings: Findings, listing: Listing) -> Iterator[str]:
 
 @dataclass(frozen=True)
 class _Summary:
-    """The things of one kind, such as axioms or graphs, that have the most conflicts."""
+    """The things of one kind, such as axioms or individuals, that have the most conflicts."""
 
     title: str
     worst: list[tuple[int, str]]  # the number of conflicts, and what has them
     total: int  # how many things have conflicts
 
 
-def _summaries(table: ConflictTable, wording: Wording, timeline: Timeline) -> Iterator[_Summary]:
-    conflicts = table.conflicts
-    if conflicts.height < _FEWEST_CONFLICTS:
+def _summaries(findings: Findings, listing: Listing, wording: Wording) -> Iterator[str]:
+    conflicts, disputes = listing.table.conflicts, findings.summary(listing)
+    if conflicts.height < _FEWEST_CONFLICTS and not disputes.sources["with_majority"].sum():
         return
-    yield _ranked_summary("By axiom", conflicts.select("axiom"), wording.naming.labelled)
-    graphs = table.facts.select("conflict", "graphs").explode("graphs").unique().drop("conflict")
+    yield from disputes_as_text(disputes, wording)
+    yield _summary_text(_ranked_summary("By axiom", conflicts.select("axiom"), wording.naming.labelled))
     for summary in (
         _ranked_summary("By individual", conflicts.select("individual"), wording.term),
-        _ranked_summary("By graph", graphs, wording.term),
-        _over_time(conflicts, wording, timeline),
+        _over_time(conflicts, wording, findings.timeline),
     ):
-        # Where every count is one, nothing stands out. One graph or one time for all is seldom news.
+        # Where every count is one, nothing stands out. One time for all is seldom news.
         if summary.worst and summary.worst[0][0] > 1 and (summary.total > 1 or summary.title == "By individual"):
-            yield summary
+            yield _summary_text(summary)
 
 
 def _ranked_summary(title: str, keys: pl.DataFrame, name: Callable[..., str]) -> _Summary:

@@ -7,6 +7,7 @@ from pyoxigraph import NamedNode
 
 from owltemporal.core.namespaces import OT, RDF
 from owltemporal.core.terms import iri_of, plain_text, string_term
+from owltemporal.output.disputes import disputes_as_json, disputes_as_rdf
 from owltemporal.output.facts import FACT_NODE, facts_as_json, facts_as_rdf, with_times
 from owltemporal.output.findings import Findings, Listing
 from owltemporal.output.formats import json_bytes
@@ -41,6 +42,7 @@ def as_json(findings: Findings, listing: Listing) -> bytes:
         "is_clash_smallest": findings.is_justification_minimal,
         "conflict_count": listing.total if listing.failure is None else None,
         "conflicts_missing_because": listing.failure,
+        **disputes_as_json(findings.summary(listing), listing.table),
         "conflicts": _conflicts_as_json(findings, listing),
         "unsatisfiable": [
             {"class": iri_of(name), "axioms": found.value.axioms, "is_smallest": found.value.is_minimal}
@@ -106,7 +108,8 @@ def as_rdf(findings: Findings, listing: Listing) -> pl.DataFrame:
         triples += [(node, OT.axiom, axiom) for axiom in listing.table.axioms[number].value]
     texts = [(subject, str(predicate), term_text(value)) for subject, predicate, value in triples]
     table = pl.DataFrame(texts + links, schema=list(TRIPLE), orient="row")
-    return pl.concat([statements(table, *map(pl.col, TRIPLE)), *_conflicts_as_rdf(findings, listing)])
+    summary = disputes_as_rdf(findings.summary(listing), listing.table, _REPORT)
+    return pl.concat([statements(table, *map(pl.col, TRIPLE)), *summary, *_conflicts_as_rdf(findings, listing)])
 
 
 def _conflicts_as_rdf(findings: Findings, listing: Listing) -> list[pl.DataFrame]:

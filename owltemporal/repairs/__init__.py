@@ -5,8 +5,9 @@ semantics) if it holds in some repair, *likely* (AR) if it holds in every repair
 intersection. These are Definitions 3.1 and 3.3, in section 3, of Bourgaux, Koopmann and Turhan, "Ontology-mediated
 query answering over temporal and inconsistent data".
 
-Where facts have ranks, only *preferred* repairs count: those in which each dropped fact conflicts with kept facts of
-its own rank or higher. A fact is *contested* if some repair drops it.
+Where facts have ranks, only *preferred* repairs count: those in which each dropped fact conflicts with kept facts
+that it does not beat. These are the *Pareto-optimal* repairs, and `preferences` and `standings` say which fact beats
+which. A fact is *contested* if some repair drops it.
 
 `violations` finds where the data breaks the ontology, and `conflicts` traces that back to facts. `components` splits
 the conflicts into independent parts. `repairs` judges rows: in arrays by `folding`, then with the decision diagrams of

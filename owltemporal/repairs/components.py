@@ -5,14 +5,19 @@ component. Most components are a *choice*: a single group whose sides all exclud
 different values of a functional property. A repair keeps exactly one side of a choice, whole.
 """
 
+from collections.abc import Mapping
+from itertools import groupby
+from operator import itemgetter
 from typing import NamedTuple
 
 import numpy as np
 import polars as pl
+from numpy.typing import NDArray
 
 from owltemporal.evaluation.axis import START, Integers, dense_ranks, key_numbers, sort_order
 from owltemporal.evaluation.lineage import LINEAGE
 from owltemporal.repairs.conflicts import ANCHOR, CONFLICT, RANK, Conflicts
+from owltemporal.repairs.standings import Standing, are_beaten
 from owltemporal.repairs.violations import SIDE
 
 BEATEN = -1
@@ -24,7 +29,7 @@ class Components(NamedTuple):
     fact: Integers  # its number, in ascending order
     component: Integers  # from 0, in the order of time
     sides: Integers  # how many sides of its choice some repair keeps; 0 if the component is no choice
-    side: Integers  # in a choice: from 0, or BEATEN if a side of a higher rank always wins
+    side: Integers  # in a choice: from 0, or BEATEN if a fact of another side beats all of its facts
 
 
 def components_of(conflicts: Conflicts) -> Components:
@@ -49,12 +54,26 @@ def components_of(conflicts: Conflicts) -> Components:
     is_choice[conflict[loose][side[loose] != _maxima(conflict[loose], side[loose], count)[conflict[loose]]]] = False
 
     can_win = np.zeros(int(side.max(initial=-1)) + 1, np.bool_)
-    can_win[side[rank[member] == _maxima(conflict, rank[member], count)[conflict]]] = True
+    is_top = rank[member] == _maxima(conflict, rank[member], count)[conflict]
+    can_win[side[is_top]] = True
+    if conflicts.standings:
+        tied = np.flatnonzero(is_top & is_choice[conflict])
+        tied = tied[sort_order(side[tied])]
+        can_win[np.unique(side[tied])] = ~_beaten(conflict[tied], side[tied], facts[member[tied]], conflicts.standings)
     conflict_of_side = np.zeros(len(can_win), np.int64)
     conflict_of_side[side] = conflict
     winners = np.bincount(conflict_of_side[can_win], minlength=count)
     number = np.where(can_win, np.cumsum(can_win) - 1 - (np.cumsum(winners) - winners)[conflict_of_side], BEATEN)
     return Components(facts, place_in_time[root], np.where(is_choice, winners, 0)[own_conflict], number[own_side])
+
+
+def _beaten(conflict: Integers, side: Integers, fact: Integers, standings: Mapping[int, Standing]) -> NDArray[np.bool_]:
+    """For each side, whether it loses by its sources. The arrays have the top members of choices, sorted by side."""
+    members = zip(conflict.tolist(), side.tolist(), map(standings.__getitem__, fact.tolist()), strict=True)
+    beaten: list[bool] = []
+    for _, choice in groupby(members, itemgetter(0)):
+        beaten += are_beaten([standing for _, _, standing in own] for _, own in groupby(choice, itemgetter(1)))
+    return np.array(beaten, np.bool_)
 
 
 def _maxima(keys: Integers, values: Integers, count: int) -> Integers:

@@ -10,8 +10,8 @@ with the anchors, which hold at all times. Conflicts of any other size are liste
 """
 
 from collections import defaultdict
-from collections.abc import Collection, Sequence
-from dataclasses import dataclass, replace
+from collections.abc import Collection, Mapping, Sequence
+from dataclasses import dataclass, field
 from enum import StrEnum
 from itertools import combinations, product
 
@@ -30,6 +30,7 @@ from owltemporal.evaluation.joins import restrict, sideways_from
 from owltemporal.evaluation.lineage import LINEAGE, Gates, Support, check_supports, minimal_sets
 from owltemporal.planning.scans import GRAPH
 from owltemporal.reasoning.rules import Exclusion, Rule, X
+from owltemporal.repairs.standings import Standing
 from owltemporal.repairs.violations import SIDE, Tracing, Violation, violating_matches
 
 RANK = "rank"
@@ -40,17 +41,27 @@ class Preference(StrEnum):
 
     NONE = "none"
     NEWER = "newer"
+    MAJORITY = "majority"
+    MAJORITY_THEN_NEWER = "majority,newer"
+    NEWER_THEN_MAJORITY = "newer,majority"
+
+    @property
+    def criteria(self) -> tuple["Preference", ...]:
+        """The simple preferences that it is made of. Each breaks the ties that those before it leave."""
+        return () if self is Preference.NONE else tuple(map(Preference, self.split(",")))
 
 
 def read_preference(name: object, default: Preference) -> Preference:
     try:
-        return default if name is None else Preference(str(name).lower())
+        return default if name is None else Preference(str(name).lower().replace(" ", ""))
     except ValueError:
-        raise InputError(f"There is no preference {name!r}. Choose newer, or none.") from None
+        raise InputError(
+            f"There is no preference {name!r}. Choose newer, majority, both in order as in 'majority,newer', or none."
+        ) from None
 
 
 def ranked_graphs(facts: Facts) -> pl.DataFrame:
-    """Each graph's positions and `priority`, with a rank for each preference. RANK is the rank under no preference."""
+    """Each graph's positions and `priority`, with its rank under `newer`. RANK is the rank under no preference."""
     times = facts.dataset.stated_times.sort("priority", "stated_start", nulls_last=False)
     return times.select(
         facts.terms.encode(times["graph"]).alias(GRAPH),
@@ -58,7 +69,6 @@ def ranked_graphs(facts: Facts) -> pl.DataFrame:
         END,
         "priority",
         pl.col("priority").alias(RANK),
-        pl.col("priority").alias(Preference.NONE),
         pl.struct("priority", "stated_start").rle_id().cast(pl.Int64).alias(Preference.NEWER),
     )
 
@@ -84,16 +94,19 @@ class Conflicts:
     conflict breaks, and SUBJECT is the code of the term that it is about.
     """
 
-    # The facts in some conflict: FACT, their `graphs`, the highest `priority` of those, a rank under the name of
-    # each preference, and the RANK that is in force.
+    # The facts in some conflict: FACT, their `graphs`, the highest `priority` of those, their rank under
+    # `newer`, and the RANK that is in force.
     facts: pl.DataFrame
     groups: pl.DataFrame  # a row for each member
     sets: pl.DataFrame  # the same columns; no set has the number of a group
     impossible: pl.Series  # the facts that are a conflict on their own
     causes: tuple[Exclusion | Rule, ...]
+    standings: Mapping[int, Standing] = field(default_factory=dict)  # by fact; empty unless sources are ranked
 
-    def preferring(self, preference: Preference) -> "Conflicts":
-        return replace(self, facts=self.facts.with_columns(pl.col(preference).alias(RANK)))
+    @property
+    def is_ranked(self) -> bool:
+        """Whether some fact may beat another."""
+        return bool(self.standings) or self.facts[RANK].n_unique() > 1
 
 
 def find_conflicts(dependencies: Dependencies, violations: Sequence[Violation]) -> Conflicts:

@@ -2,13 +2,13 @@
 
 Each fact has a variable, which is true if the fact is kept. The clauses say that no conflict is kept whole, and that
 each fact which the lineage reads is either kept or *blocked*: the rest of one of its conflicts is kept. Any such choice
-extends to a repair, so only the facts near the lineage are encoded. With ranks, a fact can be blocked only by facts of
-its own rank or higher, and those must in turn be kept or blocked.
+extends to a repair, so only the facts near the lineage are encoded. With ranks, a fact can be blocked only by facts
+that it does not beat, and those must in turn be kept or blocked.
 """
 
 from bisect import bisect_right
 from collections import defaultdict
-from collections.abc import Hashable, Iterable, Sequence
+from collections.abc import Callable, Hashable, Iterable, Sequence
 from itertools import islice
 from typing import NamedTuple
 
@@ -19,6 +19,7 @@ from owltemporal.core.algorithms import strongly_connected_components
 from owltemporal.core.deadline import check_time
 from owltemporal.evaluation.lineage import LINEAGE, TRUE, Gates
 from owltemporal.repairs.conflicts import ANCHOR, CONFLICT, RANK, Conflicts
+from owltemporal.repairs.standings import Standing
 from owltemporal.repairs.violations import SIDE
 
 # Groups up to this size are spelled out as pairs.
@@ -44,7 +45,7 @@ class Neighbours:
     def __init__(self, conflicts: Conflicts) -> None:
         facts = conflicts.facts
         self.impossible = set(conflicts.impossible)
-        self.is_prioritised = facts[RANK].n_unique() > 1
+        self.is_prioritised, self.standings = conflicts.is_ranked, conflicts.standings
         self.priority: dict[int, int] = defaultdict(int)
         if self.is_prioritised:
             self.priority.update(zip(facts[LINEAGE], facts[RANK], strict=True))
@@ -71,6 +72,11 @@ class Neighbours:
             for fact in conflict:
                 self.sets[fact].append(conflict)
 
+    def beats(self, fact: int, other: int) -> bool:
+        if self.priority[fact] != self.priority[other]:
+            return self.priority[fact] > self.priority[other]
+        return bool(self.standings) and self.standings[fact].beats(self.standings[other])
+
 
 # The solver pauses after this many propagations, so that the time limit and Ctrl-C can take effect.
 _SLICE = 500_000
@@ -95,6 +101,8 @@ class Encoding:
         self._auxiliaries: dict[Hashable, int] = {}
         # For some members of a group: those not yet encoded, and a variable for each level from the highest down.
         self._ladders: dict[Hashable, tuple[list[int], list[tuple[int, int]]]] = {}
+        # For some members of a group: their facts, by level and by standing.
+        self._peers: dict[Hashable, dict[int, dict[Standing, list[int]]]] = {}
         self._cycles: list[list[int]] = []
 
     def close(self) -> None:
@@ -224,7 +232,7 @@ class Encoding:
 
     def _account_for(self, start: int) -> None:
         """Require that a fact is kept or blocked. With ranks, require the same of the facts that could block it."""
-        neighbours, priority = self._neighbours, self._neighbours.priority
+        neighbours = self._neighbours
         pending = [start]
         while pending:
             fact = pending.pop()
@@ -233,30 +241,45 @@ class Encoding:
                 continue
             self._accounted_for.add(fact)
             blockers = neighbours.rivals.get(fact, [])
-            level = 0
             if neighbours.is_prioritised:
-                level = priority[fact]
-                blockers = [rival for rival in blockers if priority[rival] >= level]
+                blockers = [rival for rival in blockers if not neighbours.beats(fact, rival)]
             reasons = [self._kept(fact), *map(self._kept, blockers)]
             involved = list(blockers)
             for member in neighbours.memberships.get(fact, ()):
-                reasons.append(self._blocked_in_group(member, level, involved))
+                reasons.append(self._blocked_in_group(member, involved))
             for conflict in neighbours.sets.get(fact, ()):
                 others = [other for other in conflict if other != fact]
-                if all(priority[other] >= level for other in others):
+                if not any(neighbours.beats(fact, other) for other in others):
                     reasons.append(self._implying_all(map(self._kept, others)))
                     involved += others
             self._add(reasons)
             if neighbours.is_prioritised:
                 pending += involved
 
-    def _blocked_in_group(self, member: Member, level: int, involved: list[int]) -> int:
-        """A variable that implies that a rival of this priority or higher is kept."""
-        auxiliaries, priority = self._auxiliaries, self._neighbours.priority
-        group, _, side, is_anchor = member
-        members = self._neighbours.groups[group]
+    def _blocked_in_group(self, member: Member, involved: list[int]) -> int:
+        """A variable that implies that a rival which the member does not beat is kept."""
+        auxiliaries, priority, standings = self._auxiliaries, self._neighbours.priority, self._neighbours.standings
+        group, fact, side, is_anchor = member
+        members, own_level, standing = self._neighbours.groups[group], priority[fact], standings.get(fact)
 
-        def some_kept(key: Hashable, candidates: Iterable[Member]) -> int:
+        def some_unbeaten_kept(key: Hashable, is_candidate: Callable[[Member], bool]) -> int:
+            if standing is None or not standing.below:
+                return some_kept(key, filter(is_candidate, members), own_level)
+            if key not in self._peers:
+                self._peers[key] = defaultdict(dict)
+                for other in filter(is_candidate, members):
+                    self._peers[key][priority[other.fact]].setdefault(standings[other.fact], []).append(other.fact)
+            ways = [some_kept(key, filter(is_candidate, members), own_level + 1)]
+            for peer, facts in self._peers[key][own_level].items():
+                if not standing.beats(peer):
+                    if (key, own_level, peer) not in auxiliaries:
+                        involved.extend(facts)
+                        auxiliaries[key, own_level, peer] = self.implying_any(list(map(self._kept, facts)))
+                    ways.append(auxiliaries[key, own_level, peer])
+            check_time()
+            return self.implying_any(ways)
+
+        def some_kept(key: Hashable, candidates: Iterable[Member], level: int) -> int:
             """A variable that implies that a candidate of this level or higher is kept.
 
             Each level builds on the one above, as a preference can give every member a level of its own.
@@ -273,14 +296,13 @@ class Encoding:
                 rungs.append((top, self.implying_any([rungs[-1][1], *map(self._kept, facts)])))
             return rungs[bisect_right(rungs, -level, key=lambda rung: -rung[0]) - 1][1]
 
-        key = ("blocked", group, side, is_anchor, level)
+        key = ("blocked", group, side, is_anchor, own_level, standing and standing.below)
         if key not in auxiliaries:
             # A kept anchor shuts out all other sides, so it is a rival exactly if this side has nothing kept.
-            anchor = some_kept(("anchor", group), (other for other in members if other.is_anchor))
+            anchor = some_unbeaten_kept(("anchor", group), lambda other: other.is_anchor)
             ways = [self._implying_all([anchor, -self._side(group, side, False)])]
             if is_anchor and group in self._neighbours.mixed_groups:
-                loose = (other for other in members if not other.is_anchor and other.side != side)
-                ways.append(some_kept(("loose", group, side), loose))
+                ways.append(some_unbeaten_kept(("loose", group, side), lambda o: not o.is_anchor and o.side != side))
             auxiliaries[key] = self.implying_any(ways)
         return auxiliaries[key]
 

@@ -38,9 +38,10 @@ from owltemporal.evaluation.lineage import LINEAGE, TRUE, Circuit, Gates
 from owltemporal.evaluation.relations import FactView
 from owltemporal.repairs import choices
 from owltemporal.repairs.components import BEATEN, Components, components_of
-from owltemporal.repairs.conflicts import ANCHOR, CONFLICT, RANK, Conflicts
+from owltemporal.repairs.conflicts import ANCHOR, CONFLICT, Conflicts
 from owltemporal.repairs.encoding import Encoding, Neighbours, holds
 from owltemporal.repairs.folding import fold
+from owltemporal.repairs.preferences import best_first
 from owltemporal.repairs.sieves import Sieve, subjects_and_starts
 from owltemporal.repairs.violations import FIRST_GATE, SIDE
 
@@ -69,7 +70,7 @@ class Repairs:
         facts = self.conflicts.facts.select(
             *FACT, LINEAGE, is_possible=~pl.col(LINEAGE).is_in(self.conflicts.impossible.implode())
         )
-        if self.conflicts.facts[RANK].n_unique() <= 1:
+        if not self.conflicts.is_ranked:
             return facts
         fact, component, sides, side = self.components
         is_searched = (sides == 0) & ~np.isin(fact, self.conflicts.impossible.to_numpy())
@@ -80,6 +81,13 @@ class Repairs:
         going = np.append(fact[(sides > 1) | ((sides > 0) & (side == BEATEN))], -found[found < 0])
         can_stay, can_go = (pl.col(LINEAGE).is_in(pl.Series(numbers).implode()) for numbers in (staying, going))
         return facts.filter(can_go | ~pl.col("is_possible")).with_columns(is_possible=can_stay)
+
+    def count_ties(self) -> tuple[int, int]:
+        """How many components have several repairs, and how many there are. A fact that is a conflict alone is none."""
+        fact, component = self.components.fact, self.components.component
+        is_open = np.isin(fact, self.contested.filter("is_possible")[LINEAGE].to_numpy())
+        is_possible = ~np.isin(fact, self.conflicts.impossible.to_numpy())
+        return len(np.unique(component[is_open])), len(np.unique(component[is_possible]))
 
     @cached_property
     def uncontested(self) -> FactView:
@@ -189,11 +197,11 @@ _SEVERAL_SIDES = -1
 def dropped_by_one_repair(conflicts: Conflicts, order: pl.Series) -> pl.DataFrame:
     """The rows of `conflicts.facts` that one preferred repair drops.
 
-    The facts are taken by rank, and each is kept if it completes no conflict with those kept so far. Among facts of one
-    rank, those that come earlier in `order` win.
+    The facts are taken best first, and each is kept if it completes no conflict with those kept so far. Among facts
+    that tie, those that come earlier in `order` win.
     """
     facts = order.to_frame(LINEAGE).join(conflicts.facts, on=LINEAGE, maintain_order="left")
-    facts = facts.sort(RANK, descending=True, maintain_order=True)
+    facts = best_first(conflicts, facts)
     members = pl.concat([conflicts.groups, conflicts.sets]).select(LINEAGE, CONFLICT, SIDE, ANCHOR)
     members = facts.select(LINEAGE).join(members, on=LINEAGE, maintain_order="left")
 

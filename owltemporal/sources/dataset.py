@@ -33,6 +33,7 @@ from owltemporal.sources.periods import (
     time_points,
     with_open_ends,
 )
+from owltemporal.sources.ranking import Ranking, ranking_notices, read_ranking
 from owltemporal.sources.stores import StoreUnion
 from owltemporal.sources.unknown_terms import still_used, unknown_term_notice
 
@@ -99,6 +100,8 @@ class Dataset:
 
     annotations: pl.DataFrame = field(default_factory=no_annotations, repr=False)
     """The annotations that count as graphs, as `annotations.find_annotations` gives them."""
+
+    ranking: Ranking = field(default_factory=Ranking, repr=False)
 
     shadowed_prefixes: Mapping[str, tuple[str, ...]] = field(default_factory=dict)
     """As in the header."""
@@ -170,6 +173,8 @@ def describe(
     unknown_terms = still_used(header.unknown_terms, source)
     notices = (*notices, *(unknown_term_notice(term, "A source") for term in unknown_terms))
     notices += tuple(_unread_annotation_notices(statements, source))
+    ranking = read_ranking(statements)
+    notices += tuple(ranking_notices(ranking, statements))
     if not statements.annotations.is_empty():
         timeless = placement.graphs.filter(pl.col("end") - pl.col("start") >= 2 * FOREVER)["graph"]
         source = AnnotatedSource(source, statements.annotations, timeless)
@@ -191,6 +196,7 @@ def describe(
         dated_with=dating.properties if dating else (),
         stamps=dating.stamps if dating else None,
         annotations=statements.annotations,
+        ranking=ranking,
         shadowed_prefixes=header.shadowed_prefixes,
         unknown_terms=unknown_terms,
     )

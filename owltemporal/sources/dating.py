@@ -149,7 +149,7 @@ def _by_known_properties(statements: GraphStatements, time_property: NamedNode |
     def undated(rows: pl.DataFrame, dated: pl.DataFrame) -> pl.DataFrame:
         return rows.join(dated, on="graph", how="anti")
 
-    stated = statements.own.filter(pl.col("property") != str(OT.priority))
+    stated = statements.own_times
     if time_property is not None and time_property not in (OT.time, OT["from"], OT.to, OT.toExclusive):
         chosen = statements.using(time_property)
         if chosen.is_empty():

@@ -19,10 +19,18 @@ from owltemporal.core.times import TimeKind, read_times
 from owltemporal.sources.annotations import IS_A_TRIPLE, find_annotations, has_links, no_annotations
 from owltemporal.sources.owl_time import read_entities, read_instants
 from owltemporal.sources.stores import ForeignStore, StoreUnion
-from owltemporal.sources.vocabulary import KNOWN_PREFIXES, OWN_PROPERTIES, TIME, TIME_LINKS, TIME_PROPERTIES
+from owltemporal.sources.vocabulary import (
+    KNOWN_PREFIXES,
+    OWN_PROPERTIES,
+    RANKING_PROPERTIES,
+    TIME,
+    TIME_LINKS,
+    TIME_PROPERTIES,
+)
 
 _ROLES = {str(OT["from"]): "from", str(OT.to): "to", str(OT.toExclusive): "toExclusive"}
 _LINKS = list(map(str, TIME_LINKS))
+_RANKING = list(map(str, RANKING_PROPERTIES))
 
 
 class GraphStatements:
@@ -52,8 +60,13 @@ class GraphStatements:
 
     @property
     def states_no_times(self) -> bool:
-        """Whether the only `ot:` property that is said of any graph, in place or not, is its priority."""
-        return bool((pl.concat([self.own["property"], self.misplaced["property"]]) == str(OT.priority)).all())
+        """Whether the `ot:` properties that are said of graphs, in place or not, only rank them."""
+        return bool(pl.concat([self.own["property"], self.misplaced["property"]]).is_in(_RANKING).all())
+
+    @property
+    def own_times(self) -> pl.DataFrame:
+        """Those of `own` that give a time."""
+        return self.own.filter(~pl.col("property").is_in(_RANKING))
 
     def _with_property(self, name: NamedNode) -> pl.DataFrame:
         found = self.store.select(f"SELECT ?graph ?term ?home {{ {in_any_graph(f'?graph {name} ?term')} }}")
@@ -109,8 +122,7 @@ class GraphStatements:
         if not has_links(self.store):
             return no_annotations()
         found = find_annotations(self.store, self._with_property(TIME.hasTime)["graph"], [TIME.hasTime])
-        dated = self.own.filter(pl.col("property") != str(OT.priority))
-        return found.filter(IS_A_TRIPLE).join(dated, on="graph", how="anti")
+        return found.filter(IS_A_TRIPLE).join(self.own_times, on="graph", how="anti")
 
     def stamps(self, statements: pl.DataFrame) -> pl.DataFrame:
         """The statements as stamps, with OWL-Time instants and intervals replaced by their literals."""
@@ -135,7 +147,7 @@ class GraphStatements:
         return pl.concat([stamps.filter(literal), wholes.select(stamps.columns), ends.select(stamps.columns)])
 
     def with_inherited(self, stamps: pl.DataFrame) -> pl.DataFrame:
-        """The stamps, and for each annotation that has only a priority, those of the graph that it stands in."""
+        """The stamps, and for each annotation that is only ranked, those of the graph that it stands in."""
         if self.annotations.is_empty():
             return stamps
         ranked = self.annotations.select("graph", "home").unique().join(stamps, on="graph", how="anti")

@@ -20,7 +20,8 @@ KNOWN_PREFIXES = {
     "dcterms": DCTERMS.base,
 }
 
-OWN_PROPERTIES = (OT.time, OT["from"], OT.to, OT.toExclusive, OT.priority)
+RANKING_PROPERTIES = (OT.priority, OT.source, OT.preferredTo)
+OWN_PROPERTIES = (OT.time, OT["from"], OT.to, OT.toExclusive, *RANKING_PROPERTIES)
 
 # The first of these that a graph has dates it.
 BORROWED_PROPERTIES = (

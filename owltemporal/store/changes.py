@@ -226,7 +226,8 @@ def _is_of_axioms(name: object) -> bool:
 def dating_names(dataset: Dataset) -> set[NamedNode]:
     """The properties whose triples about a graph date it or rank it, or would if others went."""
     used = [] if dataset.stamps is None else dataset.stamps["property"].unique().drop_nulls().to_list()
-    return {*OWN_PROPERTIES, *BORROWED_PROPERTIES, *(NamedNode(iri_of(text)) for text in used)}
+    # A ranking outlives its graphs, as others may be ranked through them.
+    return {*OWN_PROPERTIES, *BORROWED_PROPERTIES, *(NamedNode(iri_of(text)) for text in used)} - {OT.preferredTo}
 
 
 def annotation_links(store: Store | HeldQuads, node: GraphName) -> list[Quad]:

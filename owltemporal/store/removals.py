@@ -14,7 +14,7 @@ from owltemporal.sources.annotations import superseded
 from owltemporal.sources.dataset import Dataset
 from owltemporal.sources.fact_source import PLACES, QUAD
 from owltemporal.sources.header import Header
-from owltemporal.sources.vocabulary import TIME
+from owltemporal.sources.vocabulary import RANKING_PROPERTIES, TIME
 from owltemporal.store.changes import (
     Change,
     GraphName,
@@ -75,9 +75,9 @@ def _remove_annotated(change: Change, store: HeldQuads, dataset: Dataset) -> Non
 
 
 def keep_dating(change: Change, store: HeldQuads, dataset: Dataset, header: Header, graph: GraphName) -> None:
-    """Exempt a graph's time and priority from its removal, if the change fills it again and gives it no new ones."""
-    times = dating_names(dataset) - {OT.priority}
-    for names in (times, {OT.priority}):
+    """Exempt a graph's time and ranks from its removal, if the change fills it again and gives it no new ones."""
+    times = dating_names(dataset).difference(RANKING_PROPERTIES)
+    for names in (times, {OT.priority}, {OT.source}):
         if not dating_quads(change.added, [graph], names):
             change.added.extend(dating_quads(store, [graph], names))
             if names is times and (date := header.file_dates.get(str(graph))):
@@ -116,11 +116,11 @@ def remove_before(change: Change, store: HeldQuads, dataset: Dataset, time: obje
     for node, home in zip(*(parse_terms(outlasting[name].to_list()) for name in ("graph", "home")), strict=True):
         dates = dating_quads(store, [node], dating_names(dataset))
         is_shortened = node in shortened
-        kept = {quad for quad in dates if quad.predicate == OT.priority or not is_shortened}
+        kept = {quad for quad in dates if quad.predicate in RANKING_PROPERTIES or not is_shortened}
         about = set(store.quads_for_pattern(node, None, None, home)) - dates
         change.added.extend(Quad(*quad.triple) for quad in about | kept)
 
-    change.removed.extend(dating_quads(store, shortened, dating_names(dataset) - {OT.priority}))
+    change.removed.extend(dating_quads(store, shortened, dating_names(dataset).difference(RANKING_PROPERTIES)))
     _forget_file_dates(change, shortened)
     remaining = remaining.select(
         "graph",

@@ -22,7 +22,10 @@ def data(tmp_path, monkeypatch):
 
 def test_a_repair_and_the_rest_go_to_two_files(capsys):
     assert main(["export", *NEWER, "--keep", "repair", "--entailed", "-o", "clean.nq", "--dropped", "rest.trig"]) == 0
-    assert capsys.readouterr() == ("", "notice: Kept 4 facts and dropped 2. Added 1 entailed fact.\n")
+    output, told = capsys.readouterr()
+    ties, summary = told.splitlines()
+    assert (output, summary) == ("", "notice: Kept 4 facts and dropped 2. Added 1 entailed fact.")
+    assert ties.startswith("notice: Ties: 1 of 2 choices.")
     assert ":x a :A" in Path("rest.trig").read_text()
     assert main(["check", "clean.nq", "--step", "10"]) == 0
 

@@ -19,7 +19,7 @@ def load(kb):
     with tempfile.TemporaryDirectory() as folder:
         path = Path(folder) / "example.trig"
         path.write_text(kb.trig(), encoding="utf-8")
-        return owltemporal.load(path, step=kb.clock.step_option)
+        return owltemporal.load(path, step=kb.clock.step_option, prefer=",".join(kb.prefer) or None)
 
 
 def ask(product, query, semantics):

@@ -11,8 +11,6 @@ from tests.shared import SHARED, needs_shared
 WAITING = {
     "temporal rules": "rules-",
     "the range semantics for aggregates": "range-",
-    "preferring the fact that is stated most often": "majority-",
-    "ranking graphs in pairs with ot:preferredTo": "preferred-",
 }
 
 CASES = [

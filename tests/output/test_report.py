@@ -110,7 +110,7 @@ def test_many_conflicts_are_summed_up(many):
     text = str(many)
     assert "By individual (3 of 3)\n  24  :web0\n" in text
     assert "Over time, by month (3 of 3)\n  31  2024-01\n  29  2024-02\n  10  2024-03\n" in text
-    assert "By graph" not in text
+    assert "By source" not in text
     assert "Conflicts (10 of 70)" in text and "--all" in text
     assert b"Conflicts (70 of 70)" in many.serialize(limit=None)
     assert b"Conflicts (" not in many.serialize(limit=0)

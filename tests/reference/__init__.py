@@ -1,7 +1,8 @@
 """A slow reference that answers by the definitions, and shares no code with the product.
 
 `axioms`, `knowledge`, `patterns` and `queries` hold values that write themselves as TriG or query text.
-`chase` builds canonical models, `repairing` lists conflicts and repairs, and `examples` makes up inputs.
+`chase` builds canonical models, `repairing` lists conflicts and repairs, `preferring` says which fact beats
+which, and `examples` makes up inputs.
 """
 
 from tests.reference.chase import TooLargeError

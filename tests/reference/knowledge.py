@@ -54,6 +54,11 @@ class Fact:
     priority: int = 0
     # The dating properties with their times, if those are not simply the times of `start` and `end`.
     stated: tuple = field(default=(), compare=False)
+    source: str | None = None
+
+    @property
+    def has_graph(self):
+        return bool(self.stated or self.priority or self.source) or (self.start, self.end) != (None, None)
 
     def holds_at(self, point):
         return (self.start is None or self.start <= point) and (self.end is None or point <= self.end)
@@ -68,6 +73,8 @@ class Fact:
             about = [f"{key} {write(time)}" for key, time in self.stated]
         if self.priority:
             about.append(f"ot:priority {self.priority}")
+        if self.source:
+            about.append(f"ot:source {self.source}")
         triple = " ".join(map(write, self.triple))
         return f"{graph} {' ; '.join(about)} . {graph} {{ {triple} }}\n" if about else f"{triple} .\n"
 
@@ -101,12 +108,16 @@ class KnowledgeBase:
     # How far the chase goes from the named individuals.
     depth: int = 5
     lasts: tuple = ()
+    prefer: tuple = ()  # "majority" and "newer", in order
+    ranking: tuple = ()  # pairs of sources, the better one first
 
     @property
     def facts(self):
         """The same triple at the same time is one fact, with the highest priority that it was given."""
         ranked = sorted((lasted(fact, self) for fact in self.statements), key=lambda fact: fact.priority)
-        return frozenset({replace(fact, priority=0): fact for fact in ranked}.values())
+        return frozenset(
+            {replace(fact, priority=0, source=None): replace(fact, source=None) for fact in ranked}.values()
+        )
 
     @property
     def clock(self):
@@ -124,6 +135,7 @@ class KnowledgeBase:
         return (
             PREFIXES
             + "".join(f"{line}\n" for line in [*lines, *self.axioms, *self.lasts])
+            + "".join(f"{better} ot:preferredTo {worse} .\n" for better, worse in self.ranking)
             + (self.timeline.trig() if self.timeline else "")
             + "".join(fact.trig(f":g{n}", self.timeline) for n, fact in enumerate(self.statements))
         )

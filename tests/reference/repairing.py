@@ -4,6 +4,7 @@ from functools import lru_cache
 from itertools import combinations
 
 from tests.reference.chase import TooLargeError, chase
+from tests.reference.preferring import beats
 
 MOST_CANDIDATES = 400
 
@@ -61,10 +62,10 @@ def conflicts(kb):
 
 @lru_cache(maxsize=16)
 def repairs(kb):
-    """The largest consistent sets where each dropped fact conflicts with kept ones of no lower priority."""
+    """The largest consistent sets where each dropped fact conflicts with kept ones that it does not beat."""
 
     def is_outranked(dropped, kept):
-        rivals = {fact for fact in kept if fact.priority >= dropped.priority}
+        rivals = {fact for fact in kept if not beats(kb, dropped, fact)}
         return rivals == kept or not consistent(kb, rivals | {dropped})
 
     return frozenset(

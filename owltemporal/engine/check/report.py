@@ -6,15 +6,19 @@ The verdict is reached at once. The list of conflicts and the justifications of 
 from dataclasses import replace
 from functools import partial
 
+import polars as pl
+
 from owltemporal.core.incompleteness import Incompleteness
 from owltemporal.engine.arguments import read_timeout
 from owltemporal.engine.check.classes import CheckedOntology
+from owltemporal.engine.check.disputes import count_disputes, facts_by_source
 from owltemporal.engine.check.justifications import justify_ontology_conflict, justify_unsatisfiable
 from owltemporal.engine.conflict_table import conflict_table
 from owltemporal.engine.engine import Engine, Timeout, warn
 from owltemporal.engine.notices import describe_omissions
 from owltemporal.engine.state import Overlay, State
 from owltemporal.output.conflicts import NO_CONFLICTS, ConflictTable
+from owltemporal.output.disputes import Disputes
 from owltemporal.output.findings import Findings, RenderedJustification
 from owltemporal.output.lazy import Lazy, Turn
 from owltemporal.output.report import Report
@@ -23,6 +27,7 @@ from owltemporal.owl.profiles import BEYOND, profile
 from owltemporal.reasoning.fragments import fragment, logic
 from owltemporal.reasoning.incompleteness import leaves_undecided, omissions_affecting
 from owltemporal.reasoning.rules import CONTRADICTION, Omission
+from owltemporal.repairs.conflicts import Conflicts
 from owltemporal.sources.dataset import Dataset
 from owltemporal.sources.unknown_terms import find_unknown_terms, unknown_term_notice
 
@@ -38,7 +43,10 @@ def report_on(engine: Engine, timeout: Timeout) -> Report:
         findings = _check(engine, overlay, whole, timeout)
         engine.enforce_strictness(whole)
     if overlay.dataset.reread is not None:
-        findings.conflicts.settle()  # a store that is read in place may change before the report is read
+        # A store that is read in place may change before the report is read.
+        findings.conflicts.settle()
+        if findings.disputes is not None:
+            findings.disputes.settle()
     warn(findings.notices)
     return Report(replace(findings, notices=(*overlay.dataset.notices, *findings.notices)))
 
@@ -71,6 +79,12 @@ def _check(engine: Engine, overlay: Overlay, whole: Overlay, timeout: Timeout) -
     if open_classes and not notices:
         notices = (f"It is undecided whether {render(open_classes[0], overlay.prefixes)} can have a member.",)
 
+    disputes = None
+    if not consistent and contradiction is None:
+        totals = Lazy(facts_by_source, state, turn=later)
+        engine.put_off.add(totals)
+        disputes = Lazy(_sum_up, state, totals, turn=later)
+
     naming = overlay.naming()
     return Findings(
         consistent=None if undecided else consistent,
@@ -78,6 +92,7 @@ def _check(engine: Engine, overlay: Overlay, whole: Overlay, timeout: Timeout) -
         ontology_conflict=justification.axioms,
         is_justification_minimal=justification.is_minimal,
         conflicts=Lazy(_list_conflicts, state, engine.later_turn, turn=later),
+        disputes=disputes,
         unsatisfiable=unsatisfiable,
         ignored=describe_omissions(state, [*reasoner.program.omissions, *whole.reasoner.program.omissions]),
         profile=own_profile,
@@ -105,10 +120,19 @@ def _list_conflicts(state: State, later: Turn) -> ConflictTable:
     """The conflicts among the facts. They are listed in a new overlay, which nothing else in the report has used."""
     if state.ontology_conflict is not None:
         return NO_CONFLICTS
-    overlay, search = Overlay(state), state.model_search
-    if state.has_hidden_conflicts:
-        return conflict_table(overlay, search.as_conflicts(search.conflicts[0]), later)
-    return conflict_table(overlay, overlay.conflicts, later) if overlay.violations else NO_CONFLICTS
+    overlay = Overlay(state)
+    has_conflicts = state.has_hidden_conflicts or overlay.violations
+    return conflict_table(overlay, _conflicts(overlay), later) if has_conflicts else NO_CONFLICTS
+
+
+def _sum_up(state: State, totals: Lazy[pl.DataFrame | None]) -> Disputes:
+    overlay = Overlay(state)
+    return count_disputes(overlay, _conflicts(overlay), totals.settle().value)  # None if it ran out of time
+
+
+def _conflicts(overlay: Overlay) -> Conflicts:
+    search = overlay.state.model_search
+    return search.as_conflicts(search.conflicts[0]) if overlay.state.has_hidden_conflicts else overlay.conflicts
 
 
 def _why_undecided(overlay: Overlay, omissions: list[Omission]) -> str:

@@ -108,6 +108,7 @@ def _explain(overlay: Overlay, question: Question, row: object, later: Turn) -> 
         choices=choices,
         rebuttals=justifier.rebuttals(*refutation) if refutation else (),
         obstacles=justifier.facts(v for v, kept in refutation[0].variables.items() if kept) if refutation else (),
+        contests=justifier.contests(reasons),
         conflicts=justifier.conflicts(reasons, later, among_them=not confidence)
         if confidence in ("likely", None)
         else None,

@@ -21,6 +21,7 @@ from owltemporal.core.terms import parse_terms, plain_text
 from owltemporal.core.timeline import FOREVER
 from owltemporal.engine.conflict_table import conflict_table
 from owltemporal.engine.derivations import Derivations, Fact
+from owltemporal.engine.explain.contests import contests_of
 from owltemporal.engine.explain.provenance import ProvenanceEvaluator, axioms_for_entailment
 from owltemporal.engine.state import Overlay
 from owltemporal.evaluation.axis import END, START
@@ -30,7 +31,7 @@ from owltemporal.evaluation.lineage import LINEAGE, TRUE, Gates
 from owltemporal.output.conflicts import ConflictTable
 from owltemporal.output.facts import StatedFact
 from owltemporal.output.lazy import Turn
-from owltemporal.output.reasons import Rebuttal, Why
+from owltemporal.output.reasons import Contest, Rebuttal, Why
 from owltemporal.reasoning.rules import Atom
 from owltemporal.repairs.conflicts import ANCHOR, CAUSE, CONFLICT, described_facts
 from owltemporal.repairs.encoding import Encoding, Neighbours, holds
@@ -196,7 +197,7 @@ class Justifier:
 
     def rebuttals(self, reason: Implicant, kept: set[int]) -> tuple[Rebuttal, ...]:
         """For each fact that the implicant needs dropped, the kept facts that force the repair to drop it."""
-        conflicts, priority = self._repairs.conflicts, self._repairs.neighbours.priority
+        conflicts, beats = self._repairs.conflicts, self._repairs.neighbours.beats
         found = []
         for dropped in (variable for variable, value in reason.variables.items() if not value):
             options = []
@@ -206,7 +207,7 @@ class Justifier:
                     others = members.filter(
                         pl.col(CONFLICT) == number, pl.col(SIDE) != side, pl.col(ANCHOR) | is_anchor
                     )
-                    blockers = [f for f in others[LINEAGE] if f in kept and priority[f] >= priority[dropped]]
+                    blockers = [f for f in others[LINEAGE] if f in kept and not beats(dropped, f)]
                     if is_group or len(blockers) == others.height:
                         options += [([f], cause) for f in blockers] if is_group else [(blockers, cause)]
             self._learn_facts(fact for blockers, _ in options for fact in blockers)
@@ -215,6 +216,16 @@ class Justifier:
             axioms = self._overlay.axioms_broken(conflicts.causes[cause], _parsed([self._facts[dropped], *by]))
             found.append(Rebuttal(self._facts[dropped], by, tuple(map(self._overlay.render, axioms))))
         return tuple(sorted(found, key=lambda rebuttal: (rebuttal.fact.start, str(rebuttal.fact))))
+
+    def contests(self, reasons: Iterable[Implicant]) -> tuple[Contest, ...]:
+        """Why those of the reasons' facts that won or lost a conflict did so."""
+        needed = {variable for reason in reasons for variable, is_kept in reason.variables.items() if is_kept}
+        found = contests_of(self._overlay, needed)
+        if not found:
+            return ()
+        self._learn_facts(rival for _, rival, _, _ in found)
+        contests = (Contest(self._facts[fact], self._facts[rival], won, why) for fact, rival, won, why in found)
+        return tuple(sorted(contests, key=lambda contest: (contest.fact.start, str(contest.fact))))
 
     def conflicts(self, reasons: Iterable[Implicant], later: Turn, *, among_them: bool) -> ConflictTable | None:
         """The conflicts that the reasons' facts are in; or, `among_them`, those that they make up alone."""

@@ -56,7 +56,7 @@ from owltemporal.owl.lasting import Lasts
 from owltemporal.planning import plan as p
 from owltemporal.reasoning.reasoner import CompiledOntology, Reasoner
 from owltemporal.reasoning.rules import THING, Kind, Predicate
-from owltemporal.repairs.conflicts import Preference
+from owltemporal.sources.ranking import Ranking
 from owltemporal.sparql import algebra as a
 from owltemporal.sparql.algebra import walk
 from owltemporal.store.changes import Change
@@ -241,6 +241,7 @@ class Past:
     tables_from: int
     dropped: pl.DataFrame | None  # the contested facts that last for longer than a point
     lasts: tuple[Lasts, ...]
+    ranking: Ranking
 
 
 @dataclass(frozen=True, eq=False)
@@ -313,6 +314,8 @@ class _Run:
         if any(str(predicate.name) in touched.timeless_names for predicate in self._reads):
             return None
         dataset = self._whole.dataset
+        if not dataset.ranking.agrees_with(past.ranking, past.times["graph"]):
+            return None
         if dataset.moments != past.moments and not dataset.stated_times.select(_HAS_NO_GAP.all()).item():
             return None
         for last in (past.last, past.last - 1):
@@ -353,8 +356,7 @@ class _Run:
 
     def _drops_all_contested(self) -> bool:
         """Whether a conflict takes a fact away for good, and ties no points together in any other way."""
-        is_ranked = self._whole.preference is not Preference.NONE or self._whole.facts.graphs["priority"].n_unique() > 1
-        return self._question.semantics == "iar" and self._first == 0 and not is_ranked
+        return self._question.semantics == "iar" and self._first == 0 and not self._whole.is_ranked
 
     def _solutions(self, overlay: Overlay) -> Table:
         question = self._question
@@ -383,7 +385,10 @@ class _Run:
             rows = self._solutions(overlay)
         dataset, lasts = self._whole.dataset, self._whole.facts.lasting.families
         times, moments = dataset.stated_times, dataset.moments
-        return rows, Past(overlay.terms, self._first, last, times, moments, tables, tables_from, dropped, lasts)
+        ranking = self._whole.dataset.ranking
+        return rows, Past(
+            overlay.terms, self._first, last, times, moments, tables, tables_from, dropped, lasts, ranking
+        )
 
     def _final_rows(self, overlay: Overlay, evaluator: _CarryingEvaluator) -> Table:
         planned, span = self._plan, self._question.span

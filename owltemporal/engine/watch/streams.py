@@ -68,17 +68,17 @@ class Statement:
     prologue: bytes = b""  # the directives that are in force
     graph: str | None = None  # that it fills
     subject: str | None = None  # of triples in the default graph
-    dates: frozenset[str] = frozenset()  # the graphs that it gives a time or priority
+    dates: frozenset[str] = frozenset()  # the graphs that it gives a time, a priority or a source
     has_time: bool = False
     is_broken: bool = False
     annotates: bool = False  # whether it dates a reifier, which needs no graph to be filled
 
 
 class Splitter:
-    """Cuts lines into statements. `dating` are the properties that date graphs, and `priority` ranks them."""
+    """Cuts lines into statements. `dating` are the properties that date graphs, and `ranking` those that rank one."""
 
-    def __init__(self, dating: Collection[str], priority: str) -> None:
-        self._dating, self._priority = {*dating, priority}, priority
+    def __init__(self, dating: Collection[str], ranking: Collection[str]) -> None:
+        self._dating, self._ranking = {*dating, *ranking}, ranking
         self.is_trig, self._is_quads = False, False
         self._directives: dict[bytes, bytes] = {}
         self._prologue = b""
@@ -131,7 +131,7 @@ class Splitter:
             end = _END_OF_LINE.search(line[-2000:])
             graph = _text(end[1]) if end and name not in self._dating else None
         dates = {subject} if subject and name in self._dating and graph in (None, subject) else set()
-        has_time = bool(dates) and name != self._priority
+        has_time = bool(dates) and name not in self._ranking
         return Statement(self._number, line, b"", graph, subject, frozenset(dates), has_time, plain is None)
 
     def _in_trig(self, line: bytes) -> Iterator[Statement]:
@@ -187,7 +187,7 @@ class Splitter:
         home = quads[0].graph_name
         graph = None if isinstance(home, DefaultGraph) else str(home)
         dating = [q for q in quads if (graph is None or q.subject == home) and str(q.predicate) in self._dating]
-        times = [quad for quad in dating if str(quad.predicate) != self._priority]
+        times = [quad for quad in dating if str(quad.predicate) not in self._ranking]
         return replace(
             statement,
             graph=graph,
@@ -255,7 +255,7 @@ class Framer:
     """Is told of each line, of pauses and of the end. Each call gives the snapshots that are whole by then."""
 
     def __init__(self, dating: Collection[str]) -> None:
-        self._splitter = Splitter(dating, str(OT.priority))
+        self._splitter = Splitter(dating, {str(OT.priority), str(OT.source)})
         self._drafts: dict[str | None, _Draft] = {}  # in the order of their first mention
         self._current: _Draft | None = None
         self._earlier: dict[str | None, list[Statement]] = {}

@@ -85,7 +85,7 @@ def require_rewritable(query: a.Query, semantics: str, *, has_priorities: bool) 
         reason = f"under {semantics}. {_WHY_NOT_REWRITABLE[semantics]} Use classical or iar"
     elif semantics == "iar" and has_priorities:
         reason = (
-            "under iar when facts are ranked, by ot:priority or by preferring newer ones. Whether a fact is kept "
+            "under iar when facts are ranked, by ot:priority, ot:preferredTo or `prefer`. Whether a fact is kept "
             "then depends on chains of conflicts, which is coNP-hard in the size of the data. Drop the ranks"
         )
     elif any(isinstance(node, a.Not) for node in walk(query.body)):
@@ -169,7 +169,7 @@ def _assumptions(semantics: str, setting: StoreDescription, clock: Clock, text: 
     if semantics == "classical":
         yield "The data must be consistent with the ontology. The query does not check that."
     else:
-        yield "Facts that are in a conflict are left out. All graphs must have the same ot:priority."
+        yield "Facts that are in a conflict are left out. No ot:priority or ot:preferredTo may rank the graphs."
     yield from setting.remarks
     if clock.lists_grid_points:
         yield f"The timeline must have no more than {MAX_GRID_POINTS // 2:,} points."

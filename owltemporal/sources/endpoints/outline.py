@@ -13,6 +13,7 @@ from owltemporal.sources.vocabulary import (
     ACROSS_TIME,
     ANNOTATION_LINKS,
     OWN_PROPERTIES,
+    RANKING_PROPERTIES,
     TEMPORAL_PROPERTIES,
     TIME_LINKS,
     TIME_PROPERTIES,
@@ -110,7 +111,8 @@ def _asserted_classes(server: Server) -> list[str]:
 def _dating(server: Server, describe_every_graph: bool) -> pl.DataFrame:
     """The quads that may date or rank a graph."""
     own = server.placed(server.client.select(QUAD, server.binding({"p": _OWN})))
-    dated = own.filter(pl.col("p") != str(OT.priority), pl.col("g").is_null() | (pl.col("g") == pl.col("s")))["s"]
+    is_time = ~pl.col("p").is_in(list(map(str, RANKING_PROPERTIES)))
+    dated = own.filter(is_time, pl.col("g").is_null() | (pl.col("g") == pl.col("s")))["s"]
     graphs = server.graphs if describe_every_graph else server.graphs.filter(~server.graphs.is_in(dated.implode()))
     quads = pl.concat([own, server.placed(_about(server, graphs))])
     points = ~is_literal(pl.col("o"))

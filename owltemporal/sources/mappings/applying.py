@@ -36,7 +36,7 @@ from owltemporal.sources.mappings.mapping import (
     ENDS,
     FAILURE,
     GRAPH,
-    PRIORITY,
+    RANKS,
     ROW,
     TIMES,
     TRIPLE,
@@ -287,7 +287,7 @@ def _mappings_for(mappings: Sequence[MappingQuery], table: Table) -> list[Mappin
     own = [mapping for mapping in mappings if not mapping.is_ready]
     columns = {mapping: set(table.column_indexes(mapping.variables)) for mapping in own}
     fitting = [mapping for mapping in own if mapping.inputs and columns[mapping].issuperset(mapping.inputs)]
-    fitting = fitting or [m for m in own if not m.inputs and columns[m] & (m.bound - {*TIMES, PRIORITY})]
+    fitting = fitting or [m for m in own if not m.inputs and columns[m] & (m.bound - {*TIMES, *RANKS})]
     if fitting:
         return fitting
     problem = "no mapping uses its columns"

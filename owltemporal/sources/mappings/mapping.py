@@ -41,6 +41,8 @@ _READY = ("sosa", "ldes")  # the mappings that ship with the package
 ENDS = ("from", "to", "toExclusive")
 TIMES = ("time", *ENDS)
 PRIORITY = "priority"
+SOURCE = "ot_source"  # ?source is an ordinary variable in many mappings
+RANKS = (PRIORITY, SOURCE)
 
 _TEMPORAL_NODES = (a.Step, a.Sometime, a.Always, a.Until, a.At, a.During, a.Not)
 _QUERY_TEXT = re.compile(r"\bCONSTRUCT\b[^{]*\{", re.IGNORECASE)
@@ -66,7 +68,7 @@ class MappingText:
 
     def words(self) -> set[str]:
         """A rough set of the mapping's variables, found without parsing. It serves to find a table's header."""
-        return set() if self.is_ready else {*re.findall(r"[?$](\w+)", self.text), *TIMES, PRIORITY}
+        return set() if self.is_ready else {*re.findall(r"[?$](\w+)", self.text), *TIMES, *RANKS}
 
 
 def find_mappings(mappings: object, encoding: str | None) -> list[MappingText]:
@@ -153,7 +155,7 @@ class MappingQuery:
     @cached_property
     def variables(self) -> list[str]:
         """The variables that a column can stand for."""
-        return list(dict.fromkeys([*self.outputs, *self.mentioned(self.body.pattern), *TIMES, PRIORITY]))
+        return list(dict.fromkeys([*self.outputs, *self.mentioned(self.body.pattern), *TIMES, *RANKS]))
 
     @cached_property
     def bound(self) -> set[str]:

@@ -7,7 +7,7 @@ from pyoxigraph import Variable
 
 from owltemporal.core.text import counted, row_listing
 from owltemporal.sources.mappings.computing import failure_of, marks_of
-from owltemporal.sources.mappings.mapping import FAILURE, PRIORITY, ROW, MappingQuery
+from owltemporal.sources.mappings.mapping import FAILURE, RANKS, ROW, MappingQuery
 from owltemporal.sparql import algebra as a
 from owltemporal.sparql.algebra import walk
 from owltemporal.sparql.syntax import nearest
@@ -15,7 +15,7 @@ from owltemporal.sparql.syntax import nearest
 
 def failed_binds(mapping: MappingQuery, solutions: pl.DataFrame, table: str | None) -> Iterator[str]:
     """A notice for each variable that the facts need, and that a BIND has failed to give in some solutions."""
-    for name in dict.fromkeys([*mapping.outputs, "time", PRIORITY]):
+    for name in dict.fromkeys([*mapping.outputs, "time", *RANKS]):
         if not marks_of(name, solutions):
             continue
         failed = solutions.with_columns(failure_of(name, solutions).alias(FAILURE)).drop_nulls(FAILURE)

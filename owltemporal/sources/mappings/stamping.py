@@ -1,6 +1,7 @@
-"""Dates the solutions of a mapping: each goes to a named graph for its time or period and its priority.
+"""Dates the solutions of a mapping: each goes to a named graph for its time or period, its priority and its source.
 
-*Stamps* are the triples that give those graphs their `ot:time`, `ot:from`, `ot:to`, `ot:toExclusive` and `ot:priority`.
+*Stamps* are the triples that give those graphs their `ot:time`, `ot:from`, `ot:to`, `ot:toExclusive`, `ot:priority`
+and `ot:source`.
 """
 
 from collections.abc import Callable, Sequence
@@ -12,16 +13,26 @@ from owltemporal.core.coded import coded, decoded, distinct_rows, new_dictionary
 from owltemporal.core.frames import filtered, put, take
 from owltemporal.core.lazy_dataclass import dataclass
 from owltemporal.core.namespaces import OT
-from owltemporal.core.terms import canonical, is_literal, lexical_form
+from owltemporal.core.terms import canonical, is_iri, is_literal, lexical_form, plain_text
 from owltemporal.core.times import TimeKind, as_iso, read_times
 from owltemporal.errors import InputError
-from owltemporal.sources.mappings.mapping import ENDS, FAILURE, GRAPH, MAPPED_GRAPHS, PRIORITY, TIMES, TRIPLE
+from owltemporal.sources.mappings.mapping import (
+    ENDS,
+    FAILURE,
+    GRAPH,
+    MAPPED_GRAPHS,
+    PRIORITY,
+    RANKS,
+    SOURCE,
+    TIMES,
+    TRIPLE,
+)
 from owltemporal.sources.periods import last_moments
 from owltemporal.sources.tables import time_terms
 
 IS_DATED = "#dated"
 _IS_BACKWARD = "#backward"
-_CASE = "#case"  # numbers the distinct combinations of times and priority
+_CASE = "#case"  # numbers the distinct combinations of times, priority and source
 _DAY_NUMBER = r"^[1-6][0-9]{4}\.[0-9]+$"
 
 PlaceOfSolutions = Callable[[pl.DataFrame], str]
@@ -53,20 +64,20 @@ def date_solutions(
     date_order: str | None,
     place: PlaceOfSolutions,
 ) -> Dated:
-    """Assigns each solution to a graph by its ?time, or the ends of its period, and its ?priority.
+    """Assigns each solution to a graph by its ?time, or the ends of its period, its ?priority and its ?ot_source.
 
-    Of the variables in TIMES, only those in `names` count. A graph's name is made of `label`, the time and the
-    priority, and of nothing else.
+    Of the variables in TIMES, only those in `names` count. A graph's name is made of `label`, the time, the
+    priority and the source, and of nothing else.
     """
     # In the tables below, `=time` is the term to state for ?time, and `#time` is its value, for comparing.
-    roles = [name for name in (*names, PRIORITY) if name in solutions.columns]
+    roles = [name for name in (*names, *RANKS) if name in solutions.columns]
     if not roles:
         nothing = pl.DataFrame(schema=dict.fromkeys(TRIPLE, pl.String))
         timeless = solutions.with_columns(pl.lit(None, new_dictionary()).alias(GRAPH), pl.lit(False).alias(IS_DATED))
         return Dated(timeless, solutions.clear(), solutions.clear(), nothing)
     stated, case_numbers = distinct_rows(solutions.select(roles))
     stated = stated.with_row_index(_CASE).with_columns(
-        pl.lit(None, pl.String).alias(name) for name in (*TIMES, PRIORITY) if name not in roles
+        pl.lit(None, pl.String).alias(name) for name in (*TIMES, *RANKS) if name not in roles
     )
 
     def place_of(cases: pl.DataFrame) -> str:
@@ -81,6 +92,11 @@ def date_solutions(
         return place_of(stated.filter(pl.any_horizontal(lexical_form(pl.col(TIMES)).str.strip_chars() == text)))
 
     times = _read_time_terms(pl.concat(column.alias("term") for column in given), zone, date_order, place_of_text)
+    if not (unnamed := stated.filter(~is_iri(pl.col(SOURCE)))).is_empty():
+        raise InputError(
+            f"{place_of(unnamed)}: ?{SOURCE} is {unnamed[SOURCE][0]}, but it must be an IRI. Make one, as in "
+            f'BIND(IRI(CONCAT("http://example.org/", ENCODE_FOR_URI(STR(?name)))) AS ?{SOURCE}).'
+        )
     cases = stated.with_columns(_priorities(stated, place_of).alias(f"={PRIORITY}"))
     for number, name in enumerate(TIMES):
         own = times.slice(number * stated.height, stated.height)
@@ -89,11 +105,13 @@ def date_solutions(
         )
     is_read = pl.all_horizontal(given[name].is_null() | pl.col(f"#{name}").is_not_null() for name in TIMES)
     is_dated = pl.any_horizontal(pl.col(f"#{name}").is_not_null() for name in TIMES)
-    cases = cases.with_columns(is_dated.alias(IS_DATED)).filter(is_read, is_dated | (roles == [PRIORITY]))
+    cases = cases.with_columns(is_dated.alias(IS_DATED)).filter(is_read, is_dated | set(roles).issubset(RANKS))
     cases = cases.with_columns(_runs_backwards(cases, zone).alias(_IS_BACKWARD))
 
     terms = {name: pl.col(f"={name}") for name in (*TIMES, PRIORITY)}
     parts = [f"{name}=" + _graph_name_part(term) for name, term in terms.items()]
+    terms["source"] = pl.col(SOURCE)
+    parts.append("source=" + plain_text(pl.col(SOURCE)).str.replace_many(["[", "]"], ["%5B", "%5D"]))
     suffix = pl.concat_str(parts, separator=";", ignore_nulls=True)
     cases = cases.with_columns(pl.when(suffix != "").then(f"<{MAPPED_GRAPHS}{label};" + suffix + ">").alias(GRAPH))
     stamps = [cases.select(subject=GRAPH, predicate=pl.lit(str(OT[name])), object=term) for name, term in terms.items()]
