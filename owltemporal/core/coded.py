@@ -9,10 +9,12 @@ from collections.abc import Callable, Sequence
 
 import numpy as np
 import polars as pl
+from numpy.typing import NDArray
 
 from owltemporal.core.frames import put, take
 
 _SAMPLE = 10_000
+_ROWS_IN_CACHE = 2**15
 _SHORTEST_RUN = 8  # on average, for runs of equal values to be worth finding
 
 
@@ -40,10 +42,24 @@ def distinct_rows(table: pl.DataFrame) -> tuple[pl.DataFrame, pl.Series]:
     for column in columns[1:]:
         numbers, size = _numbered(column)
         keys, count = _numbered(keys.cast(pl.UInt64) * size + numbers, count * size)
-    firsts = keys.arg_unique()
-    places = np.zeros(count, np.uint32)
-    places[keys[firsts].to_numpy()] = np.arange(len(firsts))
-    return decoded(take(table, firsts)), pl.Series(places).gather(keys)
+    firsts, places = _first_rows(keys, count)
+    is_in_order = np.array_equal(keys[firsts].to_numpy(), np.arange(len(firsts)))
+    return decoded(take(table, firsts)), keys if is_in_order else pl.Series(places).gather(keys)
+
+
+def _first_rows(keys: pl.Series, count: int) -> tuple[pl.Series, NDArray[np.uint32]]:
+    """The rows in which numbers below `count` first occur, and for each number its place among those rows, or 0."""
+    numbers, is_new = keys.to_numpy(), np.ones(count, np.bool_)
+    found = [np.zeros(0, np.int64)]
+    for start in range(0, len(numbers), _ROWS_IN_CACHE):
+        part = numbers[start : start + _ROWS_IN_CACHE]
+        if len(rows := is_new.take(part).nonzero()[0]):
+            rows = rows[pl.Series(part[rows]).arg_unique().to_numpy()]
+            is_new[part[rows]] = False
+            found.append(rows + start)
+    firsts, places = np.concatenate(found), np.zeros(count, np.uint32)
+    places[numbers[firsts]] = np.arange(len(firsts))
+    return pl.Series(firsts.astype(np.uint32)), places
 
 
 def _numbered(column: pl.Series, count: int | None = None) -> tuple[pl.Series, int]:
@@ -58,10 +74,10 @@ def _numbered(column: pl.Series, count: int | None = None) -> tuple[pl.Series, i
     if count is not None and count <= max(4 * len(column), _SAMPLE):
         return column.cast(pl.UInt32), count
     if len(column) > _SAMPLE and column.head(_SAMPLE).rle_id()[-1] * _SHORTEST_RUN < _SAMPLE:
-        runs = column.rle().struct.unnest()
-        if runs.height * _SHORTEST_RUN < len(column):
-            numbers, count = _numbered(runs["value"])
-            return pl.Series(np.repeat(numbers.to_numpy(), runs["len"].to_numpy())), count
+        starts = np.concatenate([[0], column[1:].ne_missing(column[:-1]).arg_true().to_numpy() + 1])
+        if len(starts) * _SHORTEST_RUN < len(column):
+            numbers, count = _numbered(column.gather(starts))
+            return pl.Series(np.repeat(numbers.to_numpy(), np.diff(starts, append=len(column)))), count
     if column.dtype == pl.String:
         return _numbered(coded(column))
     values = column.to_frame("value")
@@ -71,7 +87,7 @@ def _numbered(column: pl.Series, count: int | None = None) -> tuple[pl.Series, i
 
 def distinct_texts(column: pl.Series) -> pl.Series:
     """The distinct values as a String column, with null if there is one."""
-    return column.unique(maintain_order=True).cast(pl.String)
+    return column[_first_rows(*_numbered(column))[0]].cast(pl.String)
 
 
 def per_distinct(column: pl.Series, compute: Callable[[pl.Series], pl.Series]) -> pl.Series:
@@ -79,15 +95,13 @@ def per_distinct(column: pl.Series, compute: Callable[[pl.Series], pl.Series]) -
     if not is_coded(column):
         return compute(column)
     keys, count = _numbered(column)
-    firsts = keys.arg_unique()
+    firsts, places = _first_rows(keys, count)
     texts = column[firsts].cast(pl.String)
     values = compute(texts)
     if values.dtype == pl.String and values.equals(texts):
         return column
     if values.dtype == pl.Boolean and not values.has_nulls() and values.any() == values.all() and len(values):
         return values.alias(column.name).new_from_index(0, len(column))
-    places = np.zeros(count, np.uint32)
-    places[keys[firsts].to_numpy()] = np.arange(len(firsts))
     values = coded(values) if values.dtype == pl.String else values
     if len(values) and count <= len(column):  # one look-up for each row, in place of two
         return values.gather(places).gather(keys).alias(column.name)
@@ -115,18 +129,17 @@ def stacked(tables: Sequence[pl.DataFrame]) -> pl.DataFrame:
 def unique_rows(table: pl.DataFrame, likely_key: Sequence[str]) -> pl.DataFrame:
     """The distinct rows. That is quick if no two agree in `likely_key`, which names one or two coded columns."""
     if table.height > _SAMPLE:
-        keys = np.zeros(table.height, np.int64)
-        for name in likely_key:
-            numbers, count = _numbered(table[name])
-            keys *= count
-            keys += numbers.to_numpy()
-        if (count := int(keys.max()) + 1) <= 8 * len(keys):
-            is_seen = np.zeros(count, np.bool_)
-            is_seen[keys] = True
-            if np.count_nonzero(is_seen) == len(keys):
+        numbered = [_numbered(table[name]) for name in likely_key]
+        (first, count), (second, radix) = ((numbers.to_numpy(), size) for numbers, size in (numbered[0], numbered[-1]))
+        if count * radix <= 8 * table.height:
+            is_seen = np.zeros(count * radix, np.bool_)
+            for start in range(0, table.height, _ROWS_IN_CACHE):
+                part = slice(start, start + _ROWS_IN_CACHE)
+                is_seen[first[part].astype(np.int64) + second[part] * np.int64(count)] = True
+            if np.count_nonzero(is_seen) == table.height:
                 return table
         else:
-            keys.sort()
+            keys = np.sort(first.astype(np.int64) * radix + second)
             if (keys[1:] != keys[:-1]).all():
                 return table
     return table.unique(maintain_order=True)

@@ -71,7 +71,8 @@ class Block:
 
     def where(self, place: str, test: Callable[[pl.Series], pl.Series]) -> "Block | None":
         """The rows whose term passes the test, or None if there is none. The default graph is DEFAULT_GRAPH to it."""
-        passes = test(self.terms(place).fill_null(DEFAULT_GRAPH))
+        terms = self.terms(place)
+        passes = test(terms.fill_null(DEFAULT_GRAPH) if terms.has_nulls() else terms)
         if not passes.any() or passes.all():
             return self if passes.any() else None
         kept = per_distinct(self.columns[place], lambda terms: test(terms.fill_null(DEFAULT_GRAPH)))
@@ -112,6 +113,8 @@ class Block:
 
 
 def _is_among(terms: Sequence[str] | pl.Series) -> Callable[[pl.Series], pl.Series]:
+    if len(terms) == 1:
+        return lambda texts: texts == terms[0]
     among = pl.Series(terms, dtype=pl.String).implode()
     return lambda texts: texts.is_in(among)
 
@@ -134,7 +137,7 @@ class ColumnSource(FactSource):
         names = [*open_places(pattern), GRAPH]
         tables = [block.table(names) for block in self._matching(pattern, graphs)]
         if not tables:
-            return pl.DataFrame(schema=dict.fromkeys(names, pl.String))
+            return frame(_NO_TERMS.alias(name) for name in names)
         return unique_rows(stacked(tables), [name for name in ("s", GRAPH) if name in names])
 
     def present(self, patterns: Sequence[TriplePattern]) -> list[bool]:
