@@ -49,17 +49,18 @@ def distinct_rows(table: pl.DataFrame) -> tuple[pl.DataFrame, pl.Series]:
 
 def _first_rows(keys: pl.Series, count: int) -> tuple[pl.Series, NDArray[np.uint32]]:
     """The rows in which numbers below `count` first occur, and for each number its place among those rows, or 0."""
-    numbers, is_new = keys.to_numpy(), np.ones(count, np.bool_)
-    found = [np.zeros(0, np.int64)]
-    for start in range(0, len(numbers), _ROWS_IN_CACHE):
-        part = numbers[start : start + _ROWS_IN_CACHE]
-        if len(rows := is_new.take(part).nonzero()[0]):
-            rows = rows[pl.Series(part[rows]).arg_unique().to_numpy()]
-            is_new[part[rows]] = False
-            found.append(rows + start)
-    firsts, places = np.concatenate(found), np.zeros(count, np.uint32)
-    places[numbers[firsts]] = np.arange(len(firsts))
-    return pl.Series(firsts.astype(np.uint32)), places
+    firsts, is_new, start = np.full(count, len(keys), np.uint32), np.ones(count, np.bool_), 0
+    while start < len(keys) and (count > _ROWS_IN_CACHE or is_new.any()):
+        part = keys[start : start + _ROWS_IN_CACHE].to_numpy()
+        rows = is_new.take(part).nonzero()[0]
+        rows = rows[np.diff(part[rows], prepend=-1) != 0]  # only the first of a run can be a first
+        np.minimum.at(firsts, part[rows], (rows + start).astype(np.uint32))
+        is_new[part[rows]] = False
+        start += _ROWS_IN_CACHE
+    found = (~is_new).nonzero()[0]
+    found, places = found[firsts[found].argsort(kind="stable")], np.zeros(count, np.uint32)
+    places[found] = np.arange(len(found))
+    return pl.Series(firsts[found]), places
 
 
 def _numbered(column: pl.Series, count: int | None = None) -> tuple[pl.Series, int]:
@@ -69,7 +70,7 @@ def _numbered(column: pl.Series, count: int | None = None) -> tuple[pl.Series, i
     """
     if is_coded(column):
         column = column.to_physical()
-        count = int(column.max() or 0) + 2  # type: ignore[arg-type]
+        count = int(column.max() or 0) + 1 + column.has_nulls()  # type: ignore[arg-type]
         column = column.fill_null(count - 1) if column.has_nulls() else column
     if count is not None and count <= max(4 * len(column), _SAMPLE):
         return column.cast(pl.UInt32), count

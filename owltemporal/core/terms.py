@@ -11,10 +11,15 @@ such as `chat`. This module is the only code that takes term text apart.
 Term text is *canonical* if it is what Oxigraph's store gives back, which turns `01` into `1` and `1.50` into `1.5`.
 Two canonical texts are equal exactly when the store takes them for one term. A *code* is an integer that stands for
 one term text, so that joins compare integers; `Terms` hands the codes out.
+
+A column of finite *floats* may stand in for term text. Each is the shortest number that rounds to it, as a CSV file
+would have it: a decimal, or a double if it needs an exponent.
 """
 
 import io
 import re
+import threading
+import uuid
 from collections.abc import Iterable, Sequence
 from functools import partial
 from typing import Any, Protocol, TypeVar
@@ -24,6 +29,7 @@ from pyoxigraph import BlankNode, Literal, NamedNode, QueryResultsFormat, QueryS
 
 from owltemporal.core.coded import is_coded, new_dictionary, per_distinct
 from owltemporal.core.deadline import check_time, checked, wait_for
+from owltemporal.core.floats import FloatTable, looked_up
 from owltemporal.core.memory import available_memory, in_gigabytes
 from owltemporal.core.namespaces import XSD, Prefixes
 from owltemporal.errors import Error, LimitError
@@ -330,6 +336,24 @@ def canonical(terms: pl.Series) -> pl.Series:
     return terms.replace(unchecked, found.sort(pl.col("n").cast(pl.Int64))["term"])
 
 
+def as_texts(terms: pl.Series) -> pl.Series:
+    """A column of term text, coded or not, or of floats, as a String column."""
+    texts = terms.cast(pl.String)
+    if terms.dtype != pl.Float64 or not len(places := (~texts.str.contains(_SURELY_CANONICAL)).arg_true()):
+        return texts
+    return texts.scatter(places, canonical(texts[places]))
+
+
+def as_floats(texts: pl.Series) -> pl.Series:
+    """The float that stands for each canonical term text, or null if none does."""
+    term = pl.col("term")
+    has_fraction = is_bare(term) & term.str.contains(".", literal=True)
+    number = pl.when(has_fraction | has_xsd_suffix(term, "decimal", "double")).then(lexical_form(term))
+    value = number.cast(pl.Float64, strict=False)
+    floats = texts.to_frame("term").select(pl.when(value.is_finite()).then(value)).to_series()
+    return floats.set(as_texts(floats).ne_missing(texts), None) if floats.count() else floats
+
+
 def _term_texts(terms: Sequence[Term]) -> list[str]:
     """The canonical text of pyoxigraph terms. They come a few at a time, so they are sifted without Polars."""
     texts = [term.value if _is_small_count(term) else str(term) for term in terms]
@@ -363,23 +387,65 @@ class TermDictionary:
     def __init__(self) -> None:
         self._type = new_dictionary()
         self._keep_alive = pl.Series([""], dtype=self._type)  # Polars forgets codes that no series uses
+        self._floats = FloatTable()
+        self._lock = threading.Lock()  # so that no term gets a code as text while it gets one as a float
         self._codes: dict[Term, int] = {}
         self._text_codes: dict[str, int] = {}
 
     def encode(self, texts: pl.Series) -> pl.Series:
-        """The code of each term text. Equal terms get equal codes only if their texts are canonical."""
+        """The code of each term text or float. Equal terms get equal codes only if their texts are canonical."""
         check_time()
         if is_coded(texts):
             return per_distinct(texts, self.encode)
-        return texts.cast(pl.String).cast(self._type).to_physical()
+        with self._lock:
+            if texts.dtype == pl.Float64:
+                return self._encode_floats(texts).alias(texts.name)
+            texts = texts.cast(pl.String)
+            numbers = texts.cast(self._type).to_physical()
+            if not self._floats:
+                return numbers
+            codes, floats = self._floats.codes_of_texts(numbers), as_floats(texts)
+            return self._floats.codes_of(floats).fill_null(codes).alias(texts.name) if floats.count() else codes
+
+    def _encode_floats(self, values: pl.Series) -> pl.Series:
+        """A float keeps the code that it has, as a float or as text. None of the values is null."""
+        count = pl.Series([f"<urn:x-unused:{uuid.uuid4()}>"], dtype=self._type).to_physical()[0] + 1
+        numbers = pl.int_range(count, dtype=CODE, eager=True)
+        floats = as_floats(numbers.cat.to(self._type).cast(pl.String))
+        codes = looked_up(
+            values, floats.drop_nulls(), self._floats.codes_of_texts(numbers.filter(floats.is_not_null()))
+        )
+        if self._floats:
+            codes = self._floats.codes_of(values).fill_null(codes)
+        if not codes.has_nulls():
+            return codes
+        is_new = codes.is_null()
+        self._floats, new = self._floats.adding(values.filter(is_new), count)
+        return new if is_new.all() else codes.scatter(is_new.arg_true(), new)
 
     def decode(self, codes: pl.Series) -> pl.Series:
         """The term text of each code."""
         check_time()
-        return codes.cat.to(self._type).cast(pl.String)
+        if not self._floats:
+            return codes.cat.to(self._type).cast(pl.String)
+        numbers, floats = self._floats.split(codes)
+        texts = numbers.cat.to(self._type).cast(pl.String)
+        return texts.fill_null(as_texts(floats)) if floats.count() else texts
+
+    def floats(self, codes: pl.Series) -> pl.Series | None:
+        """The float that stands for each code's term, or null. None if no code's term is held as a float."""
+        if not self._floats:
+            return None
+        numbers, floats = self._floats.split(codes)
+        if not floats.count():
+            return None
+        places = numbers.is_not_null().arg_true()
+        return floats.scatter(places, as_floats(self.decode(codes[places]))) if len(places) else floats
 
     def decode_all(self, codes: pl.DataFrame) -> pl.DataFrame:
         """As `decode`, for each column."""
+        if self._floats:
+            return codes.with_columns(map(self.decode, codes.get_columns()))
         return codes.select(pl.all().cat.to(self._type).cast(pl.String))
 
     def code_of_text(self, text: str) -> int:

@@ -187,6 +187,14 @@ class Evaluator:
                 return (
                     merge(without(rows, *(test.column for test in value.exists_tests))) if value.exists_tests else rows
                 )
+            case p.Project(p.Filter(p.Match(atom), condition) as inner, columns, None) if (
+                not sideways
+                and id(inner) not in self._members
+                and _is_repeatable(condition)
+                and not set(atom.variables) <= set(columns)
+            ):  # Dropping a column merges the rows, so the filter need not get them merged.
+                rows = self._match(atom.arguments, {}, partial(self.relations.unmerged_answers, atom.predicate))
+                return project(self._filter(clip(rows, span), condition, span), columns, None)
             case p.Project(inner, columns, tally):
                 known = {name: codes for name, codes in sideways.items() if name in columns}
                 if id(inner) not in self._members:

@@ -74,9 +74,9 @@ class Expressions:
     def column(self, codes: pl.Series) -> Column:
         """The values of the codes. The text of each distinct one is read once."""
         if len(codes) <= FEW_ROWS:
-            return Column.of_texts(self.terms.decode(codes), self.context.zone)
+            return Column.of_codes(codes, self.terms, self.context.zone)
         distinct, places = distinct_values(codes)
-        return Column.of_texts(self.terms.decode(distinct), self.context.zone).gather(places)
+        return Column.of_codes(distinct, self.terms, self.context.zone).gather(places)
 
     def note_failures(self, expression: a.Expression, rows: pl.DataFrame, outcome: Outcome) -> None:
         if outcome.blame is not None and len(blamed := outcome.blame.drop_nulls().unique()):
@@ -93,7 +93,7 @@ class Expressions:
         if len(read) == 1 and not is_volatile(expression):
             [(name, codes)] = read.items()
             distinct, places = distinct_values(codes)
-            columns, height = {name: Column.of_texts(self.terms.decode(distinct), self.context.zone)}, len(distinct)
+            columns, height = {name: Column.of_codes(distinct, self.terms, self.context.zone)}, len(distinct)
         else:
             columns = {name: self.column(codes) for name, codes in read.items()}
         outcome = compute(expression, Rows.of(columns, height), self.context)

@@ -72,6 +72,7 @@ class Aliases:
         return rows
 
 
+_MOST_MERGED_IN_VAIN = 500_000  # rows; later queries gain from a merged table, which is kept
 _MAX_SIDEWAYS_DEPTH = 12
 _EDGE = Predicate(Kind.HELPER, "one step of a transitive predicate", 2)
 
@@ -176,6 +177,17 @@ class Relations:
 
         alone = anti_join(with_values(table.filter(is_in_axiom)), with_values(stated).drop("1"), self.circuit)
         return restrict(merge(stack([table.filter(~is_in_axiom), stated, alone.drop("value")])), sideways)
+
+    def unmerged_answers(self, predicate: Predicate, sideways: SidewaysBindings) -> Table:
+        """As `answers`, for a caller that will merge them. A large table that is only stated is not merged first."""
+        sources = self.dependencies.sources(predicate)
+        if not sideways and self._tables.get(predicate) is None and len(sources) == 1:
+            (source,) = sources
+            is_plain = source.places == (0, 1) and not (source.is_lasting or source.may_lead_with_literal)
+            if is_plain and not self.dependencies.is_derived(source):
+                if (rows := self._stated(source.predicate, {})).height > _MOST_MERGED_IN_VAIN:
+                    return rows
+        return self.answers(predicate, sideways)
 
     def matches(self, body: Sequence[Atom], wanted: Sequence[str], sideways: SidewaysBindings | None = None) -> Table:
         lookups = [(atom, self.table) for atom in body]

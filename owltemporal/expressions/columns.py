@@ -6,6 +6,7 @@ A *form* is one way to hold values: a table with a row for each value, which is 
 |---|---|---|
 | `exact` | integers and decimals of up to 36 digits | `value` / 10 ** `scale`, `is_integer` |
 | `double` | finite doubles | `value` |
+| `float` | numbers that are the shortest to round to a float, and so compare as the floats do | `value` |
 | `time` | dates and times from year 1 to 9999, to the microsecond | the instant `value`, `clock`, `zone`, `is_date` |
 | `length` | durations without months, to the microsecond | `value`, `is_day_time` |
 | `string` | strings without a language tag | `value` |
@@ -16,7 +17,7 @@ A `Column` makes each form, and its term text, only when asked. So `?a - ?b > 0.
 
 from collections.abc import Callable, Sequence
 from decimal import localcontext
-from functools import reduce
+from functools import cache, reduce
 from operator import or_
 from typing import Literal
 
@@ -24,10 +25,10 @@ import polars as pl
 
 from owltemporal.core.calendar import DAY, MINUTE, SECOND, Zone, as_datetime
 from owltemporal.core.frames import is_bound, repeated, take
-from owltemporal.core.terms import literal_terms, plain_strings, string_term, typed_lexical_forms
+from owltemporal.core.terms import TermDictionary, literal_terms, plain_strings, string_term, typed_lexical_forms
 from owltemporal.expressions.values import ARITHMETIC, Number, lexical_of
 
-Form = Literal["exact", "double", "time", "length", "string", "boolean"]
+Form = Literal["exact", "double", "float", "time", "length", "string", "boolean"]
 
 MOST_SCALE = 36
 CLOCK_RANGE = (-62_135_596_800 * SECOND, 253_402_300_800 * SECOND - 1)
@@ -49,9 +50,15 @@ class Column:
     """A value, or none, for each of `height` rows. It never changes."""
 
     def __init__(
-        self, height: int, texts: Callable[[], pl.Series], read: Callable[[Form], pl.DataFrame | None], bound: pl.Series
+        self,
+        height: int,
+        texts: Callable[[], pl.Series],
+        read: Callable[[Form], pl.DataFrame | None],
+        bound: pl.Series,
+        has_floats: bool = False,
     ) -> None:
-        self.height, self.bound = height, bound
+        """`has_floats` says that the form `float` is at hand, and that any other takes a trip through text."""
+        self.height, self.bound, self.has_floats = height, bound, has_floats
         self._write, self._read = texts, read
         self._texts: pl.Series | None = None
         self._forms: dict[Form, pl.DataFrame | None] = {}
@@ -60,6 +67,18 @@ class Column:
     def of_texts(cls, texts: pl.Series, zone: Zone) -> "Column":
         """The values of these term texts, with times that lack a zone read in `zone`."""
         return cls(len(texts), lambda: texts, lambda form: _read(texts, form, zone), is_bound(texts))
+
+    @classmethod
+    def of_codes(cls, codes: pl.Series, terms: TermDictionary, zone: Zone) -> "Column":
+        """As `of_texts`. Terms that the dictionary holds as floats get their text only when it is needed."""
+        if (floats := terms.floats(codes)) is None:
+            return cls.of_texts(terms.decode(codes), zone)
+        texts = cache(lambda: terms.decode(codes))
+
+        def read(form: Form) -> pl.DataFrame | None:
+            return floats.to_frame("value") if form == "float" else _read(texts(), form, zone)
+
+        return cls(len(codes), texts, read, is_bound(codes), has_floats=True)
 
     @classmethod
     def of_form(cls, form: Form, table: pl.DataFrame) -> "Column":
@@ -104,7 +123,7 @@ class Column:
             table = self.form(form)
             return None if table is None else take(table, places)
 
-        return Column(len(places), lambda: self.texts[places], read, self.bound[places])
+        return Column(len(places), lambda: self.texts[places], read, self.bound[places], self.has_floats)
 
 
 def _filled(table: pl.DataFrame, other: pl.DataFrame) -> pl.DataFrame:
@@ -126,6 +145,9 @@ def _read(texts: pl.Series, form: Form, zone: Zone) -> pl.DataFrame | None:
             return _either(texts, "integer", "decimal", parse_exact)
         case "double":
             return parse_double(typed_lexical_forms(texts, "double"))
+        case "float":  # No two numbers of up to 15 digits round to one float.
+            is_short = _TEXT.str.contains(r"^-?[0-9.]{1,15}$")
+            return texts.to_frame("text").select(value=pl.when(is_short).then(_TEXT.cast(pl.Float64, strict=False)))
         case "time":
             return _either(texts, "date", "dateTime", lambda forms, is_date: parse_time(forms, is_date, zone))
         case "length":

@@ -13,11 +13,11 @@ from typing import Any
 import polars as pl
 from pyoxigraph import DefaultGraph, Literal, NamedNode, Quad, Store
 
-from owltemporal.core.coded import coded, decoded, distinct_texts, per_distinct, stacked, unique_rows
+from owltemporal.core.coded import coded, decoded, distinct_texts, is_coded, per_distinct, unique_rows
 from owltemporal.core.deadline import check_time
 from owltemporal.core.frames import filtered, frame, put
 from owltemporal.core.namespaces import OT
-from owltemporal.core.terms import canonical, is_in_namespace
+from owltemporal.core.terms import as_floats, as_texts, canonical, is_in_namespace
 from owltemporal.sources.fact_source import (
     ANY_TRIPLE,
     DEFAULT_GRAPH,
@@ -34,7 +34,7 @@ from owltemporal.sources.fact_source import (
     parse_quads,
     store_of,
 )
-from owltemporal.sources.stores import ForeignStore, OxigraphStore, extend_in_parts
+from owltemporal.sources.stores import ForeignStore, OxigraphStore, extend_in_parts, stacked_terms
 from owltemporal.sources.vocabulary import ANNOTATION_LINKS, TIME
 
 _QUADS_PARSED_AT_ONCE = 10_000
@@ -49,7 +49,10 @@ class Block:
     """Statements in columns. The same quad may stand in several rows."""
 
     columns: pl.DataFrame
-    """The places that vary and the graph, in canonical term text. The quads of a table also have ROW."""
+    """The places that vary and the graph, in canonical term text. The quads of a table also have ROW.
+
+    Objects may be floats instead (see `core/terms.py`), where so many differ that their text would cost much.
+    """
 
     constants: Mapping[str, str] = field(default_factory=dict)
     """The term at each other place. INPUT, where it is known, is among these or among the columns."""
@@ -61,16 +64,29 @@ class Block:
         """The block of a table with the String columns QUAD, or with those of STATEMENT."""
         return cls(frame(column if column.name == ROW else coded(column) for column in quads.get_columns()))
 
+    @property
+    def has_floats(self) -> bool:
+        return "o" not in self.constants and self.columns["o"].dtype == pl.Float64
+
+    def in_text(self) -> "Block":
+        """The block with term text in place of floats."""
+        return replace(self, columns=put(self.columns, coded(as_texts(self.columns["o"])))) if self.has_floats else self
+
     def terms(self, place: str) -> pl.Series:
         """The distinct terms at a place, or the graphs."""
         if place not in self._terms:
-            is_constant = place in self.constants
-            found = pl.Series([self.constants[place]]) if is_constant else distinct_texts(self.columns[place])
+            if place in self.constants:
+                found = pl.Series([self.constants[place]])
+            else:
+                column = self.columns[place]
+                found = distinct_texts(column) if is_coded(column) else as_texts(column.unique(maintain_order=True))
             self._terms[place] = found.alias(place)
         return self._terms[place]
 
     def where(self, place: str, test: Callable[[pl.Series], pl.Series]) -> "Block | None":
         """The rows whose term passes the test, or None if there is none. The default graph is DEFAULT_GRAPH to it."""
+        if place == "o" and self.has_floats:
+            return self.in_text().where(place, test)
         terms = self.terms(place)
         passes = test(terms.fill_null(DEFAULT_GRAPH) if terms.has_nulls() else terms)
         if not passes.any() or passes.all():
@@ -85,8 +101,17 @@ class Block:
         block: Block | None = self
         for name, terms in wanted.items():
             if block is not None and name not in self.constants:
-                block = block.where(name, _is_among(terms))
+                block = (
+                    block._with_floats(terms)
+                    if name == "o" and self.has_floats
+                    else block.where(name, _is_among(terms))
+                )
         return block
+
+    def _with_floats(self, terms: Sequence[str]) -> "Block | None":
+        floats = as_floats(pl.Series(terms, dtype=pl.String)).drop_nulls()
+        kept = self.columns.filter(pl.col("o").is_in(floats.implode())) if len(floats) else self.columns.clear()
+        return replace(self, columns=kept) if kept.height else None
 
     def table(self, names: Iterable[str]) -> pl.DataFrame:
         """Some of the columns and constants, all as columns."""
@@ -97,13 +122,15 @@ class Block:
         )
 
     def copy_to(self, store: Store) -> None:
-        for quads in self.table(QUAD).iter_slices(_QUADS_COPIED_AT_ONCE):
+        for quads in self.in_text().table(QUAD).iter_slices(_QUADS_COPIED_AT_ONCE):
             # A bulk load would rename blank nodes, and so cut them off from the sources.
             extend_in_parts(store, parse_quads(decoded(quads)))
 
     def statements(self) -> pl.DataFrame:
         """The rows in the columns of STATEMENT, coded."""
-        known = self.table(name for name in STATEMENT if name in self.constants or name in self.columns.columns)
+        known = self.in_text().table(
+            name for name in STATEMENT if name in self.constants or name in self.columns.columns
+        )
         unknown = (pl.lit(None, dtype).alias(name) for name, dtype in STATEMENT.items() if name not in known.columns)
         return known.with_columns(unknown).select(STATEMENT.names())
 
@@ -138,7 +165,7 @@ class ColumnSource(FactSource):
         tables = [block.table(names) for block in self._matching(pattern, graphs)]
         if not tables:
             return frame(_NO_TERMS.alias(name) for name in names)
-        return unique_rows(stacked(tables), [name for name in ("s", GRAPH) if name in names])
+        return unique_rows(stacked_terms(tables), [name for name in ("s", GRAPH) if name in names])
 
     def present(self, patterns: Sequence[TriplePattern]) -> list[bool]:
         return [any(self._matching(pattern)) for pattern in patterns]
@@ -149,7 +176,7 @@ class ColumnSource(FactSource):
             varying = [place for place in places if place not in block.constants] or places[:1]
             rows = block.terms(varying[0]).to_frame() if len(varying) == 1 else block.table(varying).unique()
             constants = {place: pl.lit(term) for place, term in block.constants.items()}
-            found.append(decoded(rows).with_columns(**constants).select(places))
+            found.append(frame(map(as_texts, rows.get_columns())).with_columns(**constants).select(places))
         return pl.concat(found).unique(maintain_order=True)
 
     def graph_names(self) -> pl.Series:
@@ -186,7 +213,7 @@ class ColumnSource(FactSource):
 
     def sample(self, pattern: TriplePattern, most: int, graph: str | None = None) -> pl.DataFrame:
         blocks = self._matching(pattern, self.graph_names().to_list() if graph is None else [graph])
-        quads = [decoded(block.table(QUAD).unique(maintain_order=True).head(most)) for block in blocks]
+        quads = [as_quads(block.table(QUAD).unique(maintain_order=True).head(most), ANY_TRIPLE) for block in blocks]
         return pl.concat([STATEMENT.to_frame().select(QUAD), *quads]).unique(maintain_order=True).head(most)
 
     def __add__(self, other: "ColumnSource") -> "ColumnSource":
@@ -207,7 +234,7 @@ class ColumnSource(FactSource):
         blocks = []
         for block in self.blocks:
             if near := replace(block, columns=block.columns.with_row_index("number")).matching((s, p, o), graphs):
-                candidates = decoded(near.table([*QUAD, "number"]))
+                candidates = decoded(near.in_text().table([*QUAD, "number"]))
                 gone = candidates.join(quads, on=QUAD, how="semi", nulls_equal=True)["number"]
                 is_kept = pl.repeat(True, block.columns.height, eager=True).scatter(gone, False)
                 block = replace(block, columns=filtered(block.columns, is_kept))

@@ -15,7 +15,8 @@ from typing import Protocol, runtime_checkable
 import polars as pl
 from pyoxigraph import NamedNode, Quad, RdfFormat, Store, Variable, parse
 
-from owltemporal.core.terms import as_lines, is_triple, parse_terms
+from owltemporal.core.frames import frame
+from owltemporal.core.terms import as_lines, as_texts, is_triple, parse_terms
 from owltemporal.errors import UnsupportedError
 from owltemporal.sources.stores import ForeignStore, OxigraphStore, StoreUnion, extend_in_parts, without_repeats
 from owltemporal.sparql import algebra as a
@@ -66,7 +67,8 @@ class FactSource(Protocol):
     def scan(self, pattern: TriplePattern, graphs: Graphs = None) -> pl.DataFrame:
         """The quads that match, each once, in the columns `open_places(pattern)` and g.
 
-        `graphs` are the only ones of interest, but rows of others may come too. Columns may be dictionary-encoded.
+        `graphs` are the only ones of interest, but rows of others may come too. Columns may be dictionary-encoded,
+        and o may hold floats (see `core/terms.py`).
         """
 
     @abstractmethod
@@ -235,7 +237,7 @@ def open_places(pattern: TriplePattern) -> list[str]:
 def as_quads(scanned: pl.DataFrame, pattern: TriplePattern) -> pl.DataFrame:
     """The rows of a scan in the String columns QUAD, with the fixed places filled in."""
     fixed = {place: pl.lit(terms[0]) for place, terms in zip(PLACES, pattern, strict=True) if terms and len(terms) == 1}
-    return scanned.with_columns(**fixed).select(QUAD).cast(pl.String)
+    return frame(map(as_texts, scanned.with_columns(**fixed).select(QUAD).get_columns()))
 
 
 def merged_statements(tables: Sequence[pl.DataFrame]) -> pl.DataFrame:

@@ -16,7 +16,8 @@ from pyoxigraph import BlankNode, Literal, NamedNode, Quad, RdfFormat, Store, Tr
 
 from owltemporal.core.coded import stacked
 from owltemporal.core.deadline import check_time, wait_for
-from owltemporal.core.terms import is_iri, select
+from owltemporal.core.frames import put
+from owltemporal.core.terms import as_texts, is_iri, select
 from owltemporal.errors import InputError
 
 _Subject = NamedNode | BlankNode | Triple | None
@@ -121,11 +122,18 @@ def without_repeats(tables: Sequence[pl.DataFrame]) -> pl.DataFrame:
         if rows.is_empty():
             rows = more
         elif rows.width and not more.is_empty():
-            both = stacked([rows, more])
+            both = stacked_terms([rows, more])
             rows, more = both.head(rows.height), both.tail(more.height)
             earlier = rows if rows.height <= more.height else rows.join(more, rows.columns, "semi", nulls_equal=True)
             rows = pl.concat([rows, more.join(earlier, rows.columns, "anti", nulls_equal=True)])
     return rows
+
+
+def stacked_terms(tables: Sequence[pl.DataFrame]) -> pl.DataFrame:
+    """The rows of scans with the same columns. Floats stay floats only if all the objects are."""
+    if len({table.schema.get("o") == pl.Float64 for table in tables}) > 1:
+        tables = [put(one, as_texts(one["o"])) if one["o"].dtype == pl.Float64 else one for one in tables]
+    return stacked(tables)
 
 
 def default_graph_repeats_named(store: ForeignStore) -> bool:

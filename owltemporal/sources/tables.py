@@ -43,6 +43,7 @@ _TEXT_TYPES = (pl.String, pl.Categorical, pl.Enum, pl.Null)
 _MISSING = ("", "NA", "N/A", "n/a", "#N/A", "NaN", "NULL")
 _CODE = r"^0[0-9]+$"  # digits with a leading zero are a code, not a number
 _OTHER_MARK = {".": ",", ",": "."}
+_FEWEST_VARIED_FLOATS = 100_000
 _SAMPLE_ROWS = 10_000
 
 
@@ -367,6 +368,17 @@ def typed_column(table: Table, column: int, dialect: Dialect, notices: list[str]
     if terms.has_nulls():
         terms = terms.fill_null(pl.select(string_term(pl.lit(distinct))).to_series())
     return coded(texts.clear(len(texts)).scatter(is_given.arg_true(), terms)).gather(places)
+
+
+def varied_floats(table: Table, column: int) -> pl.Series | None:
+    """A copy of a column of finite floats, with null for NaN, if so many differ that they are best left as floats."""
+    cells = table.columns[column]
+    if cells.dtype != pl.Float64 or len(cells) < _FEWEST_VARIED_FLOATS:
+        return None
+    sample = cells.gather_every(len(cells) // _FEWEST_VARIED_FLOATS)
+    if 2 * sample.n_unique() < sample.count() or cells.is_infinite().any():
+        return None
+    return pl.Series(cells.to_numpy(writable=True), nan_to_null=True)  # A frame may share a NumPy array's memory.
 
 
 def time_terms(iso: pl.Series) -> pl.Series:

@@ -49,7 +49,7 @@ from owltemporal.sources.mappings.stamping import IS_DATED, Dated, PlaceOfSoluti
 from owltemporal.sources.mappings.templates import instantiate
 from owltemporal.sources.mappings.time_nodes import with_time_literals
 from owltemporal.sources.stores import ForeignStore, OxigraphStore
-from owltemporal.sources.tables import Table, read_file, read_frame, typed_column
+from owltemporal.sources.tables import Table, read_file, read_frame, typed_column, varied_floats
 from owltemporal.sources.unknown_terms import unknown_among
 from owltemporal.sources.vocabulary import KNOWN_PREFIXES
 from owltemporal.sparql import algebra as a
@@ -196,7 +196,12 @@ class Mapper:
         indexes = {
             name: index for name, index in table.column_indexes(mapping.variables).items() if mapping.reads(name)
         }
-        columns = [typed_column(table, index, self.dialect, notices).alias(name) for name, index in indexes.items()]
+        columns = []
+        for name, index in checked(indexes.items()):
+            floats = varied_floats(table, index) if mapping.only_copies(name) else None
+            columns.append(
+                (typed_column(table, index, self.dialect, notices) if floats is None else floats).alias(name)
+            )
         dropped: list[pl.DataFrame] = []
         solutions = solve_on_table(
             mapping, store, pl.DataFrame([table.rows.alias(ROW), *columns]), self.zone, dropped.append

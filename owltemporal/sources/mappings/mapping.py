@@ -204,6 +204,12 @@ class MappingQuery:
         targets = [node for node in walk(self.body) if isinstance(node, a.Bind) and node.variable.value == name]
         return not targets or any(isinstance(node, Variable) and node.value == name for node in walk(self.body))
 
+    def only_copies(self, name: str) -> bool:
+        """Whether a column goes straight to objects of the template, so that nothing looks at its values."""
+        elsewhere = variable_names(term for triple in self.template for term in (triple.subject, triple.predicate))
+        used = (*TIMES, PRIORITY, *elsewhere, *self.bound, *self.mentioned(self.body.pattern))
+        return name not in used
+
     def has(self, kind: type[Node]) -> bool:
         """Whether the query's body has a node of this kind."""
         return any(isinstance(node, kind) for node in walk(self.body))

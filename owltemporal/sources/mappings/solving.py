@@ -39,6 +39,7 @@ from owltemporal.sparql.writer import write_pattern
 _MOST_JOINED_ROWS = 50_000_000
 _FEW_JOINED_ROWS = 1_000_000
 _BYTES_PER_CELL = 16  # a view of a string
+_TERMS = ~pl.selectors.numeric()  # Row numbers and floats are only passed on.
 _ANY = "#any"  # a constant column, as a table with no columns cannot have a row
 
 # What only tests, counts or passes on terms. Every evaluator agrees on these, so Oxigraph may keep them.
@@ -84,8 +85,8 @@ def solve_on_table(
         )
     solver = _Solver(mapping, store, Context(zone, mapping.base), set(rows.columns) - {ROW}, on_dropped=on_dropped)
     pattern = body.pattern if body.values is None else a.Join((body.pattern, body.values))
-    found = solver.solve(pattern, rows.with_columns(pl.exclude(ROW).fill_null(EMPTY))).drop(_ANY, NUMBER, strict=False)
-    return with_failures(found.with_columns(pl.exclude(ROW).replace(EMPTY, None)))
+    found = solver.solve(pattern, rows.with_columns(_TERMS.fill_null(EMPTY))).drop(_ANY, NUMBER, strict=False)
+    return with_failures(found.with_columns(_TERMS.replace(EMPTY, None)))
 
 
 def _relabelled(node: Node) -> Node:

@@ -30,7 +30,8 @@ def instantiate(
     @cache
     def column(term: Variable | BlankNode) -> pl.Series:
         if isinstance(term, Variable):
-            return canonical(coded(solutions[term.value]))
+            values = solutions[term.value]
+            return values if values.dtype == pl.Float64 else canonical(coded(values))
         numbers = pl.int_range(solutions.height, eager=True).cast(pl.String)
         return coded(f"_:m{fresh}{term.value.encode().hex()}n" + numbers)
 
