@@ -54,6 +54,7 @@ def load(
     labels: bool = True,
     language: str | None = None,
     load_timeout: float | timedelta | None = None,
+    in_place: bool = False,
 ) -> KnowledgeBase:
     """Read axioms and facts from files, folders, open files and standard input ("-").
 
@@ -73,6 +74,8 @@ def load(
     tables: CSV, TSV, Parquet, and Polars or pandas frames. `encoding`, `date_order` ("dmy", "mdy" or "ymd") and
     `decimal_mark` settle what a file leaves open, `contexts` gives the file for each address of a JSON-LD
     context, and `lenient` skips bad lines. All of these hold for later additions too.
+
+    With `in_place`, Parquet files are not copied: each query reads what it needs of them, and they must not change.
     """
     require_threads()
     progress = progress or (lambda _: None)
@@ -88,6 +91,7 @@ def load(
         decimal_mark=decimal_mark,
         contexts=contexts,
         lenient=lenient,
+        in_place=in_place,
     )
     with load_time_limit(load_timeout):
         store, dataset = load_store(sources, options, progress)

@@ -98,7 +98,7 @@ LOAD_OPTIONS = (
 )
 QUERY_OPTIONS = "semantics='classical', at=None, bindings=None, prefer=None, timeout=None"
 SIGNATURES = {
-    "owltemporal.load": f"*sources, {LOAD_OPTIONS}, load_timeout=None",
+    "owltemporal.load": f"*sources, {LOAD_OPTIONS}, load_timeout=None, in_place=False",
     "owltemporal.open": f"folder, *, create=False, {LOAD_OPTIONS}, load_timeout=None",
     "owltemporal.Endpoint": "url, *, timeout=300, retries=3, union_default_graph=None, ignore_graphs=()",
     "owltemporal.QuerySyntaxError": "message, line=None, column=None",
@@ -249,7 +249,7 @@ def test_the_rdflib_entry_point():
 COMMON_ARGUMENTS = (
     "SOURCE -h --help --quiet --language --no-labels "
     "--endpoint --step --time-property --timezone --prefer --strict --load-timeout --map --encoding "
-    "--date-order --decimal-mark --context --lenient"
+    "--date-order --decimal-mark --context --lenient --in-place"
 )
 QUESTION = "-q --query -e --expression --semantics --bind"
 OUTPUT = "-f --format -o --output"

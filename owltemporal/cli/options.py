@@ -47,6 +47,7 @@ def _add_dialect(parser: argparse.ArgumentParser) -> None:
         help="read this JSON-LD context from a file; may be repeated",
     )
     group.add_argument("--lenient", action="store_true", help="skip bad lines and rows, and say how many")
+    group.add_argument("--in-place", action="store_true", help="read from Parquet files only what each query needs")
 
 
 def dialect_of(arguments: argparse.Namespace) -> dict[str, Any]:
@@ -113,7 +114,7 @@ def engine_of(knowledge_base: owltemporal.KnowledgeBase) -> Engine:
 
 def load_options(arguments: argparse.Namespace) -> dict[str, Any]:
     """The options of `add_sources`, as keywords of `owltemporal.load`."""
-    names = ("step", "time_property", "timezone", "strict", "prefer", "load_timeout", "labels", "language")
+    names = ("step", "time_property", "timezone", "strict", "prefer", "load_timeout", "labels", "language", "in_place")
     return {name: getattr(arguments, name) for name in names} | dialect_of(arguments)
 
 

@@ -11,6 +11,8 @@ from owltemporal.errors import InputError
 
 
 def _open(folder: str, arguments: argparse.Namespace, console: Console, *, create: bool) -> owltemporal.KnowledgeBase:
+    if arguments.in_place:
+        raise InputError("A store keeps a copy of what it is given, so --in-place does not apply. Leave it out.")
     return owltemporal.open(
         folder,
         create=create,

@@ -42,18 +42,18 @@ def distinct_rows(table: pl.DataFrame) -> tuple[pl.DataFrame, pl.Series]:
     for column in columns[1:]:
         numbers, size = _numbered(column)
         keys, count = _numbered(keys.cast(pl.UInt64) * size + numbers, count * size)
-    firsts, places = _first_rows(keys, count)
+    firsts, places = first_rows(keys, count)
     is_in_order = np.array_equal(keys[firsts].to_numpy(), np.arange(len(firsts)))
     return decoded(take(table, firsts)), keys if is_in_order else pl.Series(places).gather(keys)
 
 
-def _first_rows(keys: pl.Series, count: int) -> tuple[pl.Series, NDArray[np.uint32]]:
+def first_rows(keys: pl.Series, count: int) -> tuple[pl.Series, NDArray[np.uint32]]:
     """The rows in which numbers below `count` first occur, and for each number its place among those rows, or 0."""
     firsts, is_new, start = np.full(count, len(keys), np.uint32), np.ones(count, np.bool_), 0
     while start < len(keys) and (count > _ROWS_IN_CACHE or is_new.any()):
-        part = keys[start : start + _ROWS_IN_CACHE].to_numpy()
-        rows = is_new.take(part).nonzero()[0]
-        rows = rows[np.diff(part[rows], prepend=-1) != 0]  # only the first of a run can be a first
+        part = keys.slice(start, _ROWS_IN_CACHE).to_numpy()
+        starts = np.concatenate([[0], (part[1:] != part[:-1]).nonzero()[0] + 1])  # of the runs of equal numbers
+        rows = starts[is_new.take(part[starts])]
         np.minimum.at(firsts, part[rows], (rows + start).astype(np.uint32))
         is_new[part[rows]] = False
         start += _ROWS_IN_CACHE
@@ -81,14 +81,37 @@ def _numbered(column: pl.Series, count: int | None = None) -> tuple[pl.Series, i
             return pl.Series(np.repeat(numbers.to_numpy(), np.diff(starts, append=len(column)))), count
     if column.dtype == pl.String:
         return _numbered(coded(column))
+    if len(column) > _SAMPLE and (steps := _in_steps(column)) is not None:
+        return steps
     values = column.to_frame("value")
     found = values["value"].unique(maintain_order=True).to_frame().with_row_index("number")
     return values.join(found, on="value", how="left", nulls_equal=True, maintain_order="left")["number"], found.height
 
 
+def _in_steps(column: pl.Series) -> tuple[pl.Series, int] | None:
+    """As `_numbered`, without hashing, if the values are floats with few decimals in a narrow range."""
+    if column.dtype != pl.Float64 or column.has_nulls():
+        return None
+    low, high = float(column.min()), float(column.max())  # type: ignore[arg-type]
+    if not -len(column) < low <= high < len(column):
+        return None
+    sample = column.head(_SAMPLE).to_numpy()
+    scale = next((scale for scale in (1, 10, 100, 1000) if (np.rint(sample * scale) / scale == sample).all()), None)
+    if scale is None or (high - low) * scale > len(column):
+        return None
+    numbers, first = np.empty(len(column), np.uint32), round(low * scale)
+    for start in range(0, len(column), _ROWS_IN_CACHE):
+        part = column.slice(start, _ROWS_IN_CACHE).to_numpy()
+        steps = np.rint(part * scale)
+        if not (steps / scale == part).all():
+            return None
+        numbers[start : start + _ROWS_IN_CACHE] = steps - first
+    return pl.Series(numbers), round(high * scale) - first + 1
+
+
 def distinct_texts(column: pl.Series) -> pl.Series:
     """The distinct values as a String column, with null if there is one."""
-    return column[_first_rows(*_numbered(column))[0]].cast(pl.String)
+    return column[first_rows(*_numbered(column))[0]].cast(pl.String)
 
 
 def per_distinct(column: pl.Series, compute: Callable[[pl.Series], pl.Series]) -> pl.Series:
@@ -96,7 +119,7 @@ def per_distinct(column: pl.Series, compute: Callable[[pl.Series], pl.Series]) -
     if not is_coded(column):
         return compute(column)
     keys, count = _numbered(column)
-    firsts, places = _first_rows(keys, count)
+    firsts, places = first_rows(keys, count)
     texts = column[firsts].cast(pl.String)
     values = compute(texts)
     if values.dtype == pl.String and values.equals(texts):

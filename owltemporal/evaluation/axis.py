@@ -11,6 +11,7 @@ import numpy as np
 import polars as pl
 from numpy.typing import NDArray
 
+from owltemporal.core.coded import first_rows
 from owltemporal.core.deadline import check_time
 from owltemporal.core.frames import repeated
 from owltemporal.core.timeline import FOREVER
@@ -23,6 +24,7 @@ START, END = "start", "end"
 # AT spells out each time as a term, which takes far more memory than a row of codes.
 MAX_ROWS_AT_POINTS = 20_000_000
 MAX_SPELLED_POINTS = 5_000_000
+_MANY_ROWS = 100_000
 _ROOM = 2**62
 
 
@@ -81,6 +83,11 @@ def distinct_rows(column: pl.Series) -> tuple[pl.Series, pl.Series]:
     """As `distinct_values`, with the number of a row in place of each value."""
     if is_constant(column):
         return repeated(0, min(len(column), 1), pl.UInt32), repeated(0, len(column), pl.UInt32)
+    is_large = len(column) > _MANY_ROWS and not column.has_nulls() and column.dtype == pl.UInt32
+    if is_large and (count := int(column.max()) + 1) * 4 < len(column):  # type: ignore[arg-type]
+        firsts, numbers = first_rows(column, count)
+        order = column[firsts].to_numpy().argsort()
+        return firsts[row_series(order)], row_series(order.argsort()[numbers])[column]
     examples, places = distinct_places(_codes(column))
     return row_series(examples), row_series(places)
 

@@ -184,9 +184,9 @@ class Relations:
         if not sideways and self._tables.get(predicate) is None and len(sources) == 1:
             (source,) = sources
             is_plain = source.places == (0, 1) and not (source.is_lasting or source.may_lead_with_literal)
-            if is_plain and not self.dependencies.is_derived(source):
-                if (rows := self._stated(source.predicate, {})).height > _MOST_MERGED_IN_VAIN:
-                    return rows
+            is_plain = is_plain and not self.dependencies.is_derived(source)
+            if is_plain and (rows := self._stated(source.predicate, {})).height > _MOST_MERGED_IN_VAIN:
+                return rows
         return self.answers(predicate, sideways)
 
     def matches(self, body: Sequence[Atom], wanted: Sequence[str], sideways: SidewaysBindings | None = None) -> Table:

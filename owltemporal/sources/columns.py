@@ -32,9 +32,8 @@ from owltemporal.sources.fact_source import (
     merged_statements,
     open_places,
     parse_quads,
-    store_of,
 )
-from owltemporal.sources.stores import ForeignStore, OxigraphStore, extend_in_parts, stacked_terms
+from owltemporal.sources.stores import ForeignStore, extend_in_parts, stacked_terms
 from owltemporal.sources.vocabulary import ANNOTATION_LINKS, TIME
 
 _QUADS_PARSED_AT_ONCE = 10_000
@@ -192,17 +191,7 @@ class ColumnSource(FactSource):
 
     @cached_property
     def _outline(self) -> ForeignStore:
-        return ColumnOutline(self, self._about_graphs())
-
-    def _about_graphs(self) -> pl.DataFrame:
-        """All the quads of each property that dating reads, or that describes one of the other graphs."""
-        properties = self.distinct(ANY_TRIPLE, ["p"]).to_series()
-        wanted = set(properties.filter(is_read_by_dating(properties)))
-        if len(self._other_graphs):
-            described = ColumnSource(block.where("s", _is_among(self._other_graphs)) for block in self.blocks)
-            wanted.update(described.distinct(ANY_TRIPLE, ["p"]).to_series())
-        pattern = (None, sorted(wanted), None)
-        return as_quads(self.scan(pattern), pattern) if wanted else STATEMENT.to_frame().select(QUAD)
+        return ColumnOutline(self, self.distinct(ANY_TRIPLE, ["p"]).to_series(), self._other_graphs)
 
     def statements(self, pattern: TriplePattern = ANY_TRIPLE, graphs: Graphs = None) -> pl.DataFrame:
         return _statements(self._matching(pattern, graphs))
@@ -242,7 +231,7 @@ class ColumnSource(FactSource):
         return ColumnSource(blocks, self._other_graphs)
 
 
-def is_read_by_dating(properties: pl.Series) -> pl.Series:
+def _is_read_by_dating(properties: pl.Series) -> pl.Series:
     """Whether the triples of each property may date a graph or an annotation, whatever their subjects are."""
     return is_in_namespace(properties, OT.base, TIME.base) | properties.is_in(list(map(str, ANNOTATION_LINKS)))
 
@@ -264,12 +253,16 @@ def matching_quads(source: FactSource, subject: Any, predicate: Any, object: Any
 class ColumnOutline:
     """The outline of a source that has no SPARQL of its own.
 
-    Look-ups, by which axioms are read, scan the source. Queries, by which graphs are dated, see only `about_graphs`.
+    Look-ups, by which axioms are read, scan the source. Queries, by which graphs are dated, see only those of its
+    `properties` that dating reads, or that describe one of the `other_graphs`.
     """
 
-    def __init__(self, source: FactSource, about_graphs: pl.DataFrame) -> None:
+    def __init__(self, source: FactSource, properties: pl.Series, other_graphs: pl.Series) -> None:
         self._source = source
-        self._store = OxigraphStore(store_of(about_graphs, source.graph_names()))
+        wanted = set(properties.filter(_is_read_by_dating(properties)))
+        if len(other_graphs):
+            wanted.update(source.distinct((other_graphs.to_list(), None, None), ["p"])["p"])
+        self._store = source.excerpt([(None, [name], None) for name in sorted(wanted)])
 
     def select(self, query: str) -> pl.DataFrame:
         return self._store.select(query)

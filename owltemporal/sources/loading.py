@@ -95,7 +95,7 @@ def add_first(header: Header, held: Sequence[FactSource], sources: Sequence[obje
                 requires_time_property=True,
                 is_new=lambda graph: True,
             )
-        return Loaded(dataset, after, None if held or in_place else reading.store, reading.columns)
+        return Loaded(dataset, after, None if held or in_place or reading.in_place else reading.store, reading.columns)
 
     loaded = as_it_is_now()
     if not loaded.dataset.source.is_live:
@@ -134,6 +134,7 @@ class Reading:
 
     store: Store
     columns: ColumnSource
+    in_place: tuple[FactSource, ...]  # the tables that stay in their files
     prefixes: dict[str, str]
     declarations: tuple[
         tuple[str, str], ...
@@ -149,7 +150,7 @@ class Reading:
 
     @property
     def sources(self) -> list[FactSource]:
-        return [OxigraphSource(self.store), *([self.columns] if self.columns.blocks else [])]
+        return [OxigraphSource(self.store), *([self.columns] if self.columns.blocks else []), *self.in_place]
 
     @property
     def notices_but_for_imports(self) -> tuple[str, ...]:
@@ -285,12 +286,17 @@ class SourceReader:
         missing_imports = resolve_imports(whole.outline(), self._documents, read, notices)
         prefixes = dict(reversed(declarations))
         unknown_terms = find_unknown_terms(OxigraphSource(store))  # of mappings, the text is searched instead
-        mapped = self._mapper.apply(store, prefixes, self._progress, into=into, has_foreign=bool(self._together))
+        mapped = self._mapper.apply(
+            store, prefixes, self._progress, whole.graph_names, into=into, has_foreign=bool(self._together)
+        )
+        if self._header.options.in_place and not mapped.in_place:
+            notices.append("No Parquet file is among the sources, so --in-place (in_place= in Python) has no effect.")
         catalogs = [os.path.join(os.path.dirname(file), CATALOG) for file in files]
         inputs = (name if name == "-" else os.path.abspath(name) for name in (*files, *self._paths, *catalogs))
         reading = Reading(
             store,
             ColumnSource(mapped.blocks, whole.graph_names()) if mapped.blocks else ColumnSource(),
+            tuple(mapped.in_place),
             prefixes=dict(reversed(mapped.declarations)) | prefixes,
             declarations=(*declarations, *mapped.declarations),
             unknown_terms=(*unknown_terms, *mapped.unknown_terms),
@@ -313,7 +319,13 @@ class SourceReader:
     def _mapper(self) -> Mapper:
         options = self._header.options
         return Mapper(
-            options.mappings, options.dialect, options.zone, self._tables, self._header.prefixes, self._beside
+            options.mappings,
+            options.dialect,
+            options.zone,
+            self._tables,
+            self._header.prefixes,
+            self._beside,
+            options.in_place,
         )
 
 

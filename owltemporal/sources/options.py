@@ -34,6 +34,7 @@ class Options:
     timezone: str | None = None
     mappings: Sequence[MappingText] = field(default=(), compare=False)
     dialect: Dialect = field(default_factory=Dialect, compare=False)
+    in_place: bool = field(default=False, compare=False)
 
     @classmethod
     def of(
@@ -48,6 +49,7 @@ class Options:
         decimal_mark: object = None,
         contexts: object = None,
         lenient: bool = False,
+        in_place: bool = False,
     ) -> "Options":
         """Check the options as the user gave them."""
         dialect = read_dialect(encoding, date_order, decimal_mark, contexts, lenient)
@@ -58,6 +60,7 @@ class Options:
             None if timezone is None else _zone_text(Zone.of(timezone)),
             found,
             dialect,
+            in_place,
         )
 
     def overridden_by(self, given: "Options") -> "Options":

@@ -51,8 +51,9 @@ class TransactionalStore:
             store.writable_quads()
         if self._quads is None:
             raise InputError(
-                "This knowledge base reads a live store or an endpoint, and sources are never changed. Change that "
-                "source itself, or copy it into a knowledge base of its own: `kb = owltemporal.load(); kb.add(source)`."
+                "This knowledge base reads a live store, an endpoint or a file in place, and sources are never "
+                "changed. Change that source itself, or copy it into a knowledge base of its own: "
+                "`kb = owltemporal.load(); kb.add(source)`."
             )
         return self._quads
 

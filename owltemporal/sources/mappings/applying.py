@@ -8,6 +8,7 @@ Rows and solutions that give no fact are reported in notices.
 import os
 from collections.abc import Callable, Collection, Mapping, Sequence
 from dataclasses import dataclass, field
+from functools import partial
 from urllib.parse import quote
 
 import numpy as np
@@ -32,6 +33,7 @@ from owltemporal.sources.columns import Block, ColumnSource
 from owltemporal.sources.documents import Dialect, Document
 from owltemporal.sources.fact_source import FactSource, parse_quads
 from owltemporal.sources.mappings.computing import failure_of
+from owltemporal.sources.mappings.in_place import ParquetFile, ParquetSource, is_plain_parquet
 from owltemporal.sources.mappings.mapping import (
     ENDS,
     FAILURE,
@@ -61,6 +63,7 @@ class MappingOutcome:
     """What applying the mappings gave, apart from the facts made of RDF, which are in the store."""
 
     blocks: list[Block] = field(default_factory=list)  # the facts of the tables, and the stamps of their graphs
+    in_place: list[FactSource] = field(default_factory=list)  # the tables that stay in their files
     declarations: list[tuple[str, str]] = field(default_factory=list)  # the prefixes of the mappings
     unknown_terms: list[NamedNode] = field(default_factory=list)  # those in the `ot:` namespace that they may state
     notices: list[str] = field(default_factory=list)
@@ -82,7 +85,7 @@ class Mapper:
     """Applies the mappings of one load, or of one addition, to its tables and its RDF.
 
     For an addition, `beside` holds the data that is already there, in which mappings of tables look up triples.
-    Mappings need not declare that data's `prefixes`.
+    Mappings need not declare that data's `prefixes`. With `in_place`, Parquet files are not copied.
     """
 
     def __init__(
@@ -93,9 +96,11 @@ class Mapper:
         tables: Sequence[object],
         prefixes: Mapping[str, str],
         beside: Sequence[FactSource],
+        in_place: bool = False,
     ) -> None:
         self.mappings, self.dialect, self.zone = mappings, dialect, zone
         self._tables, self._prefixes, self._beside = tables, prefixes, beside
+        self._in_place = in_place
 
     @property
     def files(self) -> list[str]:
@@ -108,6 +113,7 @@ class Mapper:
         store: Store,
         prefixes: dict[str, str],
         progress: Callable[[str], None],
+        graphs: Callable[[], pl.Series],
         *,
         into: NamedNode | None = None,
         has_foreign: bool = False,
@@ -115,7 +121,8 @@ class Mapper:
         """Maps the tables, and the RDF in the store. Each mapping sees the sources alone, and not what another makes.
 
         Facts without a time go to the default graph, or `into` the one given. `has_foreign` says that some source is a
-        store or an endpoint that is read in place, whose triples no mapping can match.
+        store or an endpoint that is read in place, whose triples no mapping can match. `graphs` gives the
+        named graphs of all the sources.
         """
         mapped = MappingOutcome()
         if not self.mappings and not self._tables:
@@ -131,7 +138,7 @@ class Mapper:
             mapped.notices.append("The mappings are not used: they apply to what is read, not to what a store holds.")
         of_rdf: list[Block] = []
         used = set()
-        for table in checked(self._read_tables(mapped.notices, progress)):
+        for table, file in checked(self._read_tables(mapped.notices, progress)):
             for mapping in _mappings_for(mappings, table):
                 progress(f"Mapping {os.path.basename(table.name)}")
                 if self._beside and has_triples and mapping.has(a.Triple):
@@ -141,7 +148,11 @@ class Mapper:
                 looked_up: ForeignStore = OxigraphStore(store)
                 if self._beside and mapping.has(a.Triple):
                     looked_up = self._beside[0].excerpt(mapping.patterns)
-                mapped.blocks += self.map_table(mapping, table, looked_up, mapped.notices, into)
+                map_rows = partial(self._map_table, mapping, looked_up, into)
+                if file is None:
+                    mapped.blocks += map_rows(table, mapping.template, mapped.notices)
+                else:
+                    mapped.in_place.append(ParquetSource(file, mapping, map_rows, graphs(), mapped.notices))
                 used.add(mapping)
         for mapping in checked(mappings):
             if mapping not in used and not mapping.inputs and (has_triples or not self._beside):
@@ -161,11 +172,14 @@ class Mapper:
             block.copy_to(store)
         return mapped
 
-    def _read_tables(self, notices: list[str], progress: Callable[[str], None]) -> list[Table]:
+    def _read_tables(
+        self, notices: list[str], progress: Callable[[str], None]
+    ) -> list[tuple[Table, ParquetFile | None]]:
+        """Each table. One that is read in place has no rows, and comes with its file."""
         variables = {name for text in self.mappings for name in text.words()}
         frames = sum(not isinstance(source, Document) for source in self._tables)
         frame_names = iter(["the frame"] if frames == 1 else [f"frame {n + 1}" for n in range(frames)])
-        tables = []
+        tables: list[tuple[Table, ParquetFile | None]] = []
         for source in self._tables:
             name = source.name if isinstance(source, Document) else next(frame_names)
             if not self.mappings:
@@ -174,6 +188,10 @@ class Mapper:
                     "variables, and give it with --map FILE (mappings= in Python)."
                 )
             progress(f"Reading {os.path.basename(name)}")
+            if self._in_place and isinstance(source, Document) and source.path and is_plain_parquet(source.path):
+                file = ParquetFile(source.path, name)
+                tables.append((file.table(), file))
+                continue
             if isinstance(source, Document):
                 table = read_file(source, variables, self.dialect, notices)
             else:
@@ -181,18 +199,22 @@ class Mapper:
             if table.rows.is_empty():
                 notices.append(f"Nothing was read from {name}: it has no rows.")
             if any(table.headings):
-                tables.append(table)
+                tables.append((table, None))
         return tables
 
-    def map_table(
+    def _map_table(
         self,
         mapping: MappingQuery,
-        table: Table,
         store: ForeignStore,
-        notices: list[str],
-        into: NamedNode | None = None,
+        into: NamedNode | None,
+        table: Table,
+        template: Sequence[a.Triple],
+        notices: list[str] | None,
     ) -> list[Block]:
-        """The facts that a mapping makes of a table, and the stamps of their graphs. It looks up triples in `store`."""
+        """The facts that a mapping makes of a table, and the stamps of their graphs. It looks up triples in `store`.
+
+        Without `notices`, rows that give no fact are passed over, whatever the cause.
+        """
         indexes = {
             name: index for name, index in table.column_indexes(mapping.variables).items() if mapping.reads(name)
         }
@@ -200,17 +222,23 @@ class Mapper:
         for name, index in checked(indexes.items()):
             floats = varied_floats(table, index) if mapping.only_copies(name) else None
             columns.append(
-                (typed_column(table, index, self.dialect, notices) if floats is None else floats).alias(name)
+                (
+                    typed_column(table, index, self.dialect, [] if notices is None else notices)
+                    if floats is None
+                    else floats
+                ).alias(name)
             )
         dropped: list[pl.DataFrame] = []
         solutions = solve_on_table(
             mapping, store, pl.DataFrame([table.rows.alias(ROW), *columns]), self.zone, dropped.append
         )
         dated = self._dated(mapping, solutions, table.name, lambda some: f"{table.name}, row {some[ROW].min()!s}")
+        facts = instantiate(template, dated.solutions, into, table.name)
+        if notices is None:
+            return [*facts, _used_stamps(dated, facts)]
         if not (backward := dated.backward.unique(ROW).sort(ROW)).is_empty():
             place = f"{table.name}, row {backward[ROW][0]}"
             notices.append(self._skipping(backward, "row", place))
-        facts = instantiate(mapping.template, dated.solutions, into, table.name)
 
         undated = dated.undated.unique(ROW).sort(ROW)
         if not undated.is_empty():

@@ -1,0 +1,257 @@
+"""A Parquet file that is read in place: each scan maps just the columns and rows that it needs.
+
+The *key* of a variable is the columns from which BINDs alone compute it. Rows with equal keys agree on the variable,
+so mapping one row for each key tells which rows have a given subject, and which belong to a given graph. Polars then
+pushes that filter into the file, whose statistics rule out whole groups of rows.
+"""
+
+import os
+from collections.abc import Callable, Collection, Iterator, Sequence
+from functools import cached_property
+from pathlib import Path
+
+import polars as pl
+from pyoxigraph import BlankNode, Variable
+
+from owltemporal.core.coded import decoded
+from owltemporal.core.deadline import check_time
+from owltemporal.core.namespaces import RDF
+from owltemporal.errors import InputError, UnsupportedError
+from owltemporal.expressions.evaluator import is_volatile
+from owltemporal.sources.columns import Block, ColumnOutline, ColumnSource
+from owltemporal.sources.documents import PARQUET_MAGIC, reporting_read_errors
+from owltemporal.sources.fact_source import ANY_TRIPLE, DEFAULT_GRAPH, GRAPH, ROW, FactSource, Graphs, TriplePattern
+from owltemporal.sources.mappings import mapping as m
+from owltemporal.sources.stores import ForeignStore
+from owltemporal.sources.tables import Table, reporting_parquet_errors
+from owltemporal.sparql import algebra as a
+
+MapRows = Callable[[Table, Sequence[a.Triple], list[str] | None], list[Block]]
+"""Maps some rows with some triples of the template. Given no list for its notices, it skips bad periods."""
+
+_TERM = "#term"
+
+
+def is_plain_parquet(path: Path) -> bool:
+    """Whether a file is Parquet that is not compressed as a whole."""
+    with reporting_read_errors(str(path)), path.open("rb") as file:
+        return file.read(len(PARQUET_MAGIC)) == PARQUET_MAGIC
+
+
+class ParquetFile:
+    """A file that must stay as it was when it was opened."""
+
+    def __init__(self, path: Path, name: str) -> None:
+        self.name, self._path = name, os.path.abspath(path)
+        self._version = self._current_version()
+        with reporting_parquet_errors(name):
+            self.headings = tuple(pl.scan_parquet(self._path, glob=False).collect_schema())
+
+    def _current_version(self) -> tuple[int, int] | None:
+        try:
+            status = os.stat(self._path)
+        except OSError:
+            return None
+        return status.st_size, status.st_mtime_ns
+
+    def read(self, headings: Sequence[str], narrow: Callable[[pl.LazyFrame], pl.LazyFrame]) -> pl.DataFrame:
+        """What `narrow` leaves of these columns, with the numbers of the rows."""
+        check_time()
+        rows = pl.scan_parquet(self._path, glob=False, row_index_name=m.ROW, row_index_offset=1)
+        try:
+            with reporting_parquet_errors(self.name):
+                return narrow(rows.select(pl.selectors.by_name(m.ROW, *headings))).collect()
+        finally:
+            if self._current_version() != self._version:
+                raise InputError(f"{self.name} is read in place, and has changed or gone since. Load it again.")
+
+    def table(self, rows: pl.DataFrame | None = None) -> Table:
+        """Rows from `read` as a table, in which the other columns are empty. By default it has no rows."""
+        rows = pl.DataFrame(schema={m.ROW: pl.UInt32}) if rows is None else rows
+        empty = pl.repeat(None, rows.height, eager=True)
+        return Table(
+            self.name, self.headings, tuple(rows.get_column(h, default=empty) for h in self.headings), rows[m.ROW]
+        )
+
+
+class ParquetSource(FactSource):
+    """What one mapping makes of one file. Opening it finds the graphs, and reports the rows whose time has no fact."""
+
+    has_costly_scans = True
+    has_rows = True
+
+    def __init__(
+        self, file: ParquetFile, mapping: m.MappingQuery, map_rows: MapRows, other_graphs: pl.Series, notices: list[str]
+    ) -> None:
+        self._file, self._mapping, self._map_rows, self._other_graphs = file, mapping, map_rows, other_graphs
+        indexes = file.table().column_indexes(mapping.variables)
+        self._headings = {name: file.headings[index] for name, index in indexes.items() if mapping.reads(name)}
+        self._subjects: dict[a.Triple, pl.DataFrame] = {}
+        key = self._key([*mapping.times, m.PRIORITY])
+        if key is None or _makes_new_terms(mapping):
+            reason = "its time or priority does not follow from columns by BINDs alone"
+            raise UnsupportedError(
+                f"The mapping {mapping.name} cannot read {file.name} in place: "
+                f"{reason if key is None else 'it makes blank nodes or other terms that differ each time'}. "
+                "Change that, or load without --in-place (in_place= in Python)."
+            )
+        rows = self._first_rows(key, mapping.template)
+        blocks = map_rows(file.table(rows), mapping.template, None)
+        found = _terms_by_key(rows, key, blocks, GRAPH)
+        # A time is on the timeline if any of its rows gives a fact.
+        unsettled = found.filter(pl.col(_TERM).is_null())
+        rows = rows.clear() if unsettled.is_empty() else self._rows(mapping.template, [unsettled])
+        more = map_rows(file.table(rows), mapping.template, notices)
+        self._graphs = pl.concat([found, _terms_by_key(rows, key, more, GRAPH)]).drop_nulls(_TERM).unique()
+        self._examples = ColumnSource([*blocks, *more])
+        self._stamps = [block for block in self._examples.blocks if ROW not in block.columns.columns]
+
+    # Choosing the columns and rows
+
+    def _key(self, names: Collection[str]) -> list[str] | None:
+        """The headings of the key of these variables, or None if more than BINDs may bind them."""
+        behind, body = set(names), self._mapping.body
+        others: list[a.Pattern] = [] if body.values is None else [body.values]
+        pattern, computed = body.pattern, set()
+        while True:
+            match pattern:
+                case a.Bind(inner, variable, expression):
+                    if variable.value in behind:
+                        behind.update(self._mapping.mentioned(expression))
+                        computed.add(variable.value)
+                    pattern = inner
+                case a.Filter(inner) | a.Minus(inner):
+                    pattern = inner
+                case a.LeftJoin(inner, right):
+                    pattern, others = inner, [*others, right]
+                case a.Join((inner, *rest)):
+                    pattern, others = inner, [*others, *rest]
+                case _:
+                    break
+        nodes = [node for part in (pattern, *others) for node in a.walk(part)]
+        rebound = {node.variable.value for node in nodes if isinstance(node, a.Bind)}
+        matched = {name for part in (pattern, *others) for name in self._mapping.mentioned(part)}
+        if behind & (rebound | matched - (self._headings.keys() - computed)):
+            return None
+        return list(dict.fromkeys(heading for name, heading in self._headings.items() if name in behind))
+
+    def _needed(self, triples: Sequence[a.Triple]) -> list[str]:
+        """The headings of the columns that these triples of the template are made from."""
+        stated = {name for triple in triples for name in self._mapping.mentioned(triple)}
+        needed = (name for name in self._headings if name in stated or not self._mapping.only_copies(name))
+        return list(dict.fromkeys(self._headings[name] for name in needed))
+
+    def _first_rows(self, key: Sequence[str], triples: Sequence[a.Triple]) -> pl.DataFrame:
+        def firsts(rows: pl.LazyFrame) -> pl.LazyFrame:
+            return rows.group_by(pl.selectors.by_name(key)).first().sort(m.ROW) if key else rows.head(1)
+
+        return self._file.read(self._needed(triples), firsts)
+
+    def _rows(self, triples: Sequence[a.Triple], keys: Sequence[pl.DataFrame]) -> pl.DataFrame:
+        """The rows that have one of the keys in each of these tables, and perhaps some others."""
+        tests = [_is_among(column) for table in keys for column in table.drop(_TERM).get_columns()]
+        is_none = any(table.is_empty() for table in keys)
+        return self._file.read(
+            self._needed(triples), lambda rows: rows.clear() if is_none else rows.filter(True, *tests)
+        )
+
+    def _keys_of_subjects(self, triple: a.Triple, subjects: Sequence[str]) -> Iterator[pl.DataFrame]:
+        if isinstance(triple.subject, Variable) and (key := self._key([triple.subject.value])):
+            if triple not in self._subjects:
+                rows = self._first_rows(key, [triple])
+                blocks = self._map_rows(self._file.table(rows), [triple], None)
+                self._subjects[triple] = _terms_by_key(rows, key, blocks, "s")
+            yield self._subjects[triple].filter(pl.col(_TERM).is_in(list(subjects)).fill_null(True))
+
+    def _triples(self, pattern: TriplePattern) -> list[a.Triple]:
+        """The triples of the template that can match."""
+        _, properties, objects = pattern
+        found = []
+        for triple in self._mapping.template:
+            terms = zip((triple.subject, triple.predicate), pattern, strict=False)
+            if any(among is not None and not isinstance(t, Variable) and str(t) not in among for t, among in terms):
+                continue
+            if isinstance(triple.predicate, Variable) and properties and self._names[0].isdisjoint(properties):
+                continue
+            if properties == [str(RDF.type)] and objects is not None and self._names[1].isdisjoint(objects):
+                continue
+            found.append(triple)
+        return found
+
+    @cached_property
+    def _names(self) -> tuple[set[str], set[str]]:
+        """At least the properties and the classes that are used. Reading axioms asks for many that are not."""
+        template = self._mapping.template
+        typed = [t for t in template if t.predicate == RDF.type]
+        varying = [
+            t for t in template if isinstance(t.predicate, Variable) or (t in typed and isinstance(t.object, Variable))
+        ]
+        facts = ColumnSource(self._mapped(varying, []) if varying else ())
+        properties = {*facts.distinct(ANY_TRIPLE, ["p"])["p"], *(str(t.predicate) for t in template)}
+        classes = {*facts.distinct((None, [str(RDF.type)], None), ["o"])["o"], *(str(t.object) for t in typed)}
+        return {name for name in properties if not name.startswith("?")}, classes
+
+    def _mapped(self, triples: Sequence[a.Triple], keys: Sequence[pl.DataFrame]) -> list[Block]:
+        blocks = self._map_rows(self._file.table(self._rows(triples, keys)), triples, None)
+        return [block for block in blocks if ROW in block.columns.columns]
+
+    def _columns(self, pattern: TriplePattern, graphs: Graphs = None) -> ColumnSource:
+        """Columns that hold at least the matching quads."""
+        keys = [] if graphs is None else [self._graphs.filter(pl.col(_TERM).is_in(list(graphs)))]
+        blocks, triples = list(self._stamps), self._triples(pattern)
+        if pattern[0] is not None:
+            for triple in triples:
+                blocks += self._mapped([triple], [*keys, *self._keys_of_subjects(triple, pattern[0])])
+        elif triples:
+            blocks += self._mapped(triples, keys)
+        return ColumnSource(blocks)
+
+    # The protocol
+
+    def scan(self, pattern: TriplePattern, graphs: Graphs = None) -> pl.DataFrame:
+        return self._columns(pattern, graphs).scan(pattern, graphs)
+
+    def present(self, patterns: Sequence[TriplePattern]) -> list[bool]:
+        seen = zip(patterns, self._examples.present(patterns), strict=True)
+        return [is_seen or self._columns(pattern).present([pattern])[0] for pattern, is_seen in seen]
+
+    def distinct(self, pattern: TriplePattern, places: Sequence[str], graphs: Graphs = None) -> pl.DataFrame:
+        return self._columns(pattern, graphs).distinct(pattern, places, graphs)
+
+    def graph_names(self) -> pl.Series:
+        return self._examples.graph_names()
+
+    def outline(self) -> ForeignStore:
+        return self._outline
+
+    @cached_property
+    def _outline(self) -> ForeignStore:
+        properties = {*self._names[0], *ColumnSource(self._stamps).distinct(ANY_TRIPLE, ["p"])["p"]}
+        return ColumnOutline(self, pl.Series(sorted(properties), dtype=pl.String), self._other_graphs)
+
+    def statements(self, pattern: TriplePattern = ANY_TRIPLE, graphs: Graphs = None) -> pl.DataFrame:
+        return self._columns(pattern, graphs).statements(pattern, graphs)
+
+
+def _makes_new_terms(mapping: m.MappingQuery) -> bool:
+    has_blanks = any(isinstance(term, BlankNode) for t in mapping.template for term in (t.subject, t.object))
+    calls = (node for node in a.walk(mapping.body) if isinstance(node, a.Call))
+    return has_blanks or any(is_volatile(call) or call.function == "NOW" for call in calls)
+
+
+def _terms_by_key(rows: pl.DataFrame, key: Sequence[str], blocks: Sequence[Block], place: str) -> pl.DataFrame:
+    """The keys of the rows, each with the term that its facts have at a place, or with null if it gives no fact."""
+    facts = [decoded(block.table([ROW, place])) for block in blocks if ROW in block.columns.columns]
+    terms = pl.concat([pl.DataFrame(schema={ROW: pl.UInt32, place: pl.String}), *facts])
+    terms = terms.select(pl.col(ROW).alias(m.ROW), pl.col(place).fill_null(DEFAULT_GRAPH).alias(_TERM)).unique()
+    return rows.join(terms, on=m.ROW, how="left").select(pl.selectors.by_name(*key, _TERM))
+
+
+def _is_among(values: pl.Series) -> pl.Expr:
+    """Whether the column of this name has one of the values, in a form that a file's statistics can refute."""
+    column, given = pl.selectors.by_name(values.name).as_expr(), values.drop_nulls().unique()
+    is_given = column.is_in(given.implode()) if len(given) else pl.lit(False)
+    if len(given) and (values.dtype.is_integer() or values.dtype in (pl.Date, pl.Datetime)):
+        ends = given.sort()
+        is_given &= column.is_between(pl.lit(ends.head(1)).first(), pl.lit(ends.tail(1)).first())
+    return is_given | column.is_null() if values.has_nulls() else is_given

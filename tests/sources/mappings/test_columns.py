@@ -1,0 +1,141 @@
+"""Tables in columns, copied or read in place, give what the same quads give in Oxigraph."""
+
+import io
+import random
+
+import polars as pl
+import pytest
+from pyoxigraph import RdfFormat
+
+import owltemporal
+from owltemporal import InputError, UnsupportedError
+from owltemporal.evaluation import relations
+from owltemporal.knowledge_base import engine_of
+from owltemporal.sources import tables
+from owltemporal.sources.fact_source import store_of
+from owltemporal.sources.mappings.in_place import ParquetFile
+from tests.sources.mappings.support import mapped, notices, values
+from tests.support import EX, PREFIXES, rows
+
+AXIOMS = ':Up owl:disjointWith :Down . :Up rdfs:subClassOf :Seen . :Up :code "up" . :Down :code "down" .'
+MAPPING = """CONSTRUCT { ?s :value ?value ; a ?class ; :note ?note } WHERE {
+    BIND(IRI(CONCAT(STR(:), ?name)) AS ?s) BIND(?tick * 2 AS ?time)
+    OPTIONAL { ?class :code ?state } FILTER(?state != "off") }"""
+QUERIES = [
+    "SELECT ?t ?s ?v { AT ?t { ?s :value ?v } }",
+    "SELECT ?t ?s { AT ?t { HISTORICALLY [0, 2] { ?s :value ?v FILTER(?v > 0.3) } } }",
+    "SELECT ?s ?v { ONCE [0, 2] { ?s :value ?v FILTER(?v <= 0.5 || ?v = 20) } }",
+    "SELECT ?s (SUM(?v) AS ?sum) (MAX(?v) AS ?most) { AT ?t { ?s :value ?v } } GROUP BY ?s",
+    "SELECT ?t ?p ?o { AT ?t { :s1 ?p ?o } }",
+    "SELECT ?t ?s { AT ?t { ?s :value 0.5 ; a :Seen } }",
+    "SELECT ?g ?s ?n { GRAPH ?g { ?s a :Up ; :note ?n } }",
+    "SELECT ?s { ?s a owl:Thing }",
+]
+
+
+def readings(seed):
+    choose = random.Random(seed)
+    cells = [
+        (f"s{choose.randrange(4)}", tick, choose.choice([choose.random(), choose.random(), 0.5, 20.0, 1e-7, None]))
+        for tick in choose.choices(range(6), k=60)
+    ]
+    table = pl.DataFrame(cells, ["name", "tick", "value"], orient="row")
+    states = pl.Series([choose.choice(["up", "up", "down", "off", None]) for _ in cells])
+    state = pl.when(pl.col("tick") == 3).then(pl.lit("off")).otherwise(states)  # so that time is no point
+    return table.with_columns(state=state, note=pl.col("name") + "!", unused=pl.lit([1]))
+
+
+def in_oxigraph(kb):
+    source = engine_of(kb).state.dataset.source
+    quads = store_of(source.all_quads(), source.graph_names()).dump(format=RdfFormat.TRIG)
+    return owltemporal.load(io.StringIO(PREFIXES + quads.decode()))
+
+
+@pytest.fixture
+def parquet(tmp_path):
+    readings(0).write_parquet(tmp_path / "t.parquet", row_group_size=10)
+    return tmp_path / "t.parquet"
+
+
+@pytest.mark.parametrize("way", ["coded", "floats", "in place"])
+def test_answers_and_rows_are_the_same_every_way(parquet, monkeypatch, way):
+    plain = mapped(parquet, MAPPING, AXIOMS)
+    reference = in_oxigraph(plain)
+    expected = [rows(reference, query, semantics="all") for query in QUERIES]
+    conflicts = str(plain.check())
+    monkeypatch.setattr(relations, "_MOST_MERGED_IN_VAIN", 0)
+    if way == "floats":
+        monkeypatch.setattr(tables, "_FEWEST_VARIED_FLOATS", 4)
+        monkeypatch.setattr("owltemporal.expressions.evaluator.FEW_ROWS", 0)
+    kb = mapped(parquet, MAPPING, AXIOMS, in_place=way == "in place")
+    if way == "floats":
+        assert engine_of(kb).state.dataset.source.scan((None, [f"<{EX}value>"], None))["o"].dtype == pl.Float64
+    if way != "in place":
+        parquet.unlink()
+    for query, rows_of_query in reversed(list(zip(QUERIES, expected, strict=True))):
+        assert rows_of_query and rows(kb, query, semantics="all") == rows_of_query, query
+    assert "t.parquet, row" in conflicts and str(kb.check()) == conflicts
+
+
+def test_in_place_reads_only_what_a_query_needs(parquet, monkeypatch):
+    kb, read, original = mapped(parquet, MAPPING, in_place=True), [], ParquetFile.read
+    monkeypatch.setattr(ParquetFile, "read", lambda *arguments: read.append(original(*arguments)) or read[-1])
+    assert rows(kb, "SELECT ?s ?v { ?s :value ?v }", at=4)
+    assert {*pl.concat(read)["tick"]} == {2} and not {"note", "unused"} & {*pl.concat(read).columns}
+    kb = mapped(parquet, MAPPING.partition("OPTIONAL")[0].replace("a ?class ;", "") + "}", in_place=True)
+    assert rows(kb, "SELECT ?v { ONCE { :s1 :value ?v } }")
+    assert {*read[-1]["name"]} == {"s1"}
+
+
+def test_in_place_refuses_what_it_cannot_do(parquet):
+    kb = mapped(parquet, MAPPING, in_place=True)
+    with pytest.raises(InputError, match="in place"):
+        kb.add(f"<{EX}a> a <{EX}Up> .")
+    with pytest.raises(UnsupportedError, match="blank nodes"):
+        mapped(parquet, "CONSTRUCT { [] :value ?value } WHERE { }", in_place=True)
+    with pytest.raises(UnsupportedError, match="BINDs alone"):
+        mapped(parquet, "CONSTRUCT { :a :value ?value } WHERE { ?time :code ?state }", in_place=True)
+    assert "has no effect" in notices(mapped("name,time,value\na,1,2\n", in_place=True))
+    readings(1).head(5).write_parquet(parquet)
+    with pytest.raises(InputError, match="has changed or gone"):
+        values(kb)
+
+
+def test_in_place_reports_bad_times_when_it_loads(tmp_path):
+    table = pl.DataFrame({"name": "a", "value": [1, 2, 3, 4], "from": [1, 5, 5, None], "to": [2, 3, 3, None]})
+    table.write_parquet(path := tmp_path / "t.parquet")
+    with pytest.raises(InputError, match=r"row 2: .* 2 such rows"):
+        mapped(path, in_place=True)
+    assert notices(mapped(path, in_place=True, lenient=True)) == notices(mapped(path, lenient=True))
+
+
+def test_a_knowledge_base_of_tables_can_be_changed():
+    def table(time, *numbers):
+        return pl.DataFrame({"name": "a", "time": time, "value": numbers})
+
+    def statements():
+        found = engine_of(kb).state.dataset.source.statements((None, [f"<{EX}value>"], None))
+        return sorted(found.select("o", "input", "row").rows(), key=str)
+
+    kb = mapped("name,time,value\na,1,1\na,2,2\na,2,2\na,3,3\n")
+    graph = "<urn:owltemporal:mapped:t.csv;time={}>".format
+    assert values(kb) == ["1 a 1", "2 a 2", "3 a 3"]
+    kb.add(PREFIXES + ":a :value 2, 7 .", graph=graph(2))
+    kb.add(table(4, 4, 4))
+    kb.add(table(0, 5).drop("time"), time=5)
+    assert values(kb) == ["1 a 1", "2 a 2", "2 a 7", "3 a 3", "4 a 4", "5 a 5"]
+    assert rows(kb, f"SELECT ?v ?w {{ GRAPH {graph(2)} {{ :a :value ?v, ?w }} FILTER(?v < ?w) }}") == ["2 7"]
+    kb.remove(graph(3), before=2)
+    expected = ["2 a 2", "2 a 7", "4 a 4", "5 a 5"]
+    assert values(kb) == values(in_oxigraph(kb)) == expected
+    of_frames = [("4", "the frame", 1), ("4", "the frame", 2), ("5", "the frame", 1)]
+    assert statements() == [("2", "t.csv", 3), ("2", "t.csv", 4), *of_frames, ("7", None, None)]
+    with pytest.raises(InputError, match="integer time"):
+        kb.add(table("2024-01-01", 9))
+    assert values(kb) == expected
+
+
+def test_a_table_may_state_axioms_and_date_other_graphs():
+    axioms = "CONSTRUCT { ?c rdfs:subClassOf :Top . :g :day ?day } WHERE { BIND(IRI(CONCAT(STR(:), ?name)) AS ?c) }"
+    kb = mapped("name,day\nLow,2024-03-01\n", axioms, ":g { :x a :Low }")
+    assert rows(kb, "SELECT ?t ?x { AT ?t { ?x a :Top } }") == ["2024-03-01 x"]
