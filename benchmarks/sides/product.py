@@ -51,13 +51,13 @@ class Loaded:
         return copy.deepcopy(dataset, {id(one): one for one in (self._dataset.source, self._dataset.source.outline())})
 
 
-def first_query(loaded: Loaded, text: str, semantics: str = "classical") -> Sample:
+def first_query(loaded: Loaded, text: str, semantics: str = "classical", prefer: str | None = None) -> Sample:
     loaded.renew()
-    return next_query(loaded, text, semantics)
+    return next_query(loaded, text, semantics, prefer)
 
 
-def next_query(loaded: Loaded, text: str, semantics: str = "classical") -> Sample:
-    return timed(lambda: _ask(loaded.knowledge_base, text, semantics), _summarise)
+def next_query(loaded: Loaded, text: str, semantics: str = "classical", prefer: str | None = None) -> Sample:
+    return timed(lambda: _ask(loaded.knowledge_base, text, semantics, prefer), _summarise)
 
 
 def repeated_query(loaded: Loaded, text: str) -> Sample:
@@ -118,6 +118,11 @@ def remote_query(knowledge_base: owltemporal.KnowledgeBase, text: str) -> Sample
 
 def load(files: list[Path], step: int | None = None) -> Sample:
     return timed(lambda: _load(files, step), _count_quads)
+
+
+def load_again(loaded: Loaded, files: list[Path]) -> Sample:
+    """As `load`, in a process that has done its imports already."""
+    return load(files)
 
 
 def load_mapped(table: Path, mapping: str) -> Sample:
@@ -191,8 +196,10 @@ def _count_quads(knowledge_base: owltemporal.KnowledgeBase) -> Answers:
     return Answers(knowledge_base._engine.store.source.all_quads().height)
 
 
-def _ask(knowledge_base: owltemporal.KnowledgeBase, text: str, semantics: str = "classical") -> owltemporal.Result:
-    result = knowledge_base.query(text, semantics=semantics)
+def _ask(
+    knowledge_base: owltemporal.KnowledgeBase, text: str, semantics: str = "classical", prefer: str | None = None
+) -> owltemporal.Result:
+    result = knowledge_base.query(text, semantics=semantics, prefer=prefer)
     len(result)
     return result
 

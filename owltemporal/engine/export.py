@@ -15,7 +15,7 @@ from owltemporal.core.namespaces import OT, OWL, RDF
 from owltemporal.core.terms import plain_text
 from owltemporal.core.text import counted
 from owltemporal.engine.engine import Engine, Timeout, warn
-from owltemporal.engine.notices import omitted_for
+from owltemporal.engine.notices import omitted_for, uncounted_rows
 from owltemporal.engine.semantics import require_answerable
 from owltemporal.engine.state import Overlay
 from owltemporal.errors import InconsistentError, InputError
@@ -129,7 +129,7 @@ def _export(overlay: Overlay, keep: _Keep, entailed: bool, formats: Sequence[For
     quads = laid_out(kept, with_empty_graphs=True)
     kept_count = kept.filter(overlay.state.is_about_individuals).select(FACT).n_unique()
     summary = f"Kept {counted(kept_count, 'fact')} and dropped {dropped.height:,}."
-    notices: list[str] = []
+    notices = uncounted_rows(overlay) if drops else []
     if drops and keep is _Keep.REPAIR:
         ties, choices = overlay.repairs.count_ties()
         if ties:

@@ -8,6 +8,7 @@ from owltemporal.engine.state import Overlay, State
 from owltemporal.planning import plan as p
 from owltemporal.reasoning.incompleteness import omissions_affecting
 from owltemporal.reasoning.rules import Omission, Predicate
+from owltemporal.repairs.conflicts import Preference
 from owltemporal.sparql import algebra as a
 
 
@@ -30,6 +31,16 @@ def omitted_for(overlay: Overlay, goals: list[Predicate]) -> tuple[tuple[str, st
     if search.axioms:
         omissions = search.reviewed(overlay.reasoner, omissions, goals, bool(overlay.violations))
     return describe_omissions(overlay.state, omissions)
+
+
+def uncounted_rows(overlay: Overlay) -> list[str]:
+    """The notice that a majority is one of graphs, where it might have been one of rows."""
+    if Preference.MAJORITY not in overlay.preference.criteria or not overlay.dataset.source.has_lost_rows:
+        return []
+    return [
+        "For what a store took in while it had format 1, the majority counts graphs, as that format keeps no rows of "
+        "tables. To count rows, load the tables into a new store."
+    ]
 
 
 def describe_omissions(state: State, omissions: Iterable[Omission]) -> tuple[tuple[str, str], ...]:

@@ -115,7 +115,7 @@ class AnnotatedSource(FactSource):
         self._properties = set(annotations["p"].unique())
         self._moved = annotations.select(*PLACES, pl.col("graph").alias(GRAPH)).unique(maintain_order=True)
         self.is_live, self.has_costly_scans = stated.is_live, stated.has_costly_scans
-        self.has_rows = stated.has_rows
+        self.has_rows, self.has_lost_rows = stated.has_rows, stated.has_lost_rows
 
     def _may_have_moved(self, pattern: TriplePattern) -> bool:
         return pattern[1] is None or not self._properties.isdisjoint(pattern[1])

@@ -63,6 +63,9 @@ class FactSource(Protocol):
     has_rows: bool = False
     """Whether some of its statements may have the row of a table."""
 
+    has_lost_rows: bool = False
+    """Whether some of its quads may have come from rows that it did not keep."""
+
     @abstractmethod
     def scan(self, pattern: TriplePattern, graphs: Graphs = None) -> pl.DataFrame:
         """The quads that match, each once, in the columns `open_places(pattern)` and g.
@@ -159,6 +162,7 @@ class UnionSource(FactSource):
         self.is_live = any(member.is_live for member in members)
         self.has_costly_scans = any(member.has_costly_scans for member in members)
         self.has_rows = any(member.has_rows for member in members)
+        self.has_lost_rows = any(member.has_lost_rows for member in members)
 
     def scan(self, pattern: TriplePattern, graphs: Graphs = None) -> pl.DataFrame:
         return without_repeats([member.scan(pattern, graphs) for member in self._members])

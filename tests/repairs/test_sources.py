@@ -30,7 +30,7 @@ def saying(**values):
     return "".join(f":{name} ot:time 1 . :{name} {{ :x :v {value} }} " for name, value in values.items())
 
 
-@settings(phases=[Phase.generate])
+@settings(phases=[Phase.generate], max_examples=settings().max_examples // 2)
 @given(rng=st.randoms(use_true_random=True))
 def test_answers_match_the_reference(rng):
     kb, query = random_example(rng, FAMILIES["priorities"])

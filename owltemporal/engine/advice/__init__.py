@@ -10,6 +10,7 @@ from owltemporal.engine.advice.names import doubtful_names
 from owltemporal.engine.advice.operators import future_at_the_end, idle_windows
 from owltemporal.engine.advice.times import between_points, windows_over_periods
 from owltemporal.engine.arguments import Question
+from owltemporal.engine.notices import uncounted_rows
 from owltemporal.engine.state import Overlay
 
 
@@ -23,6 +24,7 @@ def advice_on(overlay: Overlay, question: Question) -> tuple[str, ...]:
         *merged_values(overlay, body),
         *between_points(overlay, question),
         *windows_over_periods(overlay.dataset, body),
+        *uncounted_rows(overlay),
     ]
     if question.position is None:
         advice.append(f"The query is asked before the first time point, {timeline.label(0)}, so it has no rows.")
