@@ -246,7 +246,7 @@ class Mapper:
             notices.append(f"No readable time in {rows}, so left out. {_time_advice(undated)}")
         notices += failed_binds(mapping, dated.solutions, table.name)
         notices += failed_filters(mapping, dropped, table.name)
-        explained = [undated, backward, dated.solutions.filter(_lacks_by_failure(mapping, solutions)), *dropped]
+        explained = [undated, backward, dated.solutions.filter(_lacks_by_failure(mapping, dated.solutions)), *dropped]
         factless = table.rows.filter(_is_left_out(table.rows, facts, explained))
         if not factless.is_empty():
             rows = f"{counted(len(factless), 'row')} of {table.name} ({_some_rows(factless)})"
@@ -286,7 +286,7 @@ class Mapper:
             mapped.notices.append(
                 f"No readable time in {matches} of {name}, so left out. {_time_advice(dated.undated)}"
             )
-        factless = dated.solutions.filter(~_lacks_by_failure(mapping, solutions))
+        factless = dated.solutions.filter(~_lacks_by_failure(mapping, dated.solutions))
         factless = factless.filter(_is_left_out(factless[ROW], facts))
         if not factless.is_empty():
             reason = _why_no_fact(mapping, factless)
@@ -374,9 +374,11 @@ def _delete(store: Store, quads: pl.DataFrame) -> None:
 # Parts of notices
 
 
-def _lacks_by_failure(mapping: MappingQuery, solutions: pl.DataFrame) -> pl.Expr:
+def _lacks_by_failure(mapping: MappingQuery, solutions: pl.DataFrame) -> pl.Series:
     """Whether a failed BIND has left a variable of the template unbound, which has a notice of its own."""
-    return pl.any_horizontal(False, *(failure_of(name, solutions).is_not_null() for name in mapping.outputs))
+    lacks = pl.any_horizontal(False, *(failure_of(name, solutions).is_not_null() for name in mapping.outputs))
+    # It may be a constant, by which Polars cannot filter a table in several chunks on several threads.
+    return solutions.with_columns(lacks.alias(FAILURE))[FAILURE]
 
 
 def _why_no_fact(mapping: MappingQuery, solutions: pl.DataFrame) -> str:

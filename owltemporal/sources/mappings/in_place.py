@@ -152,7 +152,7 @@ class ParquetSource(FactSource):
         tests = [_is_among(column) for table in keys for column in table.drop(_TERM).get_columns()]
         is_none = any(table.is_empty() for table in keys)
         return self._file.read(
-            self._needed(triples), lambda rows: rows.clear() if is_none else rows.filter(True, *tests)
+            self._needed(triples), lambda rows: rows.clear() if is_none else rows.filter(*tests) if tests else rows
         )
 
     def _keys_of_subjects(self, triple: a.Triple, subjects: Sequence[str]) -> Iterator[pl.DataFrame]:

@@ -139,3 +139,13 @@ def test_a_table_may_state_axioms_and_date_other_graphs():
     axioms = "CONSTRUCT { ?c rdfs:subClassOf :Top . :g :day ?day } WHERE { BIND(IRI(CONCAT(STR(:), ?name)) AS ?c) }"
     kb = mapped("name,day\nLow,2024-03-01\n", axioms, ":g { :x a :Low }")
     assert rows(kb, "SELECT ?t ?x { AT ?t { ?x a :Top } }") == ["2024-03-01 x"]
+
+
+def test_a_table_in_several_chunks_keeps_its_rows_and_notices():
+    table = readings(0).drop("unused").with_columns(pl.col("name").replace("s2", None))
+    chunked = pl.concat(table.iter_slices(7), rechunk=False)
+    failing = MAPPING.replace("?tick * 2", "12 / ?tick * 5").replace(":note ?note", ":note ?tick")
+    for mapping in (MAPPING, failing):
+        whole, in_chunks = mapped(table, mapping, AXIOMS), mapped(chunked, mapping, AXIOMS)
+        assert "No fact from" in notices(whole) and notices(in_chunks) == notices(whole)
+        assert rows(in_chunks, QUERIES[0], semantics="all") == rows(whole, QUERIES[0], semantics="all")
