@@ -36,6 +36,8 @@ if TYPE_CHECKING:
     from owltemporal.output.explanation import Explanation
     from owltemporal.output.report import Report
 
+_ONLY_FOR_READING = ("as_of", "in_place")
+
 
 def load(
     *sources: str | os.PathLike[str] | IO[Any] | rdflib.Graph | Store | Snapshots | Endpoint | Frame,
@@ -160,6 +162,16 @@ def open(
     return knowledge_base
 
 
+def for_opening(options: Mapping[str, Any]) -> dict[str, Any]:
+    """Keywords of `load` as those of `open`, for the commands that can do either. It is private."""
+    for name in _ONLY_FOR_READING:
+        if options.get(name) is not None and options[name] is not False:
+            raise InputError(
+                f"--{name.replace('_', '-')} is only for reading, and here a store is changed. Leave it out."
+            )
+    return {name: value for name, value in options.items() if name not in _ONLY_FOR_READING}
+
+
 def _read_labels(labels: bool, language: str | None) -> Labels:
     tag = read_language(language)
     return Labels(tag if labels else None)
@@ -208,11 +220,9 @@ class KnowledgeBase:
         knowledge base keeps the earlier ones, unless `expire` lets the watch remove them for good. The other options
         are those of `query`.
         """
-        from owltemporal.engine.watch.watch import Watch
+        from owltemporal.engine.watch.watch import start_watch
 
-        with self._engine.turn():
-            overlay, question = self._engine.ask(text, semantics, None, bindings, prefer, for_any_facts=True)
-            return Watch(self._engine, question, overlay.preference, window, expire)
+        return start_watch(self._engine, text, semantics, window, bindings, prefer, expire)
 
     def explain(
         self,

@@ -259,7 +259,7 @@ COMMANDS = {
     "explain": f"{QUESTION} {OUTPUT} --at --row --timeout",
     "rewrite": f"{QUESTION} --at --standalone -o --output --timeout",
     "export": f"{OUTPUT} --keep --entailed --dropped --timeout",
-    "watch": f"{QUESTION} --window --folder --pause --timeout -f --format",
+    "watch": f"{QUESTION} --window --store --folder --pause --timeout -f --format",
     "serve": "--host --port --semantics --writable --examples --allow-host --allow-origin --timeout --max-rows "
     "--max-result --max-request --max-queue --max-watches --workers --worker-memory --private --root-path --access-log",
     "load": "--store --time --period --graph --check",

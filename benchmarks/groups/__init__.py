@@ -14,6 +14,7 @@ from benchmarks.groups import (
     preferences,
     querying,
     reasoning,
+    serving,
     shapes,
     shell,
     small_costs,
@@ -56,7 +57,9 @@ GROUPS: dict[str, Callable[[Settings], Iterator[Row]]] = {
     "ltl": temporal_axioms.ltl,
     "models": models.models,
     "watch": watching.standing_queries,
+    "server": serving.side_by_side,
+    "soak": serving.soak,
     "huge": growth.huge,
 }
 
-OPT_IN = {"huge"}
+OPT_IN = {"huge", "soak"}

@@ -12,7 +12,7 @@ from rdflib.term import Identifier
 
 from owltemporal.core.forks import require_threads
 from owltemporal.core.namespaces import OT, RDF, XSD, Prefixes
-from owltemporal.core.terms import parse_terms, string_term
+from owltemporal.core.terms import iri_terms, parse_terms, string_term
 from owltemporal.core.text import counted
 from owltemporal.errors import InputError
 from owltemporal.output.answers import write_rows
@@ -60,7 +60,10 @@ class Changes:
         *,
         complete: bool,
         notices: tuple[str, ...],
+        name: str | None = None,
     ) -> None:
+        """With the `name` of a watch that keeps its place, each change is written with an id."""
+        self._stem = name and f"{name}-{number}-"
         self._unsorted, self._time, self._number, self._prefixes = table, time, number, prefixes
         self.complete, self.notices = complete, notices
 
@@ -118,13 +121,16 @@ class Changes:
         time = self._time and _time_as_json(self._time)
         for n, (kind, after, before) in enumerate(self._table.select(KIND, AFTER, BEFORE).iter_rows()):
             more = {"confidence": after, "previous_confidence": before, "complete": None if self.complete else False}
-            line = {"time": time, "change": kind, "row": rows[n] if rows else {}}
+            line: dict[str, object] = {"id": f"{self._stem}{n}"} if self._stem else {}
+            line |= {"time": time, "change": kind, "row": rows[n] if rows else {}}
             yield line | {name: value for name, value in more.items() if value is not None}
 
     def _as_triples(self) -> pl.DataFrame:
         # The labels of blank nodes differ between calls, since their outputs are read as one document.
         table = self._table.with_row_index(" n")
-        change = f"_:u{uuid4().hex[:12]}c" + pl.col(" n").cast(pl.String)
+        number = pl.col(" n").cast(pl.String)
+        blank = f"_:u{uuid4().hex[:12]}c" + number
+        change = iri_terms(f"urn:owltemporal:change:{self._stem}" + number) if self._stem else blank
         classes = {kind: str(name) for kind, name in _CLASSES.items()}
         parts = [
             statements(table, change, RDF.type, pl.col(KIND).replace_strict(classes)),
@@ -134,7 +140,7 @@ class Changes:
             statements(table.clear() if self.complete else table, change, OT.complete, "false"),
         ]
         for place, name in enumerate(self._rows.columns):
-            bound, binding = table.drop_nulls(name), change + f"b{place}"
+            bound, binding = table.drop_nulls(name), blank + f"b{place}"
             parts += [
                 statements(bound, change, OT.binding, binding),
                 statements(bound, binding, OT.variable, f'"{name}"'),

@@ -24,6 +24,7 @@ import owltemporal
 from owltemporal.core.deadline import POLL_SECONDS, has_busy_workers, stopping_on
 from owltemporal.core.diagnostics import message_with_notes, showing_debug_log
 from owltemporal.errors import Error, InconsistentError, InputError, LimitError, Notice
+from owltemporal.knowledge_base import for_opening
 from owltemporal.server import answering, jobs
 from owltemporal.server.answering import Answerer
 from owltemporal.server.jobs import Job, Opened, Refusal, Reply, Start, past_the_time_limit
@@ -104,7 +105,7 @@ def _open(sources: Sources) -> tuple[owltemporal.KnowledgeBase, Opened]:
     is_durable = sources.writable and has_store
     with _collecting_notices() as notices:
         if is_durable:
-            kb = owltemporal.open(sources.paths[0], **sources.options)
+            kb = owltemporal.open(sources.paths[0], **for_opening(sources.options))
         else:
             kb = owltemporal.load(*sources.paths, *map(owltemporal.Endpoint, sources.endpoints), **sources.options)
     files = {path: os.stat(path) for path in answering.files_read(kb) if os.path.isfile(path)}

@@ -224,6 +224,17 @@ class Snapshot:
     data: object
     time: str | None = None
 
+    @property
+    def key(self) -> str:
+        """What tells it from other snapshots: its text, or its file as that is now."""
+        if isinstance(self.data, io.BytesIO):
+            return self.data.getvalue().decode(errors="surrogateescape")
+        return file_key(str(self.data))
+
+
+def file_key(path: str) -> str:
+    return f"{os.path.abspath(path)} {_state(path)}"
+
 
 @dataclass
 class _Draft:

@@ -5,7 +5,7 @@
 
 import warnings
 import weakref
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from dataclasses import dataclass, replace
 from datetime import timedelta
 from typing import Self
@@ -23,6 +23,7 @@ from owltemporal.engine.arguments import Question
 from owltemporal.engine.engine import Engine, Period, Time, Timeout, warn
 from owltemporal.engine.state import Overlay, State
 from owltemporal.engine.watch.incremental import ChangeListener, Touched, Update, standing_plan, update
+from owltemporal.engine.watch.place import Place
 from owltemporal.errors import Error, InconsistentError, InputError, Notice, UnsupportedError
 from owltemporal.evaluation.axis import END, START, Integers, dense_ranks, key_numbers, row_series, sort_order
 from owltemporal.evaluation.facts import Facts
@@ -54,7 +55,9 @@ class Watch:
         preference: Preference,
         window: int | str | timedelta | None,
         expire: bool,
+        place: Place | None = None,
     ) -> None:
+        """With a `place`, it goes on from the rows that are kept there, and its changes have ids."""
         self._engine, self._question, self._preference = engine, question, preference
         self._window = None if window is None else _Window.of(window)
         if expire and self._window is None:
@@ -66,7 +69,7 @@ class Watch:
         self._standing = standing_plan(engine.state.seen_by(question, for_any_facts=True), question)
         self._latest: Update | None = None
         self._answered: State | None = None
-        self._count = 0
+        self._place, self._count = place, 0 if place is None else place.number
         self._listener = ChangeListener()
         engine.listeners.append(self._listener)
         self._stop = weakref.finalize(self, engine.listeners.remove, self._listener)
@@ -156,7 +159,8 @@ class Watch:
         old, query = self._latest, self._question.query
         dataset = self._engine.state.dataset
         has_confidence = self._question.semantics == "all" and CONFIDENCE in new.rows.columns
-        before = new.rows.clear() if old is None else old.rows
+        kept = None if self._place is None else self._place.rows
+        before = old.rows if old is not None else new.rows.clear() if kept is None else kept
         table = _differences(before, new.rows, self._engine.state.terms, has_confidence=has_confidence)
         timeline = dataset.timeline
         known = () if old is None else old.incompleteness.notices()
@@ -170,7 +174,10 @@ class Watch:
             Prefixes(query.prefixes),
             complete=not new.incompleteness,
             notices=tuple(map(naming.labelled, notices)),
+            name=None if self._place is None else self._place.name,
         )
+        if self._place is not None:
+            self._place.keep(self._count + 1, new.rows, changes)
         answered, self._listener.touched = self._engine.state, Touched()
         if self._expires and self._window and (time := self._window.due(self._engine.state.facts)) is not None:
             self._latest = old and replace(old, past=None)  # It must not be resumed if the removal fails.
@@ -201,6 +208,22 @@ class Watch:
             f"{f' The same goes for {more:,} more.' if more else ''} Widen the window; or, if its last time is wrong, "
             "start again without the snapshot that has that time."
         ]
+
+
+def start_watch(
+    engine: Engine,
+    text: str,
+    semantics: str,
+    window: int | str | timedelta | None,
+    bindings: Mapping[str, object] | None,
+    prefer: str | None,
+    expire: bool,
+    place: Place | None = None,
+) -> Watch:
+    """As `KnowledgeBase.watch`."""
+    with engine.turn():
+        overlay, question = engine.ask(text, semantics, None, bindings, prefer, for_any_facts=True)
+        return Watch(engine, question, overlay.preference, window, expire, place)
 
 
 def _with_warnings(changes: Changes) -> Changes:
