@@ -44,7 +44,7 @@ def distinct_rows(table: pl.DataFrame) -> tuple[pl.DataFrame, pl.Series]:
         keys, count = _numbered(keys.cast(pl.UInt64) * size + numbers, count * size)
     firsts, places = first_rows(keys, count)
     is_in_order = np.array_equal(keys[firsts].to_numpy(), np.arange(len(firsts)))
-    return decoded(take(table, firsts)), keys if is_in_order else pl.Series(places).gather(keys)
+    return decoded(take(table, firsts)), keys if is_in_order else pl.Series(places)[keys]
 
 
 def first_rows(keys: pl.Series, count: int) -> tuple[pl.Series, NDArray[np.uint32]]:
@@ -75,7 +75,9 @@ def _numbered(column: pl.Series, count: int | None = None) -> tuple[pl.Series, i
     if count is not None and count <= max(4 * len(column), _SAMPLE):
         return column.cast(pl.UInt32), count
     if len(column) > _SAMPLE and column.head(_SAMPLE).rle_id()[-1] * _SHORTEST_RUN < _SAMPLE:
-        starts = np.concatenate([[0], column[1:].ne_missing(column[:-1]).arg_true().to_numpy() + 1])
+        later, earlier = column.slice(1), column.slice(0, len(column) - 1)
+        differs = later.ne_missing(earlier) if column.has_nulls() else later != earlier
+        starts = np.concatenate([[0], differs.arg_true().to_numpy() + 1])
         if len(starts) * _SHORTEST_RUN < len(column):
             numbers, count = _numbered(column.gather(starts))
             return pl.Series(np.repeat(numbers.to_numpy(), np.diff(starts, append=len(column)))), count
@@ -128,8 +130,8 @@ def per_distinct(column: pl.Series, compute: Callable[[pl.Series], pl.Series]) -
         return values.alias(column.name).new_from_index(0, len(column))
     values = coded(values) if values.dtype == pl.String else values
     if len(values) and count <= len(column):  # one look-up for each row, in place of two
-        return values.gather(places).gather(keys).alias(column.name)
-    return values.gather(pl.Series(places).gather(keys)).alias(column.name)
+        return values[pl.Series(places)][keys].alias(column.name)
+    return values[pl.Series(places)[keys]].alias(column.name)
 
 
 def alike(columns: Sequence[pl.Series]) -> list[pl.Series]:

@@ -187,14 +187,18 @@ def _coalesce(table: Table) -> Table:
     if table.height <= 1:
         return table
     ((low, high),) = lay_out([table], keys_of(table))
-    order = sort_order(low)
-    reach = np.maximum.accumulate(high[order])
-    begins = np.concatenate([[True], low[order[1:]] > reach[:-1] + 1]).nonzero()[0]
+    if (low[1:] > high[:-1] + 1).all():
+        return table
+    order, are_points = sort_order(low), np.array_equal(low, high)
+    low = low[order]
+    reach = low if are_points else np.maximum.accumulate(high[order])
+    begins = np.concatenate([[True], low[1:] > reach[:-1] + 1]).nonzero()[0]
     if len(begins) == table.height:
-        return table if (low[1:] > low[:-1]).all() else take(table, row_series(order))
+        return take(table, row_series(order))
     start, end = times_of(table)
     firsts = order[begins]
-    return rows_during(table, row_series(firsts), start[firsts], np.maximum.reduceat(end[order], begins))
+    lasts = end[order[np.append(begins[1:], 0) - 1]] if are_points else np.maximum.reduceat(end[order], begins)
+    return rows_during(table, row_series(firsts), start[firsts], lasts)
 
 
 def common_time(left: Table, left_rows: pl.Series, right: Table, right_rows: pl.Series) -> Table:

@@ -34,6 +34,7 @@ _SAMPLE_BYTES = 1 << 20
 _ROWS_PER_BATCH = 2_000
 _DECLARED_DELIMITER = re.compile(r'"?sep=(.)"?[,;]*[\r\n]', re.IGNORECASE)
 _BEFORE_A_BLANK_LINE = re.compile(rb"\n(?=\r?\n)")
+_PLAINLY_QUOTED = '^(?:[^"]*| *"[^"]*")$'
 _HOW_TO_SKIP = "or skip such rows with --lenient (lenient=True in Python)"
 
 # How RDF, XML and JSON start, and a table does not.
@@ -230,17 +231,23 @@ def _find_header(sample: str, variables: Collection[str]) -> tuple[str, int, lis
 
 
 def _split_cells(data: bytes, delimiter: str, above: int, is_used: Sequence[bool]) -> pl.DataFrame | None:
-    """The cells below the header, split quickly by Polars. None if the text has quotes or uneven rows.
+    """The cells below the header, split quickly by Polars. The columns that are used come coded.
 
-    The columns that are used come coded.
+    None if the rows are uneven, or if there are quotes other than around a whole cell with no delimiter in it.
     """
-    if b'"' in data or not delimiter.isascii() or (b"\r" in data and _count(data, "\r") != data.count(b"\r\n")):
+    if not delimiter.isascii() or (b"\r" in data and _count(data, "\r") != data.count(b"\r\n")):
         return None
     start = 0
     for _ in range(above + 1):
         start = data.find(b"\n", start) + 1
         if not 0 < start < len(data):
             return None
+    head = io.StringIO(data[:start].decode() + "\n", newline="")
+    try:
+        if len(list(csv.reader(head, delimiter=delimiter, skipinitialspace=True, strict=True))) != above + 2:
+            return None  # a quoted heading has a line break
+    except csv.Error:
+        return None
     lines = _count(data, "\n", start) + (not data.endswith(b"\n"))
     # Polars refuses long rows, so the delimiters add up only if none is short.
     lacking = (len(is_used) - 1) * lines - _count(data, delimiter, start)
@@ -252,8 +259,16 @@ def _split_cells(data: bytes, delimiter: str, above: int, is_used: Sequence[bool
     ).with_columns(pl.nth(number).cast(new_dictionary()) for number, used in enumerate(is_used) if used)
     with suppress(pl.exceptions.PolarsError):
         if (found := cells.collect()).height == lines:
-            return found
+            return _unquoted(found) if data.find(b'"', start) >= 0 else found
     return None
+
+
+def _unquoted(cells: pl.DataFrame) -> pl.DataFrame | None:
+    """The cells without the quotes around them, or None if one has other quotes."""
+    columns = cells.get_columns()
+    if not all(per_distinct(one, lambda texts: texts.str.contains(_PLAINLY_QUOTED)).all() for one in columns):
+        return None
+    return pl.DataFrame([per_distinct(one, lambda texts: texts.str.replace_all('"', "")) for one in columns])
 
 
 def _count(data: bytes, character: str, start: int = 0) -> int:
@@ -341,7 +356,7 @@ def typed_column(table: Table, column: int, dialect: Dialect, notices: list[str]
         where = f"{table.name}, column {heading!r}"
         _native_terms(cells.clear(), where)  # Some types that have no RDF form cannot be compared either.
         values, places = distinct_rows(cells.to_frame())
-        return coded(_native_terms(values.to_series(), where)).gather(places)
+        return coded(_native_terms(values.to_series(), where))[places]
     values, places = distinct_rows(cells.to_frame())
     texts = values.to_series()
 
@@ -355,7 +370,7 @@ def typed_column(table: Table, column: int, dialect: Dialect, notices: list[str]
         terms = _number_terms(distinct, dialect.decimal_mark or _decimal_mark(distinct, table, place))
         if 0 < 2 * terms.null_count() <= len(terms) and not distinct.str.contains(_CODE).any():
             strays = distinct.filter(terms.is_null())
-            count = int(texts.is_in(strays.implode()).gather(places).sum())
+            count = int(texts.is_in(strays.implode())[places].sum())
             notices.append(
                 f"{place(strays[0])}: {strays[0][:60]!r} stands among numbers, but is taken as text. "
                 f"The column has {counted(count, 'such cell')}."
@@ -367,7 +382,7 @@ def typed_column(table: Table, column: int, dialect: Dialect, notices: list[str]
         terms = terms.scatter(dated, time_terms(as_iso(distinct[dated], dialect.date_order, place)))
     if terms.has_nulls():
         terms = terms.fill_null(pl.select(string_term(pl.lit(distinct))).to_series())
-    return coded(texts.clear(len(texts)).scatter(is_given.arg_true(), terms)).gather(places)
+    return coded(texts.clear(len(texts)).scatter(is_given.arg_true(), terms))[places]
 
 
 def varied_floats(table: Table, column: int) -> pl.Series | None:

@@ -1,6 +1,7 @@
 """Tables as people save them."""
 
 import gzip
+import random
 from datetime import UTC, date, datetime
 
 import pandas as pd
@@ -9,6 +10,7 @@ import pytest
 
 import owltemporal
 from owltemporal import InputError
+from owltemporal.sources import tables
 from tests.sources.mappings.support import READINGS, mapped, notices, values
 from tests.support import rows
 
@@ -143,3 +145,18 @@ def test_a_table_needs_a_mapping():
     for table in (CLEAN, pl.DataFrame(FRAME)):
         with pytest.raises(InputError, match="--map"):
             mapped(table, None)
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_polars_splits_cells_as_the_csv_module_does(seed):
+    choose, compared = random.Random(seed), 0
+    cells = ["a", "", " 1 ", '"b"', ' "c d"', '""'] * 6 + ['"e,f"', '"g""h"', 'i"j', '"k"l', '"m\nn"', "o,p", "\n"]
+    for _ in range(40):
+        lines = [",".join(choose.choices(cells, k=2)) if choose.random() < 0.9 else "" for _ in range(4)]
+        text = choose.choice(["\n", "\r\n"]).join(lines) + choose.choice(["", "\n"])
+        if (quick := tables._split_cells(text.encode(), ",", 0, [True, False])) is not None:
+            slow = tables._parse_cells(text, "t.csv", ",", 0, 2, False, [])
+            trimmed = pl.all().cast(pl.String).fill_null("").str.strip_chars()
+            assert quick.select(trimmed).rows() == slow.select(trimmed).rows(), text
+            compared += 1
+    assert compared

@@ -104,7 +104,7 @@ class Computer:
             values = compute(expression, self._rows(inputs, min(rows.height, 1)))
         if values.dtype == pl.String and any(map(is_coded, rows.get_columns())):
             values = coded(values)
-        return values if places is None else values.gather(places)
+        return values if places is None else values[places]
 
     def _rows(self, inputs: pl.DataFrame, height: int) -> Rows:
         return Rows.of({texts.name: Column.of_texts(texts, self._context.zone) for texts in inputs}, height)

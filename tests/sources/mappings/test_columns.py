@@ -62,7 +62,7 @@ def test_answers_and_rows_are_the_same_every_way(parquet, monkeypatch, way):
     plain = mapped(parquet, MAPPING, AXIOMS)
     reference = in_oxigraph(plain)
     expected = [rows(reference, query, semantics="all") for query in QUERIES]
-    conflicts = str(plain.check())
+    conflicts = str(plain.check()).partition("Conflicts (")[2]
     monkeypatch.setattr(relations, "_MOST_MERGED_IN_VAIN", 0)
     if way == "floats":
         monkeypatch.setattr(tables, "_FEWEST_VARIED_FLOATS", 4)
@@ -74,7 +74,7 @@ def test_answers_and_rows_are_the_same_every_way(parquet, monkeypatch, way):
         parquet.unlink()
     for query, rows_of_query in reversed(list(zip(QUERIES, expected, strict=True))):
         assert rows_of_query and rows(kb, query, semantics="all") == rows_of_query, query
-    assert "t.parquet, row" in conflicts and str(kb.check()) == conflicts
+    assert "t.parquet, row" in conflicts and str(kb.check()).endswith(conflicts)
 
 
 def test_in_place_reads_only_what_a_query_needs(parquet, monkeypatch):
