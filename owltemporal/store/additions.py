@@ -153,8 +153,9 @@ def _undated_graphs(
     undated = [name for name in others if dating is None or str(name) not in dating.stamps["graph"]]
     if ranked := [name for name in undated if str(name) in statements.own["graph"]]:
         raise InputError(
-            f"Graph {statements.show(str(ranked[0]))} has an ot:priority or another rank but no time, and would lose "
-            "it in another graph. Date it in the data with ot:time, or give its name as the graph to add to."
+            f"Graph {statements.show(str(ranked[0]))} is ranked or has an ot:source, but has no time. It "
+            "would lose its priority or rank in another graph. Date it in the data with ot:time, or give its name as "
+            "the graph to add to."
         )
     return undated
 
