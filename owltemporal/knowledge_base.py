@@ -8,8 +8,7 @@ from __future__ import annotations
 
 import os
 from collections.abc import Callable, Mapping, Sequence
-from datetime import timedelta, tzinfo
-from pathlib import Path
+from datetime import date, datetime, timedelta, tzinfo
 from typing import IO, TYPE_CHECKING, Any, Self
 
 import rdflib
@@ -28,10 +27,11 @@ from owltemporal.sources.endpoints.endpoint import Endpoint
 from owltemporal.sources.labels import Labels, read_language
 from owltemporal.sources.objects import Snapshots, entity_iri
 from owltemporal.sources.options import Frame, MappingSource, Options
-from owltemporal.store.disk import DiskStore
-from owltemporal.store.opening import describe_opened, load_store
+from owltemporal.store.opening import describe_opened, load_store, open_store
 
 if TYPE_CHECKING:
+    import polars as pl
+
     from owltemporal.engine.watch.watch import Watch
     from owltemporal.output.explanation import Explanation
     from owltemporal.output.report import Report
@@ -55,6 +55,7 @@ def load(
     progress: Callable[[str], None] | None = None,
     labels: bool = True,
     language: str | None = None,
+    as_of: int | str | date | datetime | None = None,
     load_timeout: float | timedelta | None = None,
     in_place: bool = False,
 ) -> KnowledgeBase:
@@ -62,6 +63,9 @@ def load(
 
     The graphs of rdflib, and the states and ontologies of owlready2, are copied as they are now. A pyoxigraph
     Store is queried in place, and each call sees what it holds then.
+
+    A durable store, in a folder or at an `s3://` address, is read in place too. If it is the only source, each call
+    sees its newest version. With `as_of`, a version's number or a time, it stays as it was then.
 
     `step` makes the timeline a regular grid, such as "PT5M", "P1D" or 1. `time_property` names the property
     that dates the graphs, and `timezone` the zone of times that have none. With `strict`, an axiom that
@@ -96,7 +100,7 @@ def load(
         in_place=in_place,
     )
     with load_time_limit(load_timeout):
-        store, dataset = load_store(sources, options, progress)
+        store, dataset = load_store(sources, options, progress, as_of)
         try:
             knowledge_base = KnowledgeBase(Engine(store, dataset, strict, preference, progress, shown))
         except BaseException:
@@ -126,11 +130,11 @@ def open(
     language: str | None = None,
     load_timeout: float | timedelta | None = None,
 ) -> KnowledgeBase:
-    """Open a durable store to query and change it. Nobody else can open it until `close()`, or the end of a `with`.
+    """Open a durable store, in a folder or at an `s3://` address, to query and change it. Others can read it meanwhile.
 
     With `create`, a new or empty folder becomes a store, which keeps `step`, `time_property` and `timezone`. Given
     later, those override the store's own until it is closed; `step="none"` is no step. The options are those of `load`,
-    which opens a store only to read, beside other readers.
+    which opens a store only to read.
     """
     require_threads()
     if not isinstance(folder, str | os.PathLike) or not os.fspath(folder):
@@ -149,7 +153,7 @@ def open(
         lenient=lenient,
     )
     with load_time_limit(load_timeout):
-        store = DiskStore(Path(os.fsdecode(folder)), options, to_write=True, create=create)
+        store = open_store(os.fsdecode(folder), options, to_write=True, create=create)
         try:
             dataset = describe_opened(store)
             knowledge_base = KnowledgeBase(
@@ -310,15 +314,17 @@ class KnowledgeBase:
         time: Time | Period | None = None,
         *,
         graph: str | None = None,
+        replace: bool = False,
         timeout: float | timedelta | None = None,
     ) -> rdflib.URIRef | rdflib.BNode | None:
         """Add axioms and facts, all or nothing. `data` is RDF text, a source that `load` takes, or a list of those.
 
         With a `time`, or a period (start, end) in which None is an open end, the data's undated triples become a
         snapshot. They go into the `graph` of that name, or else a new one. Returns that graph's name, if there is one.
-        Past `timeout` seconds it raises LimitError, and adds nothing.
+        With `replace`, what that graph held goes, or else what the same files gave before. Past `timeout` seconds it
+        raises LimitError, and adds nothing.
         """
-        name = self._engine.add(data, time, graph, timeout)
+        name = self._engine.add(data, time, graph, timeout, replace=replace)
         if name is None:
             return None
         return rdflib.URIRef(name.value) if isinstance(name, NamedNode) else rdflib.BNode(name.value)
@@ -343,6 +349,20 @@ class KnowledgeBase:
         if not isinstance(text, str):
             raise InputError(f"Give the update as text, not as {type(text).__name__}.")
         self._engine.update(parse_update(text, STANDARD_PREFIXES | self._engine.state.dataset.prefixes), timeout)
+
+    def history(self) -> pl.DataFrame:
+        """The versions of a durable store, the oldest first. `load(store, as_of=version)` reads one that is `kept`.
+
+        The other columns are the `time` and `operation` of its change, how many statements it `added` and `removed`,
+        and the `inputs` that the new ones came from.
+        """
+        with self._engine.turn():
+            return self._engine.store.history()
+
+    def forget(self, *, before: int | str | date | datetime) -> None:
+        """Drop the versions of a durable store that came before one, given by number or time, and free their space."""
+        with self._engine.turn():
+            self._engine.store.forget(before)
 
     def close(self) -> None:
         """Let go of the store. Results and reports stay readable. A `with` block does this at its end."""

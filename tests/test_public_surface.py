@@ -98,7 +98,7 @@ LOAD_OPTIONS = (
 )
 QUERY_OPTIONS = "semantics='classical', at=None, bindings=None, prefer=None, timeout=None"
 SIGNATURES = {
-    "owltemporal.load": f"*sources, {LOAD_OPTIONS}, load_timeout=None, in_place=False",
+    "owltemporal.load": f"*sources, {LOAD_OPTIONS}, load_timeout=None, in_place=False, as_of=None",
     "owltemporal.open": f"folder, *, create=False, {LOAD_OPTIONS}, load_timeout=None",
     "owltemporal.Endpoint": "url, *, timeout=300, retries=3, union_default_graph=None, ignore_graphs=()",
     "owltemporal.QuerySyntaxError": "message, line=None, column=None",
@@ -112,13 +112,15 @@ SIGNATURES = {
     "Changes.serialize": "*, format='jsonl'",
     "Entailments.serialize": "destination=None, format=None",
     "Explanation.serialize": "destination=None, format=None",
-    "KnowledgeBase.add": "data, time=None, *, graph=None, timeout=None",
+    "KnowledgeBase.add": "data, time=None, *, graph=None, replace=False, timeout=None",
     "KnowledgeBase.check": "*, timeout=None",
     "KnowledgeBase.close": "",
     "KnowledgeBase.explain": f"text, row=None, *, {QUERY_OPTIONS}",
     "KnowledgeBase.export": "destination=None, *, keep='all', entailed=False, dropped=None, format=None, prefer=None, "
     "timeout=None",
     "KnowledgeBase.query": f"text, *, {QUERY_OPTIONS}",
+    "KnowledgeBase.history": "",
+    "KnowledgeBase.forget": "*, before",
     "KnowledgeBase.remove": "*graphs, before=None, timeout=None",
     "KnowledgeBase.rewrite": "text, *, semantics='classical', at=None, standalone=False, timeout=None",
     "KnowledgeBase.update": "text, *, timeout=None",
@@ -249,7 +251,7 @@ def test_the_rdflib_entry_point():
 COMMON_ARGUMENTS = (
     "SOURCE -h --help --quiet --language --no-labels "
     "--endpoint --step --time-property --timezone --prefer --strict --load-timeout --map --encoding "
-    "--date-order --decimal-mark --context --lenient --in-place"
+    "--date-order --decimal-mark --context --lenient --in-place --as-of"
 )
 QUESTION = "-q --query -e --expression --semantics --bind"
 OUTPUT = "-f --format -o --output"
@@ -262,7 +264,8 @@ COMMANDS = {
     "watch": f"{QUESTION} --window --store --folder --pause --timeout -f --format",
     "serve": "--host --port --semantics --writable --examples --allow-host --allow-origin --timeout --max-rows "
     "--max-result --max-request --max-queue --max-watches --workers --worker-memory --private --root-path --access-log",
-    "load": "--store --time --period --graph --check",
+    "load": "--store --time --period --graph --replace --check",
+    "history": "--forget-before",
     "remove": "--graph --before --check",
 }
 

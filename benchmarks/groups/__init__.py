@@ -31,6 +31,7 @@ GROUPS: dict[str, Callable[[Settings], Iterator[Row]]] = {
     "mapping": mapping.mapping,
     "duckdb": mapping.against_duckdb,
     "store": store.open_and_ask,
+    "store-writes": store.writes,
     "queries": querying.wide_queries,
     "long": querying.long_queries,
     "endpoint": endpoint.through_oxigraph,

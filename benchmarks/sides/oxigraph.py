@@ -1,6 +1,7 @@
 """Oxigraph alone."""
 
 from pathlib import Path
+from tempfile import TemporaryDirectory
 
 from pyoxigraph import QueryResultsFormat, Store
 
@@ -16,6 +17,17 @@ def open_store(files: list[Path]) -> Store:
 
 def bulk_load(files: list[Path]) -> Sample:
     return timed(lambda: open_store(files), lambda store: Answers(len(store)))
+
+
+def bulk_load_on_disk(file: Path) -> Sample:
+    def work() -> Store:
+        store = Store(folder)
+        store.bulk_load(path=file)
+        store.flush()
+        return store
+
+    with TemporaryDirectory() as folder:
+        return timed(work, lambda store: Answers(len(store)))
 
 
 def scan(store: Store, queries: list[str]) -> Sample:

@@ -7,6 +7,7 @@ import warnings
 from collections.abc import Iterable
 from dataclasses import replace
 from pathlib import Path
+from tempfile import TemporaryDirectory
 
 import polars as pl
 
@@ -150,6 +151,25 @@ def load_store(files: list[Path], folder: Path) -> Sample:
 
     shutil.rmtree(folder, ignore_errors=True)
     return timed(work)
+
+
+def fill_store(file: Path, folder: Path) -> Sample:
+    """As `load_store`, and then counts the quads that a reader finds."""
+    sample = load_store([file], folder)
+    with owltemporal.load(folder) as store:
+        return replace(sample, answers=Answers(store._engine.store.source.all_quads().height))
+
+
+def append_snapshots(folder: Path, snapshots: list[str], first_time: int) -> Sample:
+    """The mean time of an `add` to an open store, merging of files included. The store is left as it was."""
+    with TemporaryDirectory() as parent:
+        copy = shutil.copytree(folder, Path(parent, "store"))
+        with owltemporal.open(copy) as store:
+            store.add(snapshots[0], time=first_time)  # imports what adding needs
+            sample = timed(lambda: [store.add(text, time=n) for n, text in enumerate(snapshots[1:], first_time + 1)])
+            return Sample(
+                sample.seconds / (len(snapshots) - 1), sample.peak_bytes, Answers(store.history()["added"][-1])
+            )
 
 
 def open_and_ask(folder: Path, text: str) -> Sample:

@@ -30,6 +30,7 @@ _COMMANDS = (
     serve.COMMAND,
     store.LOAD,
     store.REMOVE,
+    store.HISTORY,
 )
 
 _EPILOG = """\

@@ -102,6 +102,7 @@ def add_sources(parser: argparse.ArgumentParser) -> None:
     group.add_argument(
         "--strict", action="store_true", help="fail if an axiom is left out, or an import or ot: term is missing"
     )
+    group.add_argument("--as-of", metavar="VERSION", help="read a store as it was at this version, or at this time")
     group.add_argument("--load-timeout", type=seconds, metavar="SECONDS", help="give up loading after this long")
     _add_dialect(parser)
 
@@ -114,7 +115,18 @@ def engine_of(knowledge_base: owltemporal.KnowledgeBase) -> Engine:
 
 def load_options(arguments: argparse.Namespace) -> dict[str, Any]:
     """The options of `add_sources`, as keywords of `owltemporal.load`."""
-    names = ("step", "time_property", "timezone", "strict", "prefer", "load_timeout", "labels", "language", "in_place")
+    names = (
+        "step",
+        "time_property",
+        "timezone",
+        "strict",
+        "prefer",
+        "load_timeout",
+        "labels",
+        "language",
+        "in_place",
+        "as_of",
+    )
     return {name: getattr(arguments, name) for name in names} | dialect_of(arguments)
 
 

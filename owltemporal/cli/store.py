@@ -1,4 +1,4 @@
-"""`owltemporal load` and `owltemporal remove`: change a durable store."""
+"""`owltemporal load`, `remove` and `history`: change a durable store, and list its versions."""
 
 from __future__ import annotations
 
@@ -6,13 +6,15 @@ import argparse
 
 import owltemporal
 from owltemporal.cli.console import Command, Console, Exit
-from owltemporal.cli.options import dialect_of, engine_of
+from owltemporal.cli.options import dialect_of, engine_of, load
 from owltemporal.errors import InputError
 
 
 def _open(folder: str, arguments: argparse.Namespace, console: Console, *, create: bool) -> owltemporal.KnowledgeBase:
     if arguments.in_place:
         raise InputError("A store keeps a copy of what it is given, so --in-place does not apply. Leave it out.")
+    if arguments.as_of is not None:
+        raise InputError("An earlier version of a store cannot be changed. Leave out --as-of.")
     return owltemporal.open(
         folder,
         create=create,
@@ -46,6 +48,7 @@ def _add_load_options(parser: argparse.ArgumentParser) -> None:
     when.add_argument("--time", help="make the undated triples a snapshot at this time")
     when.add_argument("--period", nargs=2, metavar=("FROM", "TO"), help="or one that lasts; .. is an open end")
     parser.add_argument("--graph", metavar="IRI", help="put the undated triples into this graph")
+    parser.add_argument("--replace", action="store_true", help="remove what these files, or that graph, gave before")
     _add_check(parser)
 
 
@@ -56,7 +59,7 @@ def _load(arguments: argparse.Namespace, console: Console) -> Exit:
     sources = [*arguments.sources, *map(owltemporal.Endpoint, arguments.endpoint)]
     with console.working(), _open(arguments.store, arguments, console, create=True) as store:
         try:
-            store.add(sources, time, graph=arguments.graph, timeout=arguments.load_timeout)
+            store.add(sources, time, graph=arguments.graph, replace=arguments.replace, timeout=arguments.load_timeout)
         except BaseException:
             engine_of(store).store.discard_if_unused()
             raise
@@ -87,6 +90,32 @@ def _remove(arguments: argparse.Namespace, console: Console) -> Exit:
     return Exit.DONE
 
 
+def _add_history_options(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("--forget-before", metavar="VERSION", help="drop the versions before this one, or this time")
+
+
+def _history(arguments: argparse.Namespace, console: Console) -> Exit:
+    import polars as pl
+
+    if len(arguments.sources) != 1 or arguments.endpoint:
+        raise InputError("Give just the folder of one store.")
+    folder, before = arguments.sources[0], arguments.forget_before
+    with console.working():
+        store = load(arguments, console) if before is None else _open(folder, arguments, console, create=False)
+        with store:
+            if before is not None:
+                store.forget(before=before)
+            versions = store.history()
+    if versions.is_empty():
+        console.notice(f"The store {folder} has format 1, and no history. Its next change starts one.")
+    # Only files are listed, as their full paths cannot be taken for formulas in a spreadsheet.
+    files = (
+        pl.col("inputs").list.filter(pl.element().str.contains(r"^(/|\\|[A-Za-z]:)")).list.join("\n").replace("", None)
+    )
+    console.write(versions.with_columns(files).write_csv(datetime_format="%Y-%m-%dT%H:%M:%S%.3fZ").encode())
+    return Exit.DONE
+
+
 LOAD = Command(
     name="load",
     summary="create a durable store, or add to one",
@@ -97,6 +126,7 @@ Add the sources to the store in FOLDER, all or nothing. A new store keeps --step
     examples="""\
   owltemporal load ontology.ttl snapshots/ --store plant --step P1D
   owltemporal load today.ttl --store plant --time 2024-03-05
+  owltemporal load snapshots/ --store plant --replace
   owltemporal query plant -q overheated.rq""",
     add_options=_add_load_options,
     run=_load,
@@ -114,4 +144,19 @@ reaches past that time then starts at it, and timeless facts and axioms stay."""
   owltemporal remove plant --graph :faultyProbe""",
     add_options=_add_remove_options,
     run=_remove,
+)
+
+HISTORY = Command(
+    name="history",
+    summary="list the versions of a durable store, or drop old ones",
+    usage="FOLDER [--forget-before VERSION] [options]",
+    description="""\
+List each change to the store in FOLDER as CSV. Other commands read a version
+with --as-of. Old versions take up space until --forget-before drops them.""",
+    examples="""\
+  owltemporal history plant
+  owltemporal query plant --as-of 12 -q overheated.rq
+  owltemporal history plant --forget-before 2024-01-01""",
+    add_options=_add_history_options,
+    run=_history,
 )

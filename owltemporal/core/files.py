@@ -29,7 +29,9 @@ def write_whole(path: Path, data: bytes, *, draft_name: str | None = None, mode:
 
 
 def sync_folder(folder: Path) -> None:
-    """Make the names in a folder outlast a power cut, as a rename alone does not. It needs a POSIX system."""
+    """Make the names in a folder outlast a power cut, as a rename alone does not. Windows has no way to ask."""
+    if os.name != "posix":
+        return
     descriptor = os.open(folder, os.O_RDONLY)
     try:
         os.fsync(descriptor)

@@ -49,6 +49,7 @@ _BARE_FORMS = {
 }
 # What is not sent to Oxigraph: IRIs, blank nodes, triple terms, plain numbers, and strings without escapes.
 _SURELY_CANONICAL = r'^(?:[<_]|$|-?[1-9][0-9]*$|-?(?:0|[1-9][0-9]{0,17})\.[0-9]{0,17}[1-9]$|"[^\\]*"$)'
+_LANGUAGE_TAG = r'"@([A-Za-z0-9-]+?)(?:--[a-z]+)?$'
 _SMALL_COUNT = re.compile("0|[1-9][0-9]{0,15}")
 _MANY_TERMS = 100_000
 _BRIEF_VALUES = 100_000  # characters
@@ -127,6 +128,33 @@ def is_triple(term: _Column) -> _Column:
 def is_in_namespace(term: _Column, *bases: str) -> _Column:
     """Whether the term is an IRI that starts with one of `bases`."""
     return term.str.contains("^<(?:" + "|".join(map(pl.escape_regex, bases)) + ")")
+
+
+def namespace_range(base: str) -> tuple[str, str]:
+    """The texts from which on, and before which, the IRIs of a namespace sort."""
+    return f"<{base}", f"<{base[:-1]}{chr(ord(base[-1]) + 1)}"
+
+
+def as_term_text(literal: pl.Expr) -> pl.Expr:
+    """The term text of each literal in N-Triples. Its lexical form stays as it is."""
+    bare = "|".join(f'(?:{form})"\\^\\^<{pl.escape_regex(XSD.base)}{kind}>' for kind, form in _BARE_FORMS.items())
+    return pl.when(literal.str.contains(f'^"(?:{bare})$')).then(lexical_form(literal)).otherwise(literal)
+
+
+def is_short_decimal(term: pl.Series) -> pl.Series:
+    """Whether the term is a decimal whose text is canonical at a glance."""
+    return term.str.contains(r"^-?(?:0|[1-9][0-9]{0,14})\.[0-9]{0,14}[1-9]$")
+
+
+def language_tags(terms: pl.Series) -> pl.Series:
+    """The language tag of each literal that has one, without its direction; else null."""
+    return terms.str.extract(_LANGUAGE_TAG)
+
+
+def with_language_tags(terms: pl.Series, tags: pl.Series) -> pl.Series:
+    """The literals with other language tags, and null where no tag is given."""
+    parts = terms.str.extract_groups(r'(?s)^(".*"@)[A-Za-z0-9-]+?(--[a-z]+|)$').struct.unnest()
+    return parts["1"] + tags + parts["2"]
 
 
 def is_bare(term: pl.Expr) -> pl.Expr:

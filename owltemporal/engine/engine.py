@@ -31,7 +31,7 @@ from owltemporal.evaluation.facts import Facts
 from owltemporal.output.lazy import Lazy
 from owltemporal.output.naming import Naming
 from owltemporal.repairs.conflicts import Preference, read_preference
-from owltemporal.sources.dataset import Dataset
+from owltemporal.sources.dataset import Dataset, describe
 from owltemporal.sources.labels import Labels
 from owltemporal.sources.unknown_terms import unknown_term_notice
 from owltemporal.sparql.parser import parse_query
@@ -67,6 +67,7 @@ class Engine:
         self.listeners: list[Callable[[Change], None]] = []  # called with each change once it is made
         self._asked: WeakSet[State] = WeakSet()  # the states that a result or a report may still read
         self.put_off: WeakSet[Lazy[Any]] = WeakSet()  # work that reads the store, and so is done before it changes
+        self._is_behind = False  # whether the store has moved on, and the state has failed to follow
         self._lock = threading.RLock()
         self.labels = labels or Labels()
         self.labels.follow(dataset.source)
@@ -78,7 +79,7 @@ class Engine:
     def turn(self, timeout: Timeout = None, semantics: str | None = None) -> Iterator[None]:
         """The turn of a call that reads the knowledge base as it is now."""
         with self.later_turn(timeout, semantics):
-            self.require_open()
+            self.catch_up()
             self._refresh()
             yield
 
@@ -142,6 +143,25 @@ class Engine:
         if self.store.is_closed:
             raise InputError("This knowledge base is closed. Open or load it again.")
 
+    def catch_up(self) -> None:
+        """Take in what other writers have made of a durable store since the last call."""
+        self.require_open()
+        before, earlier = self.state, {self.state, *self._asked}
+
+        def read_ahead() -> None:
+            with suppress(InputError):  # their version may have been forgotten
+                self._read_ahead(earlier)
+
+        change = self.store.move_on(read_ahead)
+        if self._is_behind:
+            change = Change(self.store.header, is_listed=False)
+        if change is None:
+            return
+        self._is_behind = True
+        self.state = before.after(describe(self.store.source, self.store.header), change)
+        self._is_behind = False
+        self._leave(earlier, change)
+
     def _refresh(self) -> None:
         """Describe a live source anew. It may have changed since the last call, so nothing from it is kept."""
         before = self.state
@@ -156,24 +176,45 @@ class Engine:
     # Writing
 
     def add(
-        self, data: object, time: Time | Period | None = None, graph: str | None = None, timeout: Timeout = None
+        self,
+        data: object,
+        time: Time | Period | None = None,
+        graph: str | None = None,
+        timeout: Timeout = None,
+        *,
+        replace: bool = False,
     ) -> GraphName | None:
         """As `KnowledgeBase.add`."""
-        from owltemporal.store.additions import add_sources, add_to_graph, as_sources
+        from owltemporal.store.additions import add_sources, add_to_graph, as_sources, graph_for
+        from owltemporal.store.removals import has_graph, keep_dating, remove_graphs
+        from owltemporal.store.replacing import settle_earlier_facts
 
-        with self._transaction(timeout) as change:
-            quads, state = self.store.held_quads(), self.state
+        with self._transaction(timeout, "replace" if replace else "add") as change:
+            quads, sources = self.store.held_quads(for_removal=replace), as_sources(data)
+            dataset, progress = self.state.dataset, self.state.progress
+            target: GraphName | None = None
             if time is None and graph is None:
-                add_sources(change, quads, as_sources(data), state.progress)
-                return None
-            return add_to_graph(change, quads, state.dataset, as_sources(data), time, graph, state.progress)
+                add_sources(change, quads, sources, progress)
+            else:
+                name = graph_for(sources, time, dataset, change.header) if graph is None else graph
+                old = read_graph_name(name, dataset.prefixes) if replace else None
+                replaced = [old] if old is not None and has_graph(dataset, old) else []
+                if replaced:
+                    remove_graphs(change, quads, dataset, replaced)
+                target = add_to_graph(change, quads, dataset, sources, time, name, progress)
+                if replaced:
+                    keep_dating(change, quads, dataset, self.store.header, target)
+            if replace and graph is None and not change.files:
+                raise InputError("Only what a file or a graph gave can be replaced. Give a path, or name the graph.")
+            settle_earlier_facts(change, self.store, dataset, target, replace=replace)
+            return target
 
     def remove(self, graphs: Sequence[str], before: Time | None, timeout: Timeout = None) -> None:
         """As `KnowledgeBase.remove`."""
         from owltemporal.store.removals import remove_before, remove_graphs
 
-        with self._transaction(timeout) as change:
-            quads, dataset = self.store.held_quads(), self.state.dataset
+        with self._transaction(timeout, "remove") as change:
+            quads, dataset = self.store.held_quads(for_removal=True), self.state.dataset
             remove_graphs(change, quads, dataset, [read_graph_name(name, dataset.prefixes) for name in graphs])
             if before is not None:
                 remove_before(change, quads, dataset, before)
@@ -183,18 +224,12 @@ class Engine:
 
         It keeps its time and priority, unless `time` or the data gives it new ones.
         """
-        from owltemporal.store.additions import add_to_graph, as_sources
-        from owltemporal.store.removals import has_graph, keep_dating, remove_graphs
+        from owltemporal.store.removals import has_graph
 
-        with self._transaction() as change:
-            quads, dataset = self.store.held_quads(), self.state.dataset
-            name = read_graph_name(graph, dataset.prefixes)
-            existed = has_graph(dataset, name)
-            if existed:
-                remove_graphs(change, quads, dataset, [name])
-            add_to_graph(change, quads, dataset, as_sources(data), time, name, self.state.progress)
-            if existed:
-                keep_dating(change, quads, dataset, self.store.header, name)
+        with self.later_turn():
+            self.catch_up()
+            existed = has_graph(self.state.dataset, read_graph_name(graph, self.state.dataset.prefixes))
+            self.add(data, time, graph, replace=True)
         return existed
 
     def update(
@@ -206,7 +241,7 @@ class Engine:
         """As `KnowledgeBase.update`. `review` sees the change first, and whether it names existing blank nodes."""
         from owltemporal.engine.update.operations import Draft, run
 
-        with self._transaction(timeout) as change:
+        with self._transaction(timeout, "update") as change:
             draft = Draft(change, self.store.held_quads().source)
             change.notices += tuple(run(operations, draft, self.state.dataset.timeline))
             draft.finish()
@@ -217,7 +252,7 @@ class Engine:
         """Make the change that an update has made in another knowledge base with the same triples."""
         from owltemporal.engine.update.operations import Draft
 
-        with self._transaction() as change:
+        with self._transaction(None, "update") as change:
             draft = Draft(change, self.store.held_quads().source)
             draft.delete(removed)
             draft.insert(added)
@@ -229,22 +264,22 @@ class Engine:
                 return
             try:
                 self._read_ahead(self._asked)
-                if self.state.was_found_consistent:
+                if self.state.was_found_consistent and not self._is_behind:
                     self.store.note_consistency()
             finally:
                 self.labels.close()
                 self.store.close()
 
     @contextmanager
-    def _transaction(self, timeout: Timeout = None) -> Iterator[Change]:
+    def _transaction(self, timeout: Timeout, operation: str) -> Iterator[Change]:
         """The block fills in a change, which is then made whole or not at all."""
         require_threads()
         with (
             time_limit(read_timeout(timeout), "Nothing was changed. Allow more time.", "The change was not made"),
             holding(self._lock),
         ):
-            self.require_open()
-            change = Change(self.store.header)
+            self.catch_up()
+            change = Change(self.store.header, is_columnar=self.store.is_columnar, operation=operation)
             yield change
             known = self.state.dataset.notices
             self._commit(change)
@@ -269,6 +304,15 @@ class Engine:
             if self.store.changes == changes:
                 self.state = before
             raise
+        self._leave(earlier, change)
+        with suppress(LimitError):  # it can wait for a later change
+            if (compacted := self.store.compacted()) is not None:
+                with no_time_limit():
+                    self.state = self.state.with_facts(Facts(compacted, TermDictionary()))
+                    self.labels.follow(compacted.source)
+
+    def _leave(self, earlier: Iterable[State], change: Change) -> None:
+        """Cut the earlier states off, and tell all who follow the data of the change that has been made."""
         self._asked.clear()
         for state in earlier:
             state.cut_off()
@@ -276,11 +320,6 @@ class Engine:
             self.labels.follow(self.state.dataset.source)
             for listener in list(self.listeners):
                 listener(change)
-        with suppress(LimitError):  # it can wait for a later change
-            if (compacted := self.store.compacted()) is not None:
-                with no_time_limit():
-                    self.state = self.state.with_facts(Facts(compacted, TermDictionary()))
-                    self.labels.follow(compacted.source)
 
     def _read_ahead(self, states: Iterable[State]) -> None:
         """Read what results and reports may still need of the store as it is now."""

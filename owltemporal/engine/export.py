@@ -39,6 +39,7 @@ from owltemporal.planning.scans import GRAPH, PLACES
 from owltemporal.reasoning.rules import CONTRADICTION, Predicate
 from owltemporal.repairs.repairs import dropped_by_one_repair
 from owltemporal.sources.dataset import Dataset
+from owltemporal.sources.transcripts import WRITTEN
 from owltemporal.sources.vocabulary import ANNOTATION_LINKS, OWN_PROPERTIES
 
 _PERIODS_WRITTEN_OUT = (
@@ -81,7 +82,7 @@ def export_to(
     files = ExportFiles(destination, dropped, format, engine.state.dataset.inputs)
     with engine.turn(timeout):
         overlay = engine.overlay(prefer)
-        exported = _export(overlay, _read_keep(keep), entailed, files.formats)
+        exported = _export(overlay, _read_keep(keep), entailed, files.formats, engine.store.written_otherwise())
         engine.enforce_strictness(overlay)
         warn(exported.notices)
         overlay.progress("Writing the graphs")
@@ -95,7 +96,8 @@ def _read_keep(name: object) -> _Keep:
         raise InputError(f"Cannot keep {name!r}. Choose all, uncontested or repair.") from None
 
 
-def _export(overlay: Overlay, keep: _Keep, entailed: bool, formats: Sequence[Format]) -> _Export:
+def _export(overlay: Overlay, keep: _Keep, entailed: bool, formats: Sequence[Format], written: pl.DataFrame) -> _Export:
+    """`written` are the records of the quads whose literals were not written in canonical form."""
     _require_room_for_graphs(overlay, keep, formats)
     goals: list[Predicate] = []
     if keep is not _Keep.ALL or entailed:
@@ -110,6 +112,7 @@ def _export(overlay: Overlay, keep: _Keep, entailed: bool, formats: Sequence[For
     statements = _statements(overlay, with_lasting_periods=has_periods)
     times = with_time_terms(_with_sources(overlay.dataset), timeline)
     labels = BlankLabels(pl.concat([statements.select(QUAD), dating_quads(times).with_columns(graph=pl.lit(""))]))
+    statements = _with_written_objects(statements, written)
     statements = statements.with_columns(labels.relabel(statements[name]) for name in QUAD)
     layout = GraphLayout(times.with_columns(labels.relabel(times[name]) for name in ("graph", "source")))
 
@@ -118,6 +121,8 @@ def _export(overlay: Overlay, keep: _Keep, entailed: bool, formats: Sequence[For
     kept = statements.join(dropped, on=FACT, how="anti")
 
     def laid_out(rows: pl.DataFrame, *, with_empty_graphs: bool) -> pl.DataFrame:
+        if WRITTEN in rows.columns:
+            rows = rows.explode(WRITTEN).with_columns(object=pl.coalesce(WRITTEN, "object"))
         if not has_periods:
             return layout.quads(rows, with_empty_graphs=with_empty_graphs)
         lasting = overlay.facts.lasting.stated_at(rows)
@@ -211,6 +216,14 @@ def _statements(overlay: Overlay, *, with_lasting_periods: bool) -> pl.DataFrame
     is_pair = is_date & (predicate == str(OT.preferredTo))
     rows = rows.filter(~is_date | is_pair).with_columns(graph=pl.when(is_pair).then(pl.lit("")).otherwise(graph))
     return rows.join(read, on=FACT, how="anti")
+
+
+def _with_written_objects(statements: pl.DataFrame, records: pl.DataFrame) -> pl.DataFrame:
+    """The statements with a list of the ways in which inputs wrote their literal, where some way is not canonical."""
+    if records.is_empty():
+        return statements
+    named = records.select(WRITTEN, subject="s", predicate="p", object="o", graph=pl.col("g").fill_null(""))
+    return statements.join(named.unique().group_by(QUAD).agg(WRITTEN), on=QUAD, how="left", maintain_order="left")
 
 
 def _dropped(overlay: Overlay, keep: _Keep, labels: BlankLabels) -> pl.DataFrame:

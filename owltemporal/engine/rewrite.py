@@ -35,6 +35,7 @@ from owltemporal.reasoning.incompleteness import omissions_affecting
 from owltemporal.reasoning.reasoner import Reasoner
 from owltemporal.reasoning.rules import CONTRADICTION, Atom, Origin, Predicate, axioms_of
 from owltemporal.sources.dataset import Dataset
+from owltemporal.sources.fact_source import FactSource
 from owltemporal.sources.stores import default_graph_repeats_named
 
 _HOW_JUDGED = {
@@ -167,11 +168,20 @@ def _standalone(overlay: Overlay, question: Question, at: Literal | None) -> Rew
     if defined := sorted(overlay.prefixes.shorten(predicate.name) for predicate in rewritable.never_stated):
         remarks.append(f"No fact may state these names, which have temporal definitions: {', '.join(defined)}.")
     # A default graph that repeats every triple of the named ones looks just like their union.
-    allows_union = not default_graph_repeats_named(dataset.source.outline())
+    allows_union = not _default_graph_repeats_named(dataset.source)
     setting = StoreDescription(
         dating, dataset.timeline.size, dataset.dating_properties, allows_union, remarks, show_axioms
     )
     return Rewriting(standalone_query(query, planned, rewritable, semantics, at, setting), (*notices, *caveats))
+
+
+def _default_graph_repeats_named(source: FactSource) -> bool:
+    if not source.has_rows:
+        return default_graph_repeats_named(source.outline())
+    # The outline of columns has no facts, and one of those nearly always settles it.
+    every = (None, None, None)
+    copy = source.sample(every, 1).with_columns(g=pl.lit(None, pl.String))
+    return not source.statements_of(copy).is_empty() and default_graph_repeats_named(source.excerpt([every]))
 
 
 def _incompleteness(overlay: Overlay, planned: p.Plan, semantics: str) -> Incompleteness:

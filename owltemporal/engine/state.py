@@ -200,8 +200,8 @@ class State:
     def after(self, dataset: Dataset, change: Change) -> State:
         """The state that a change to the store leads to. Scans are kept, and so is the ontology if it is the same."""
         compiled = self.compiled.whole
-        if not (self.dataset.annotations.is_empty() and dataset.annotations.is_empty()):
-            # Annotations move triples that the change does not name.
+        if not (change.is_listed and self.dataset.annotations.is_empty() and dataset.annotations.is_empty()):
+            # The change does not name all the triples that it touches. Annotations move some.
             return State.of(Facts(dataset, self.terms), compile_ontology(dataset, compiled), self.progress)
         if may_bear_on_axioms(change.added) or may_bear_on_axioms(change.removed) or _redates(self.dataset, dataset):
             compiled = compile_ontology(dataset, compiled)

@@ -3,6 +3,7 @@
 A table of quads has term text in `subject`, `predicate`, `object` and `graph`, which is null for the default graph.
 """
 
+import os
 import re
 from urllib.parse import quote
 
@@ -12,7 +13,17 @@ from pyoxigraph import Literal, NamedNode, RdfFormat
 
 from owltemporal.core.deadline import checked
 from owltemporal.core.namespaces import OT, RDF, XSD, Prefixes
-from owltemporal.core.terms import as_lines, is_bare, is_triple, parse_terms, plain_text, used_prefixes, xsd_type
+from owltemporal.core.terms import (
+    as_lines,
+    is_bare,
+    is_triple,
+    language_tags,
+    parse_terms,
+    plain_text,
+    used_prefixes,
+    with_language_tags,
+    xsd_type,
+)
 from owltemporal.errors import InputError, UnsupportedError
 from owltemporal.output.formats import Format
 
@@ -107,11 +118,20 @@ def write_rdf(quads: pl.DataFrame, format: Format, prefixes: Prefixes) -> bytes:
     grouped = quads.with_row_index("row").sort(
         pl.col("graph").is_not_null(), first_seen.over("graph"), first_seen.over("graph", "subject"), "row"
     )
+    # Oxigraph puts language tags in lower case, so stand-ins carry those with capitals through it.
+    tags = language_tags(grouped["object"])
+    spelled = tags.filter(tags != tags.str.to_lowercase()).unique()
+    stand_ins = {tag: f"x-{os.urandom(4).hex()}-{os.urandom(4).hex()}" for tag in spelled}
+    if stand_ins:
+        objects = with_language_tags(grouped["object"], tags.replace_strict(stand_ins, default=None))
+        grouped = grouped.with_columns(object=objects.fill_null(grouped["object"]))
     parsed = pyoxigraph.parse(_n_quads(grouped), RdfFormat.N_QUADS, lenient=True)
     try:
         data = pyoxigraph.serialize(checked(parsed), format=syntax, prefixes=_declarations(quads, prefixes)) or b""
     except (OSError, ValueError) as error:
         raise UnsupportedError(f"The result cannot be written as {syntax.name}: {error}. Write TriG.") from error
+    for tag, stand_in in stand_ins.items():
+        data = data.replace(stand_in.encode(), tag.encode())
     if format is Format.RDFXML:
         data = well_formed(_with_valid_node_names(data), instead="turtle")
     return data if data.endswith(b"\n") or not data else data + b"\n"

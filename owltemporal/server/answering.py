@@ -68,6 +68,7 @@ class Answerer:
         self._watches: dict[int, owltemporal.Watch] = {}
 
     def do(self, job: jobs.Job) -> Reply:
+        engine_of(self._kb).catch_up()
         reply = self._do(job)
         if len(reply.body) > self._limits.result_bytes:
             raise _too_large(f"{self._limits.result_bytes:,} bytes", "--max-result")

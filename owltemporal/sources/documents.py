@@ -28,10 +28,9 @@ from owltemporal.core.text import counted, decode, listing, wide_encoding
 from owltemporal.errors import InputError, LimitError
 
 # The files in the folder of a durable store.
-STORE_MANIFEST = "owltemporal-store.json"
-STORE_LOCK = "owltemporal-store.lock"
-STORE_JOURNAL = "journal.json"
-STORE_DATABASE = "oxigraph"
+STORE_MARKER = "owltemporal-store.json"
+STORE_TABLE = "statements"
+STORE_LOCK = "owltemporal-store.lock"  # in format 1
 
 RDF_SUFFIXES = frozenset(
     {".ttl", ".turtle", ".n3", ".trig", ".nt", ".ntriples", ".nq", ".nquads", ".jsonld"}
@@ -320,14 +319,19 @@ def is_rdf(document: Document) -> bool:
     return document.suffix in RDF_SUFFIXES or looks_like_rdf(document.head())
 
 
-def is_store_folder(source: object) -> bool:
-    """Whether the source is the folder of a durable store.
+def is_bucket_address(source: object) -> bool:
+    return isinstance(source, str) and source.startswith("s3://")
 
-    The lock file is enough, so that a store that has lost its manifest is reported as damaged.
+
+def is_store_folder(source: object) -> bool:
+    """Whether the source is the folder of a durable store, or an address at which nothing else is read.
+
+    Its log or its lock is enough, so that a store that has lost its marker is reported as damaged.
     """
     if not isinstance(source, str | os.PathLike) or source in ("", "-"):
         return False
-    return any(os.path.lexists(Path(os.fsdecode(source), name)) for name in (STORE_MANIFEST, STORE_LOCK))
+    signs = (STORE_MARKER, STORE_LOCK, f"{STORE_TABLE}/_delta_log")
+    return is_bucket_address(source) or any(os.path.lexists(Path(os.fsdecode(source), name)) for name in signs)
 
 
 def _with_objects_copied(sources: Sequence[object], labels_taken: bool) -> Iterator[object]:

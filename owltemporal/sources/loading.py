@@ -33,6 +33,7 @@ from owltemporal.sources.oxigraph import OxigraphSource
 from owltemporal.sources.parsing import parse_into
 from owltemporal.sources.stores import bulk_load
 from owltemporal.sources.tables import is_frame, is_table
+from owltemporal.sources.transcripts import Recorder, Recording, input_name
 from owltemporal.sources.unknown_terms import find_unknown_terms
 
 Progress = Callable[[str], None]
@@ -50,6 +51,7 @@ class Loaded(NamedTuple):
     header: Header
     store: Store | None  # holds the quads of the documents; None if some source is read in place
     columns: ColumnSource  # those of the tables
+    recorder: Recorder
 
 
 def load_dataset(
@@ -95,7 +97,8 @@ def add_first(header: Header, held: Sequence[FactSource], sources: Sequence[obje
                 requires_time_property=True,
                 is_new=lambda graph: True,
             )
-        return Loaded(dataset, after, None if held or in_place or reading.in_place else reading.store, reading.columns)
+        own = None if held or in_place or reading.in_place else reading.store
+        return Loaded(dataset, after, own, reading.columns, reading.recorder)
 
     loaded = as_it_is_now()
     if not loaded.dataset.source.is_live:
@@ -135,6 +138,7 @@ class Reading:
     store: Store
     columns: ColumnSource
     in_place: tuple[FactSource, ...]  # the tables that stay in their files
+    recorder: Recorder
     prefixes: dict[str, str]
     declarations: tuple[
         tuple[str, str], ...
@@ -185,7 +189,9 @@ class SourceReader:
         *,
         beside: Sequence[FactSource] = (),
         together: Sequence[FactSource] = (),
+        recording: Recording = Recording.IF_SMALL,
     ) -> None:
+        self._recording = recording
         self._header, self._progress, self._beside, self._together = header, progress, beside, together
         self._paths = [os.fsdecode(source) for source in sources if isinstance(source, str | os.PathLike)]
         self._documents: list[Document] = []
@@ -267,21 +273,29 @@ class SourceReader:
         declarations: list[tuple[str, str]] = []
         notices: list[str] = []
 
-        def read(document: Document) -> None:
-            check_time()
-            self._progress(f"Reading {document.short_name}")
-            if os.path.isfile(document.name):
-                files.append(document.name)
-            graph = graphs.get(document)
-            if graph is not None and merge_graphs:
-                declarations.extend(_parse_merged(store, document, graph, dialect, notices).items())
-            else:
-                declarations.extend(parse_into(store, document, graph, dialect, notices).items())
-            if graph is None and document.is_empty():
-                notices.append(f"Nothing was read from {document.name}: it is empty.")
+        recorder = Recorder(self._recording, self._documents, needs_all_quads=bool(self._header.options.mappings))
+        recorder.files += [input_name(one.name) for one in self._tables if isinstance(one, Document) and one.path]
 
-        for document in self._documents:
-            read(document)
+        def read(*documents: Document) -> None:
+            transcripts = []
+            for document in documents:
+                check_time()
+                self._progress(f"Reading {document.short_name}")
+                if os.path.isfile(document.name):
+                    files.append(document.name)
+                graph = graphs.get(document)
+                merges = graph is not None and merge_graphs
+                if (transcript := recorder.transcript_for(document, graph, merges_graphs=merges)) is not None:
+                    transcripts.append(transcript)
+                if graph is not None and merges and transcript is None:
+                    declarations.extend(_parse_merged(store, document, graph, dialect, notices).items())
+                else:
+                    declarations.extend(parse_into(transcript or store, document, graph, dialect, notices).items())
+                if graph is None and document.is_empty():
+                    notices.append(f"Nothing was read from {document.name}: it is empty.")
+            recorder.take(transcripts, store)
+
+        read(*self._documents)
         whole = union_of([*self._beside, *self._together, OxigraphSource(store)])
         missing_imports = resolve_imports(whole.outline(), self._documents, read, notices)
         prefixes = dict(reversed(declarations))
@@ -297,6 +311,7 @@ class SourceReader:
             store,
             ColumnSource(mapped.blocks, whole.graph_names()) if mapped.blocks else ColumnSource(),
             tuple(mapped.in_place),
+            recorder,
             prefixes=dict(reversed(mapped.declarations)) | prefixes,
             declarations=(*declarations, *mapped.declarations),
             unknown_terms=(*unknown_terms, *mapped.unknown_terms),

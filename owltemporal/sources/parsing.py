@@ -36,6 +36,7 @@ from owltemporal.sources.screening import (
     without_bad_lines,
 )
 from owltemporal.sources.stores import bulk_load, extend_in_parts
+from owltemporal.sources.transcripts import Transcript
 
 _MOST_CONTEXTS_IN_A_CHAIN = 20
 _SUPPLY_THE_CONTEXT = (
@@ -52,19 +53,21 @@ _REMOTE_CONTEXT = re.compile(rb'"@(?:context|import)"\s*:\s*(?:\[[^\]]*?(?<=[\[,
 
 
 def parse_into(
-    store: Store,
+    store: Store | Transcript,
     document: Document,
     graph: NamedNode | None = None,
     dialect: Dialect | None = None,
     notices: list[str] | None = None,
 ) -> dict[str, str]:
-    """Adds the document's triples to the store, and returns its prefixes.
+    """Adds the document's triples to the store or the transcript, and returns its prefixes.
 
     The triples of its default graph go into `graph`, if that is given. With a lenient dialect, bad lines of Turtle,
     TriG, N-Triples and N-Quads are skipped and listed in `notices`.
     """
     if isinstance(document, CopiedObject):
-        if graph is None:
+        if isinstance(store, Transcript):
+            store.read(document.streamed, RdfFormat.N_QUADS, keeps_labels=graph is None)
+        elif graph is None:
             extend_in_parts(store, parse(document.streamed, RdfFormat.N_QUADS))
         else:
             bulk_load(store, document.streamed, RdfFormat.N_QUADS, to_graph=graph)
@@ -108,7 +111,7 @@ def _screened(syntax: Syntax, content: Content, name: str, dialect: Dialect) -> 
 
 
 def _parse_as(
-    syntax: Syntax, store: Store, document: Document, content: Content, graph: NamedNode | None
+    syntax: Syntax, store: Store | Transcript, document: Document, content: Content, graph: NamedNode | None
 ) -> dict[str, str]:
     """Parses the content in one syntax, and returns its prefixes. Raises BadSyntax if it does not have that syntax."""
     xml = check_xml(content, document.name) if syntax is Syntax.XML else None
@@ -118,24 +121,31 @@ def _parse_as(
         from owltemporal.sources.owl_syntaxes import translate
 
         triples, prefixes = translate(content.read(), syntax, document)
-        bulk_load(store, triples, RdfFormat.N_TRIPLES, to_graph=graph)
+        if isinstance(store, Transcript):
+            store.read(triples, RdfFormat.N_TRIPLES)
+        else:
+            bulk_load(store, triples, RdfFormat.N_TRIPLES, to_graph=graph)
         return prefixes
 
     arguments = {"format": _FORMATS[syntax], "base_iri": document.base_iri, **_input(content)}
     try:
-        if graph is None and syntax in (Syntax.TRIG, Syntax.JSON_LD):
+        if isinstance(store, Transcript):
+            prefixes = store.read(content.read(), _FORMATS[syntax], document.base_iri)
+        elif graph is None and syntax in (Syntax.TRIG, Syntax.JSON_LD):
             parser = parse(**arguments, rename_blank_nodes=True)
             extend_in_parts(store, parser)
+            prefixes = parser.prefixes
         else:
             # Only a bulk load can fill another graph, and it reports no prefixes, so take those at the top.
             bulk_load(store, content.whole, _FORMATS[syntax], base_iri=document.base_iri, to_graph=graph)
             parser = parse(**arguments)
             next(parser, None)
+            prefixes = parser.prefixes
     except SyntaxError as error:
         raise _located(BadSyntax.from_oxigraph(error), syntax, content, document.base_iri) from error
     if syntax is Syntax.JSON_LD and not looks_like_rdf(content.head):
         _refuse_plain_json(content, document.base_iri)
-    return parser.prefixes if xml is None else xml.prefixes
+    return prefixes if xml is None else xml.prefixes
 
 
 def _input(content: Content) -> dict[str, Any]:

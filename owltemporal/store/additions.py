@@ -5,14 +5,14 @@ import os
 import re
 import uuid
 from collections.abc import Sequence
-from contextlib import closing
+from contextlib import closing, suppress
 from dataclasses import replace
 from functools import partial
-from pathlib import Path
 
 import polars as pl
-from pyoxigraph import DefaultGraph, NamedNode, Quad, RdfFormat, Store, serialize
+from pyoxigraph import NamedNode, Quad, RdfFormat, Store, serialize
 
+from owltemporal.core.coded import decoded
 from owltemporal.core.deadline import checked, wait_for
 from owltemporal.core.namespaces import OT
 from owltemporal.core.terms import parse_terms
@@ -20,7 +20,7 @@ from owltemporal.errors import InputError
 from owltemporal.sources.columns import ColumnSource
 from owltemporal.sources.dataset import Dataset
 from owltemporal.sources.dating import date_graphs
-from owltemporal.sources.fact_source import ANY_TRIPLE, DEFAULT_GRAPH, QUAD, ROW, FactSource
+from owltemporal.sources.fact_source import ANY_TRIPLE, DEFAULT_GRAPH, GRAPH, QUAD, ROW, FactSource
 from owltemporal.sources.graph_statements import GraphStatements
 from owltemporal.sources.header import BY_KNOWN_PROPERTIES, Header
 from owltemporal.sources.imports import wanted_imports
@@ -29,10 +29,20 @@ from owltemporal.sources.options import Options
 from owltemporal.sources.oxigraph import OxigraphSource
 from owltemporal.sources.periods import last_moment
 from owltemporal.sources.stores import bulk_load, extend_in_parts
+from owltemporal.sources.transcripts import Recording, input_name, records_of_tables
 from owltemporal.sources.vocabulary import BORROWED_PROPERTIES, OWN_PROPERTIES
-from owltemporal.store.changes import Change, GraphName, HeldQuads, dating_quads, read_graph_name, stating_time
-from owltemporal.store.disk import DiskStore
-from owltemporal.store.opening import joined_header, own_dates, split_folders
+from owltemporal.store.changes import (
+    Change,
+    GraphName,
+    HeldQuads,
+    among,
+    dating_quads,
+    quads_of,
+    read_graph_name,
+    stating_time,
+    without,
+)
+from owltemporal.store.opening import joined_header, open_store, own_dates, split_folders
 
 # No usual path has a line break, angle brackets or braces, or ends as a statement does.
 _RDF_TEXT = re.compile(r"[\n<{]|^\s*[@#\[]|\s\.\s*$|^\s*$")
@@ -59,19 +69,49 @@ def add_sources(
     """Add the sources, which date themselves as in a load. Their default graph goes `into` a graph, if one is given."""
     sources, folders = split_folders(sources)
     documents, in_place = split_in_place(sources)
-    reader = SourceReader(documents, change.header, progress, beside=[store.source])
+    recording = Recording.FOR_COLUMNS if change.is_columnar else Recording.FILES
+    reader = SourceReader(documents, change.header, progress, beside=[store.source], recording=recording)
     reading = reader.read() if into is None else reader.read_into(into)
+    recorder, mappings = reading.recorder, change.header.options.mappings
+    change.records, change.bulk_added, change.files = recorder.records(), recorder.bulk, tuple(recorder.files)
+    change.is_listed &= recorder.bulk.is_empty()
+    if mappings:
+        of_rdf = quads_of(reading.store)
+        change.has_mapped_rdf = change.records.height > 0 and not without(of_rdf, change.records).is_empty()
+        change.records = among(change.records, of_rdf)
     reading.store.extend(change.added)
     change.added = reading.store
-    for block in reading.columns.blocks:
-        block.copy_to(change.added)
-    change.rows = ColumnSource(block for block in reading.columns.blocks if ROW in block.columns.columns)
+    if blocks := reading.columns.blocks:
+        records = records_of_tables(pl.concat(decoded(block.statements()) for block in blocks))
+        if change.is_columnar:
+            change.state(records)
+        else:
+            for block in blocks:
+                block.copy_to(change.added)
+            change.rows = ColumnSource(block for block in blocks if ROW in block.columns.columns)
+            change.records = pl.concat([change.records, records.drop_nulls(ROW)])
     change.header = reading.added_to(change.header, wanted_imports(store.source.outline()))
     change.notices += (*reader.notices, *reading.notices_but_for_imports)
     for source in in_place:
         _copy(source, change.added, into)
     for folder in folders:
         _copy_folder(folder, change, into)
+
+
+def graph_for(sources: Sequence[object], time: object, dataset: Dataset, header: Header) -> NamedNode:
+    """The name for a snapshot that was given none. The same files at the same time get the same name again."""
+    if sources and all(isinstance(source, str | os.PathLike) and os.path.exists(source) for source in sources):
+        files = sorted(input_name(os.fsdecode(source)) for source in sources)  # type: ignore[arg-type]
+        ends = stating_time(OT.time, time, dataset.timeline, header.options)
+        graph = _named_after([files, [(str(quad.predicate), str(quad.object)) for quad in ends]])
+        with suppress(InputError):  # a removal has since cut that graph's period short
+            _needs_time(dataset, graph, list(stating_time(graph, time, dataset.timeline, header.options)))
+            return graph
+    return NamedNode(uuid.uuid4().urn)
+
+
+def _named_after(value: object) -> NamedNode:
+    return NamedNode(uuid.uuid5(uuid.NAMESPACE_URL, ascii(value)).urn)
 
 
 def add_to_graph(
@@ -83,18 +123,29 @@ def add_to_graph(
     name: object,
     progress: Progress,
 ) -> GraphName:
-    """The undated triples of the data go into one graph, which is new if it has no `name`, and is dated by `time`."""
-    draft = NamedNode(uuid.uuid4().urn)
+    """The undated triples of the data go into the graph of that `name`, which is dated by `time`."""
+    # The data may declare the name's prefix, so it is read into a draft. Files' blank nodes are labelled after that.
+    is_known = isinstance(name, NamedNode) and name.value.startswith("urn:uuid:")
+    draft = name if isinstance(name, NamedNode) and is_known else _named_after(str(name))
     add_sources(change, store, sources, progress, into=draft)
     added = change.added
-    graph = draft if name is None else read_graph_name(name, change.header.prefixes)
+    graph = read_graph_name(name, change.header.prefixes)
     _lift_dating(added, draft, change.header)
-    if change.rows.blocks:
+    if change.rows.blocks or not change.records.is_empty():
         lifted = OxigraphSource(added).sample(ANY_TRIPLE, len(added), DEFAULT_GRAPH).with_columns(g=pl.lit(str(draft)))
+        moved = among(change.records, lifted).with_columns(g=pl.lit(None, pl.String))
+        change.records = pl.concat([without(change.records, lifted), moved])
         change.rows = ColumnSource(one.with_graph(str(draft), str(graph)) for one in change.rows.without(lifted).blocks)
 
     dated = dataset.stated_times.filter(pl.any_horizontal(pl.col("stated_start", "stated_end").is_not_null()))
-    for undated in (draft, *_undated_graphs(added, draft, graph, change.header, dated["graph"])):
+    undated_graphs = [draft, *_undated_graphs(added, draft, graph, change.header, dated["graph"])]
+    if not (change.records.is_empty() and change.bulk_added.is_empty()):
+        in_graph = pl.col(GRAPH).replace(dict.fromkeys(map(str, undated_graphs), str(graph)))
+        change.records, change.bulk_added = (
+            change.records.with_columns(in_graph),
+            change.bulk_added.with_columns(in_graph),
+        )
+    for undated in undated_graphs:
         if undated != graph:
             quads = checked(added.quads_for_pattern(None, None, None, undated))
             extend_in_parts(added, [Quad(quad.subject, quad.predicate, quad.object, graph) for quad in quads])
@@ -114,15 +165,12 @@ def _copy(source: FactSource, target: Store, graph: NamedNode | None) -> None:
     bulk_load(target, text or b"", RdfFormat.N_QUADS, to_graph=graph)
 
 
-def _copy_folder(folder: Path, change: Change, graph: NamedNode | None) -> None:
-    with closing(DiskStore(folder, Options(), to_write=False)) as other:
+def _copy_folder(address: str, change: Change, graph: NamedNode | None) -> None:
+    with closing(open_store(address, Options(), to_write=False)) as other:
         change.header = joined_header(change.header, other, Options())
         change.added.extend(own_dates(other))
-        quads = other.source.outline().quads_for_pattern(None, None, None)
-        extend_in_parts(
-            change.added,
-            (Quad(q.subject, q.predicate, q.object, graph) if q.graph_name == DefaultGraph() else q for q in quads),
-        )
+        records = other.records((), [DEFAULT_GRAPH, *other.source.graph_names()])
+        change.state(records if graph is None else records.with_columns(pl.col(GRAPH).fill_null(str(graph))))
 
 
 def _lift_dating(added: Store, draft: NamedNode, header: Header) -> None:

@@ -5,7 +5,7 @@ that callers give, and tells the triples of axioms and of dating from facts.
 """
 
 import re
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -19,20 +19,23 @@ from owltemporal.core.terms import in_any_graph, iri_of, is_blank, is_iri, parse
 from owltemporal.core.timeline import Timeline, time_literal
 from owltemporal.core.times import HOW_TO_WRITE_A_TIME, TimeKind, read_times
 from owltemporal.errors import InputError
-from owltemporal.sources.columns import ColumnSource, matching_quads
+from owltemporal.sources.columns import Block, ColumnSource, matching_quads
 from owltemporal.sources.dataset import Dataset
-from owltemporal.sources.fact_source import FactSource, union_of
+from owltemporal.sources.fact_source import QUAD, ROW, STATEMENT, FactSource, union_of
 from owltemporal.sources.header import Header
 from owltemporal.sources.objects import entity_iri
 from owltemporal.sources.options import Options
+from owltemporal.sources.outlining import add_quads, take_outline
 from owltemporal.sources.oxigraph import OxigraphSource
 from owltemporal.sources.stores import extend_in_parts
+from owltemporal.sources.transcripts import NO_RECORDS, as_records
 from owltemporal.sources.vocabulary import ANNOTATION_LINKS, BORROWED_PROPERTIES, OWN_PROPERTIES, TIME
 
 GraphName = NamedNode | BlankNode
 
 # A transaction is quicker for few quads, and a bulk load for many.
 _MOST_IN_A_TRANSACTION = 20_000
+MOST_QUADS_LISTED = 20_000  # of a change to a durable store
 
 _LEXICAL_FORMS = {
     TimeKind.YEAR: r"-?\d{4}",
@@ -65,10 +68,11 @@ class HeldQuads:
 
     store: Store
     columns: ColumnSource
+    table: FactSource | None = None  # the source of a durable store, of which `store` has only the outline
 
     @property
     def source(self) -> FactSource:
-        return union_of([OxigraphSource(self.store), *([self.columns] if self.columns.blocks else [])])
+        return self.table or union_of([OxigraphSource(self.store), *([self.columns] if self.columns.blocks else [])])
 
     def quads_for_pattern(self, subject: Any, predicate: Any, object: Any, graph: Any = None) -> Iterator[Quad]:
         yield from self.store.quads_for_pattern(subject, predicate, object, graph)
@@ -78,7 +82,11 @@ class HeldQuads:
 
 @dataclass(eq=False)
 class Change:
-    """First `removed` goes, which holds all quads of the `dropped` graphs. Then `added` comes."""
+    """First `removed` goes, which holds all quads of the `dropped` graphs. Then `added` comes.
+
+    A durable store takes large changes in columns. Then the change `is_listed` no longer: `added` and `removed` have
+    only outlines, and the facts are in `bulk_added`, in `bulk_removed` and in the dropped graphs.
+    """
 
     header: Header
     added: Store = field(default_factory=Store)
@@ -86,6 +94,37 @@ class Change:
     dropped: set[GraphName] = field(default_factory=set)
     notices: tuple[str, ...] = ()
     rows: ColumnSource = field(default_factory=ColumnSource)  # the statements of the added quads that tables give
+    records: pl.DataFrame = field(default_factory=NO_RECORDS.clone)  # where quads of `added` come from, if it is known
+    bulk_added: pl.DataFrame = field(default_factory=NO_RECORDS.clone)
+    bulk_removed: pl.DataFrame = field(default_factory=NO_RECORDS.clone)
+    is_columnar: bool = False  # whether it is for a durable store
+    is_listed: bool = True
+    files: tuple[str, ...] = ()  # those that it adds, as records call them
+    has_mapped_rdf: bool = False
+    operation: str = "add"  # what a store's history calls it
+
+    def state(self, records: pl.DataFrame) -> None:
+        """Add the quads of these records."""
+        if self.is_columnar and records.height > MOST_QUADS_LISTED:
+            records, bulk = take_outline(records, self.added)
+            self.bulk_added, self.is_listed = pl.concat([self.bulk_added, bulk]), False
+        else:
+            add_quads(self.added, records)
+        if not self.is_columnar and records[ROW].count():
+            self.rows += ColumnSource([Block.of(records.drop_nulls(ROW).select(STATEMENT.names()))])
+        self.records = pl.concat([self.records, records])
+
+    def retract(self, quads: pl.DataFrame) -> None:
+        """Remove these quads, with all their records."""
+        if self.is_columnar and quads.height > MOST_QUADS_LISTED:
+            self.bulk_removed, self.is_listed = pl.concat([self.bulk_removed, as_records(quads)]), False
+        else:
+            add_quads(self.removed, quads)
+
+    def added_records(self) -> pl.DataFrame:
+        """At least one record for each quad that it adds."""
+        quads = quads_of(self.added)
+        return pl.concat([among(self.records, quads), as_records(without(quads, self.records)), self.bulk_added])
 
     def speaks_of(self, graph: str) -> bool:
         """Whether it adds a triple about the graph with this term text."""
@@ -101,6 +140,7 @@ class Change:
             for quad in checked(list(checked(self.added.quads_for_pattern(None, None, None, graph)))):
                 if quad in store and quad not in self.removed:
                     self.added.remove(quad)
+                    undo.repeated.append(quad)
                 else:
                     undo.new_quads.append(quad)
         return undo
@@ -121,6 +161,7 @@ class Undo:
     restored: Store
     new_graphs: list[GraphName] = field(default_factory=list)
     new_quads: list[Quad] = field(default_factory=list)  # those of graphs that were there before
+    repeated: list[Quad] = field(default_factory=list)  # what the change stated again, and so did not add
 
     def apply(self, store: Store) -> None:
         """Take the change back. This does no harm if the change was made only in part, or is taken back already."""
@@ -137,6 +178,25 @@ def copy_quads(source: Store, target: Store) -> None:
         target.extend(source)
     else:
         extend_in_parts(target, source)
+
+
+def quads_of(store: Store) -> pl.DataFrame:
+    """The store's quads in the String columns QUAD."""
+    return NO_RECORDS.select(QUAD) if next(iter(store), None) is None else OxigraphSource(store).all_quads()
+
+
+def without(rows: pl.DataFrame, others: pl.DataFrame, on: Sequence[str] = QUAD) -> pl.DataFrame:
+    """The rows that agree with none of the others in these columns."""
+    if rows.is_empty() or others.is_empty():
+        return rows
+    return rows.join(others.select(on), on=list(on), how="anti", nulls_equal=True)
+
+
+def among(rows: pl.DataFrame, others: pl.DataFrame, on: Sequence[str] = QUAD) -> pl.DataFrame:
+    """The rows that agree with one of the others in these columns."""
+    if rows.is_empty() or others.is_empty():
+        return rows.clear()
+    return rows.join(others.select(on), on=list(on), how="semi", nulls_equal=True)
 
 
 # Graph names and times, as callers give them

@@ -1,32 +1,36 @@
-"""The transactional store, which makes each change whole or not at all. This one is in memory; `disk` extends it.
+"""The transactional store, which makes each change whole or not at all. This one is in memory; `disk` has the other.
 
 A change is applied at once, and undone if the data then cannot be described or the caller refuses it.
 """
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Collection, Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import replace
 
-from pyoxigraph import Store
+import polars as pl
+from pyoxigraph import Quad, Store
 
 from owltemporal.core.deadline import no_time_limit
 from owltemporal.errors import InputError
 from owltemporal.sources.columns import ColumnSource
 from owltemporal.sources.dataset import Dataset, describe, keeping_dating_method
-from owltemporal.sources.fact_source import FactSource, parse_quads
+from owltemporal.sources.fact_source import ANY_TRIPLE, GRAPH, INPUT, FactSource, as_quads, parse_quads
 from owltemporal.sources.header import Header
 from owltemporal.sources.imports import wanted_imports
 from owltemporal.sources.loading import Progress, add_first
-from owltemporal.sources.oxigraph import OxigraphSource
-from owltemporal.store.changes import Change, HeldQuads, Undo, copy_quads
+from owltemporal.sources.transcripts import NO_RECORDS, WRITTEN, as_records, records_of_tables
+from owltemporal.store.changes import Change, HeldQuads, Undo, among, copy_quads, quads_of, without
+from owltemporal.store.ledger import Ledger
 
 _FEWEST_DEAD_QUADS = 20_000  # that are worth a copy of the store
+_HAS_NO_HISTORY = "Only a durable store has a history. Open one, or load it with no other source."
 
 
 class TransactionalStore:
     """Quads and their header. It starts empty, and cannot be changed once it reads some source in place."""
 
     wants_a_check = False  # whether finding out about consistency now would pay off later
+    is_columnar = False  # whether it takes large changes in columns
 
     def __init__(self, header: Header | None = None, held: Sequence["TransactionalStore"] = ()) -> None:
         """`held` are open durable stores that it reads in place, and closes when it is closed."""
@@ -35,13 +39,15 @@ class TransactionalStore:
         self.changes = 0
         self._quads: Store | None = Store()
         self._columns = ColumnSource()  # the facts of tables
+        self._ledger = Ledger()
         self._held = held
         self._dead_quads, self._next_count = 0, _FEWEST_DEAD_QUADS
 
     def load(self, sources: Sequence[object], progress: Progress) -> Dataset:
         """The first addition, of all the sources. It needs no undoing, since a store that fails it is dropped."""
         held = [one.source for one in self._held]
-        dataset, header, self._quads, self._columns = add_first(self.header, held, sources, progress)
+        dataset, header, self._quads, self._columns, recorder = add_first(self.header, held, sources, progress)
+        self._ledger = Ledger(recorder)
         self.header = keeping_dating_method(header, dataset)
         return dataset
 
@@ -57,7 +63,7 @@ class TransactionalStore:
             )
         return self._quads
 
-    def held_quads(self) -> HeldQuads:
+    def held_quads(self, *, for_removal: bool = False) -> HeldQuads:
         """All that a change applies to. It raises as `writable_quads` does."""
         return HeldQuads(self.writable_quads(), self._columns)
 
@@ -66,27 +72,70 @@ class TransactionalStore:
         """The store's own quads, to be read."""
         return self.held_quads().source
 
+    def records(self, inputs: Collection[str], graphs: Collection[str]) -> pl.DataFrame:
+        """The records of some files, and at least one for each quad of some named graphs."""
+        of_tables = records_of_tables(self._columns.statements()) if self._columns.has_rows else NO_RECORDS
+        is_wanted = pl.col(INPUT).is_in(list(inputs)) | pl.col(GRAPH).is_in(list(graphs))
+        records = pl.concat([self._ledger.records(), of_tables]).filter(is_wanted)
+        if not graphs:
+            return records
+        quads = as_quads(self.source.scan(ANY_TRIPLE, list(graphs)), ANY_TRIPLE).filter(
+            pl.col(GRAPH).is_in(list(graphs))
+        )
+        return pl.concat([records, as_records(without(quads, records))])
+
+    def records_of(self, quads: pl.DataFrame) -> pl.DataFrame:
+        """The records of some quads. A quad that no file or table has given may have none."""
+        return pl.concat([among(self._ledger.records(), quads), records_of_tables(self._columns.table_rows_of(quads))])
+
+    def untraced(self, files: Collection[str], traced: Collection[str]) -> list[str]:
+        """Those of the files that may have given quads without records. `traced` are those that have records."""
+        return [file for file in files if file in self._ledger.untraced]
+
+    def written_otherwise(self) -> pl.DataFrame:
+        """The records of the quads whose literal some input did not write in its canonical form."""
+        records = self._ledger.records()
+        return pl.concat(
+            [among(records, records.drop_nulls(WRITTEN)), *(one.written_otherwise() for one in self._held)]
+        )
+
     @contextmanager
     def changing(self, change: Change) -> Iterator[Dataset]:
         """Gives the dataset after the change, which is taken back if that or the block fails."""
-        columns = self._columns_after(change)
-        undo = Undo(Store()) if self._adopts() else change.plan(self.writable_quads())
-        self._begin(undo)
+        columns, in_columns = self._columns_after(change)
+        adopts = self._adopts()
+        undo = Undo(Store()) if adopts else change.plan(self.writable_quads())
+        records = self._records_after(change, [*in_columns, *undo.repeated])
         try:
-            self._apply(change)
-            header, source = change.header, HeldQuads(self.writable_quads(), columns).source
-            if header.missing_imports:
-                wanted = wanted_imports(source.outline())
-                header = replace(header, missing_imports=tuple(i for i in header.missing_imports if i in wanted))
+            if adopts:
+                self._quads = change.added
+            else:
+                change.apply(self.writable_quads())
+            source = HeldQuads(self.writable_quads(), columns).source
+            header = with_imports_checked(change.header, source)
             dataset = describe(source, header, is_new=change.speaks_of)
             yield dataset
-            self._commit(keeping_dating_method(header, dataset), change)
-            self._columns = columns
+            header = keeping_dating_method(header, dataset)
         except BaseException:
             with no_time_limit():
                 self._roll_back(undo, change)
             raise
-        self._end()
+        self._ledger.keep(records)
+        self._columns, self._dead_quads = columns, self._dead_quads + len(change.removed)
+        self.header, self.changes = header, self.changes + 1
+
+    def move_on(self, before_leaving: Callable[[], None]) -> Change | None:
+        """Go to the newest version, if others have made one, and give the change that leads there.
+
+        `before_leaving` is called first, while the outline is still that of the old version.
+        """
+        return None
+
+    def history(self) -> pl.DataFrame:
+        raise InputError(_HAS_NO_HISTORY)
+
+    def forget(self, before: object) -> None:
+        raise InputError(_HAS_NO_HISTORY)
 
     def compacted(self) -> Dataset | None:
         """The dataset in a new store, once most of this one is dead: Oxigraph's memory never lets go of a quad."""
@@ -124,37 +173,28 @@ class TransactionalStore:
         """Close the store, and leave nothing behind if it is new and nothing has been added."""
         self.close()
 
-    # The steps of a change, to which a store on disk adds its journal and its manifest.
-
-    def _columns_after(self, change: Change) -> ColumnSource:
-        """The columns once the change is made. What they hold already is no longer among its added quads."""
-        columns = self._columns
+    def _columns_after(self, change: Change) -> tuple[ColumnSource, list[Quad]]:
+        """The columns once the change is made, and what they hold already, which is taken out of its added quads."""
+        columns, repeated = self._columns, []
         if columns.blocks:
-            columns = columns.without(OxigraphSource(change.removed).all_quads())
-            for quad in parse_quads(columns.statements_of(OxigraphSource(change.added).all_quads())):
+            columns = columns.without(quads_of(change.removed))
+            repeated = list(parse_quads(columns.statements_of(quads_of(change.added))))
+            for quad in repeated:
                 change.added.remove(quad)
-        return columns + change.rows
+        return columns + change.rows, repeated
+
+    def _records_after(self, change: Change, repeated: Sequence[Quad]) -> pl.DataFrame | None:
+        if not repeated:
+            return self._ledger.records_after(change, NO_RECORDS, NO_RECORDS)
+        again = Store()
+        again.bulk_extend(repeated)
+        quads = quads_of(again)
+        return self._ledger.records_after(change, quads, self.records_of(quads))
 
     def _adopts(self) -> bool:
         """Whether the next change's store of added quads can become this one's, which saves copying it."""
         quads = self.writable_quads()
         return not self.changes and next(iter(quads), None) is None and next(quads.named_graphs(), None) is None
-
-    def _begin(self, undo: Undo) -> None:
-        pass
-
-    def _apply(self, change: Change) -> None:
-        if self._adopts():
-            self._quads = change.added
-        else:
-            change.apply(self.writable_quads())
-
-    def _end(self) -> None:
-        pass
-
-    def _commit(self, header: Header, change: Change) -> None:
-        self._dead_quads += len(change.removed)
-        self.header, self.changes = header, self.changes + 1
 
     def _roll_back(self, undo: Undo, change: Change) -> None:
         if self._quads is change.added:
@@ -162,3 +202,11 @@ class TransactionalStore:
         else:
             undo.apply(self.writable_quads())
             self._dead_quads += len(change.added)
+
+
+def with_imports_checked(header: Header, source: FactSource) -> Header:
+    """The header without the missing imports that the source no longer wants."""
+    if not header.missing_imports:
+        return header
+    wanted = wanted_imports(source.outline())
+    return replace(header, missing_imports=tuple(iri for iri in header.missing_imports if iri in wanted))

@@ -3,11 +3,13 @@
 A durable store that is given as a source is read in place, and never changed.
 """
 
+from __future__ import annotations
+
 import os
 from collections.abc import Iterator, Sequence
 from contextlib import ExitStack, closing
 from dataclasses import replace
-from pathlib import Path
+from typing import TYPE_CHECKING
 
 import polars as pl
 from pyoxigraph import Quad
@@ -21,29 +23,48 @@ from owltemporal.sources.header import Header
 from owltemporal.sources.loading import Progress
 from owltemporal.sources.options import Options
 from owltemporal.sources.vocabulary import BORROWED_PROPERTIES
-from owltemporal.store.disk import DiskStore
 from owltemporal.store.memory import TransactionalStore
 
+if TYPE_CHECKING:
+    from owltemporal.store.disk import DiskStore
 
-def load_store(sources: Sequence[object], options: Options, progress: Progress) -> tuple[TransactionalStore, Dataset]:
+
+def open_store(
+    address: str, options: Options, *, to_write: bool, create: bool = False, as_of: object = None
+) -> DiskStore:
+    from owltemporal.store.disk import DiskStore  # a query on files does not wait for it
+
+    return DiskStore(address, options, to_write=to_write, create=create, as_of=as_of)
+
+
+def load_store(
+    sources: Sequence[object], options: Options, progress: Progress, as_of: object = None
+) -> tuple[TransactionalStore, Dataset]:
     """An empty store with all the sources added, and its dataset.
 
     The first durable store among the sources brings its options and its dating method to the whole.
     """
     others, folders = split_folders(sources)
+    if as_of is not None and not folders:
+        raise InputError(
+            "Only a durable store has earlier versions, and none is among the sources. To ask about the time at which "
+            "facts hold, use --at (at= in Python)."
+        )
+    if len(folders) > 1 and str(as_of).isdigit():
+        raise InputError("Each store numbers its own versions. To read several stores as they were, give a time.")
     with ExitStack() as on_failure:
         header = Header(options)
         held: list[TransactionalStore] = []
         if folders:
             progress("Opening the store")
-            first = on_failure.enter_context(closing(DiskStore(folders[0], options, to_write=False)))
+            first = on_failure.enter_context(closing(open_store(folders[0], options, to_write=False, as_of=as_of)))
             dataset = describe_opened(first)
             if not others and len(folders) == 1 and not options.mappings:
                 on_failure.pop_all()
                 return first, dataset
             header, held = first.header, [first]
         for folder in folders[1:]:
-            further = on_failure.enter_context(closing(DiskStore(folder, Options(), to_write=False)))
+            further = on_failure.enter_context(closing(open_store(folder, Options(), to_write=False, as_of=as_of)))
             header = joined_header(header, further, options)
             held.append(further)
             if dates := list(own_dates(further)):
@@ -64,17 +85,19 @@ def describe_opened(store: DiskStore) -> Dataset:
     return dataset
 
 
-def split_folders(sources: Sequence[object]) -> tuple[list[object], list[Path]]:
+def split_folders(sources: Sequence[object]) -> tuple[list[object], list[str]]:
     """The other sources, and the durable stores, each once."""
-    folders = [Path(os.fsdecode(s)) for s in sources if isinstance(s, str | os.PathLike) and is_store_folder(s)]
-    return [s for s in sources if not is_store_folder(s)], list({path.resolve(): path for path in folders}.values())
+    folders = [os.fsdecode(s) for s in sources if isinstance(s, str | os.PathLike) and is_store_folder(s)]
+    return [s for s in sources if not is_store_folder(s)], list(
+        {os.path.realpath(path): path for path in folders}.values()
+    )
 
 
 def joined_header(header: Header, other: DiskStore, given: Options) -> Header:
     """The header with the prefixes, missing imports and inputs of a further store, whose step does not carry over."""
     if given.timezone is None and other.own_options.zone != header.options.zone:
         raise InputError(
-            f"The store {other.folder} has another time zone than the data it is to join, which would move its times. "
+            f"The store {other.address} has another time zone than the data it is to join, which would move its times. "
             "Export it, which writes the times with their zone, and use that file."
         )
     return replace(

@@ -1,7 +1,9 @@
 """What the tests of changes and of the durable store share."""
 
 import io
+import tarfile
 from collections import Counter
+from pathlib import Path
 
 import owltemporal
 
@@ -33,9 +35,25 @@ def rows(kb, query=WARM, **options):
     return sorted(" ".join(str(term).removeprefix("http://example.org/") for term in row) for row in found)
 
 
+def stored(folder, data, **options):
+    with owltemporal.open(folder, create=True, **options) as kb:
+        kb.add(text(data))
+    return folder
+
+
+def files(folder):
+    return {path: path.read_bytes() for path in folder.rglob("*") if path.is_file()}
+
+
+def unpacked(version, parent):
+    """The store of a format's archive. That is never made anew: it stands for the stores that users have."""
+    with tarfile.open(Path(__file__).with_name(f"version-{version}.tar.xz")) as archive:
+        archive.extractall(parent, filter="data")
+    return parent / "store"
+
+
 def state(kb):
     """Every stored quad and every graph with its times, read afresh."""
     dataset = kb._engine.state.dataset
-    quads = Counter(map(str, dataset.source.outline().quads_for_pattern(None, None, None)))
-    graphs = sorted(dataset.source.outline().select("SELECT ?g { GRAPH ?g {} }")["g"])
+    quads, graphs = Counter(dataset.source.all_quads().rows()), sorted(dataset.source.graph_names())
     return quads, graphs, dataset.stated_times.rows(), dataset.prefixes

@@ -8,7 +8,6 @@ import pytest
 import rdflib
 
 import owltemporal
-from owltemporal.sources.oxigraph import OxigraphSource
 from owltemporal.store import memory
 from tests.store.support import ONTOLOGY, TWO_DAYS, loaded, rows, state, text
 
@@ -75,7 +74,7 @@ def test_a_bad_addition_changes_nothing(make):
         (text(":c a :Hot ."), {"time": (None, None)}, "not a period"),
         (text(":c a :Hot ."), {"time": 2, "graph": ":g1"}, "exists"),
         (text(":c a :Hot ."), {"graph": "no name"}, "not the name"),
-        (text(":p ot:priority 1 . :p { :c a :Hot }"), {"time": 2}, "lose its priority"),
+        (text(":p ot:priority 1 . :p { :c a :Hot }"), {"time": 2}, "would lose it"),
         ("no-such-file.ttl", {}, "no file"),
         (17, {}, "cannot be read"),
     ]:
@@ -176,7 +175,7 @@ def test_earlier_work_is_kept(make, monkeypatch):
     kb.remove(":g1")
     asked = []
     for method in ("scan", "distinct", "solutions"):
-        monkeypatch.setattr(OxigraphSource, method, lambda *arguments: asked.append(arguments))
+        monkeypatch.setattr(type(kb._engine.state.dataset.source), method, lambda *arguments: asked.append(arguments))
     assert rows(kb) == ["b 3", "c 2"]
     assert kb._engine.state.compiled is reasoner
     assert not asked

@@ -1,57 +1,22 @@
-"""The store on disk: what lasts, what is refused, and what survives a killed process."""
+"""The store on disk: what lasts, what is refused, and how readers and writers get along."""
 
 import io
-import json
 import runpy
-import subprocess
-import sys
-import tarfile
 from pathlib import Path
 
 import pytest
 
 import owltemporal
 from owltemporal.cli import main
-from owltemporal.store.manifest import Manifest
 from tests.docs.pages import ROOT
-from tests.store.support import ONTOLOGY, TWO_DAYS, WARM, rows, state, text
+from tests.store.support import ONTOLOGY, TWO_DAYS, WARM, files, rows, state, stored, text
 
-MANIFEST = "owltemporal-store.json"
-
-
-def stored(folder, data, **options):
-    with owltemporal.open(folder, create=True, **options) as kb:
-        kb.add(text(data))
-    return folder
-
-
-def files(folder):
-    return {path: path.read_bytes() for path in folder.rglob("*") if path.is_file()}
+MARKER = "owltemporal-store.json"
 
 
 @pytest.fixture
 def folder(tmp_path):
     return stored(tmp_path / "store", TWO_DAYS)
-
-
-def test_a_store_of_version_1_opens(tmp_path):
-    """The archive is never made anew: it stands for the stores that users have."""
-    with tarfile.open(Path(__file__).with_name("version-1.tar.xz")) as archive:
-        archive.extractall(tmp_path, filter="data")
-    during = "SELECT ?s ?from ?to { DURING ?from ?to { ?s a :Warm } }"
-
-    def days(kb, **options):
-        """Each day in Berlin starts at 23:00 UTC on the day before."""
-        return [row.replace("T23:00:00+00:00", "").replace("2024-", "") for row in rows(kb, during, **options)]
-
-    with owltemporal.load(tmp_path / "store") as kb:
-        assert days(kb, semantics="ar") == ["filed 02-29 03-01", "late 03-03 03-03", "long 03-01 03-04"]
-        assert rows(kb, "SELECT ?v { :long :note ?v }", semantics="ar") == ["2.5", "grün"]
-        assert rows(kb, "SELECT ?s { ?s :in [ a :Room ] }", semantics="ar") == ["long"]
-    with owltemporal.open(tmp_path / "store") as kb:
-        kb.remove(before="2024-03-05")
-        kb.add(text(":new a :Hot ."), time="2024-03-06")
-        assert days(kb) == ["long 03-04 03-04", "new 03-05 03-05"]
 
 
 def test_options_last_and_can_be_overridden(tmp_path):
@@ -107,41 +72,59 @@ def test_consistency_is_remembered_only_while_it_is_known(folder, monkeypatch):
     assert not owltemporal.load(folder).check().consistent
 
 
-def test_one_writer_or_many_readers(folder):
-    with owltemporal.open(folder):
-        for second in (owltemporal.open, owltemporal.load):
-            with pytest.raises(owltemporal.InputError, match="already open for writing"):
-                second(folder)
-    with owltemporal.load(folder), pytest.raises(owltemporal.InputError, match="already open for reading"):
-        owltemporal.open(folder)
-    with pytest.raises(owltemporal.InputError) as kept, owltemporal.open(folder) as kb:
-        kb.add(text(":g ot:time 'never' ."))
-    assert kept.traceback  # which refers to the closed store
-    owltemporal.open(folder).close()
+def test_a_reader_sees_each_whole_version_beside_a_writer(folder):
+    with owltemporal.open(folder) as writer, owltemporal.load(folder) as reader:
+        watch, compiled = reader.watch("SELECT ?s { ?s a :Warm }"), reader._engine.state.compiled.whole
+        watch.poll()
+        during = []
+        writer._engine.guards.append(lambda _: during.append(rows(reader)))
+        writer.add(text(":c a :Hot ."), time=4)
+        assert during == [["a 1", "b 3"]]
+        assert rows(reader) == ["a 1", "b 3", "c 4"]
+        assert reader._engine.state.compiled.whole is compiled
+        assert len(watch.poll()) == 2
+        writer.add(text(":Mild rdfs:subClassOf :Warm . :g1 { :m a :Mild }"))
+        writer.remove(":g3")
+        assert rows(reader) == ["a 1", "c 4", "m 1"]
+        assert state(reader) == state(writer)
+
+
+def test_of_two_writers_at_once_the_second_is_refused(folder):
+    with owltemporal.open(folder) as slow, owltemporal.open(folder) as quick:
+        slow._engine.guards.append(lambda _: quick.add(text(":q a :Hot ."), time=5))
+        with pytest.raises(owltemporal.InputError, match="Another writer"):
+            slow.add(text(":s a :Hot ."), time=4)
+        slow._engine.guards.clear()
+        assert rows(slow) == ["a 1", "b 3", "q 5"]
+        assert len(list(folder.glob("statements/*.parquet"))) == 2
+        slow.add(text(":s a :Hot ."), time=4)
+        assert rows(quick) == ["a 1", "b 3", "q 5", "s 4"]
 
 
 def test_what_cannot_be_opened_is_left_as_it_is(folder):
-    good = (folder / MANIFEST).read_text()
-    for content, message in [
-        (good.replace('"version": 1', '"version": 2'), "version 2.*Upgrade"),
-        (good.replace('"version": 1', '"version": "x"'), "version 'x'"),
-        (good[:40], "damaged"),
-        ("[]", "damaged"),
-        (json.dumps(json.loads(good) | {"prefixes": 3}), "damaged"),
-        (good.replace('"step": null', '"step": "often"'), "damaged"),
-        (None, "damaged.*missing"),
+    marker, entry = folder / MARKER, folder / "statements" / "_delta_log" / f"{1:020}.json"
+    for path, old, new, message in [
+        (marker, '"version": 2', '"version": 3', "version 3.*Upgrade"),
+        (marker, '"version": 2', '"version": "x"', "version 'x'"),
+        (marker, "}", "", "damaged"),
+        (marker, marker.read_text(), "[]", "damaged"),
+        (marker, None, None, "damaged.*missing"),
+        (entry, '"prefixes":{', '"prefixes":3,"other":{', "damaged"),
+        (entry, '"step":null', '"step":"often"', "damaged"),
+        (entry, '"owltemporal":', '"other":', "damaged.*did not write"),
+        (entry, '"path":"', '"path":"../', "damaged.*not a file of the table"),
+        (entry.with_stem(f"{0:020}"), None, None, "damaged.*missing"),
+        (next(folder.glob("statements/*.parquet")), None, None, "damaged"),
     ]:
-        (folder / MANIFEST).write_text(content) if content else (folder / MANIFEST).unlink()
+        good = path.read_bytes()
+        path.write_text(path.read_text().replace(old, new)) if old else path.unlink()
         before = files(folder)
         for attempt in (owltemporal.load, lambda path: owltemporal.open(path, create=True)):
             with pytest.raises(owltemporal.InputError, match=message):
                 attempt(folder)
         assert files(folder) == before
-    (folder / MANIFEST).write_text(good)
+        path.write_bytes(good)
     assert rows(owltemporal.load(folder)) == ["a 1", "b 3"]
-    (folder / "oxigraph" / "CURRENT").unlink()
-    with pytest.raises(owltemporal.InputError, match="damaged"):
-        owltemporal.open(folder)
 
 
 def test_other_folders_are_refused(tmp_path):
@@ -152,59 +135,6 @@ def test_other_folders_are_refused(tmp_path):
         with pytest.raises(owltemporal.InputError, match="not an owltemporal store"):
             owltemporal.open(path, create=True)
     assert [path.name for path in tmp_path.iterdir()] == ["notes.txt"]
-
-
-def test_a_full_disk_changes_nothing(folder, monkeypatch):
-    def full(*_):
-        raise OSError(28, "No space left on device")
-
-    with owltemporal.open(folder) as kb:
-        before = state(kb)
-        monkeypatch.setattr(Manifest, "write", full)
-        with pytest.raises(owltemporal.InputError, match="No space"):
-            kb.add(text(":c a :Hot ."), time=2)
-        assert state(kb) == before
-
-
-PAUSING = """
-import sys, owltemporal
-from owltemporal.store import changes, disk
-folder, data, moment = sys.argv[1:]
-
-def pause(*_):
-    print("paused", flush=True)
-    sys.stdin.read()
-
-def copy_half(source, target):
-    target.bulk_extend(list(source)[::2])
-    pause()
-
-store = owltemporal.open(folder)
-if moment == "half way":
-    changes.copy_quads = copy_half
-else:
-    disk.DiskStore._end = pause
-store._engine.replace_graph(":g1", data)
-"""
-
-
-@pytest.mark.parametrize("moment", ["half way", "just after"])
-def test_a_killed_change_is_whole_or_not_at_all(folder, moment):
-    with owltemporal.load(folder) as kb:
-        before = state(kb)
-    data = text(":c a :Hot . :g3 { :b a :Hot . [] :in :r1, :r2 } :g4 ot:time 4 . :g4 { :d a :Hot ; :in :r1 }")
-    command = [sys.executable, "-c", PAUSING, folder, data, moment]
-    with subprocess.Popen(command, stdin=subprocess.PIPE, stdout=subprocess.PIPE, cwd=ROOT) as writer:
-        try:
-            assert writer.stdout.readline() == b"paused\n"
-            with pytest.raises(owltemporal.InputError, match="already open for writing"):
-                owltemporal.open(folder)
-        finally:
-            writer.kill()
-    for again in (owltemporal.load, owltemporal.open):
-        with again(folder) as kb:
-            assert state(kb) == before if moment == "half way" else rows(kb) == ["b 3", "c 1", "d 4"]
-    assert not (folder / "journal.json").exists()
 
 
 def test_the_example(capsys):

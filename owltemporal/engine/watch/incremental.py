@@ -87,8 +87,8 @@ class Touched:
     is_everything: bool = False
 
     def including(self, change: Change) -> "Touched":
-        if self.is_everything:
-            return self
+        if self.is_everything or not change.is_listed:
+            return Touched(is_everything=True)
         stores = (change.added, change.removed)
         graphs = self.graphs.union(str(graph) for store in stores for graph in store.named_graphs())
         timeless = (quad for store in stores for quad in store.quads_for_pattern(None, None, None, DefaultGraph()))

@@ -233,7 +233,7 @@ class Mapper:
             mapping, store, pl.DataFrame([table.rows.alias(ROW), *columns]), self.zone, dropped.append
         )
         dated = self._dated(mapping, solutions, table.name, lambda some: f"{table.name}, row {some[ROW].min()!s}")
-        facts = instantiate(template, dated.solutions, into, table.name)
+        facts = instantiate(template, dated.solutions, into, table.name, mapping.text)
         if notices is None:
             return [*facts, _used_stamps(dated, facts)]
         if not (backward := dated.backward.unique(ROW).sort(ROW)).is_empty():

@@ -100,7 +100,7 @@ class MappingQuery:
     """A parsed mapping, checked to be a CONSTRUCT query with no temporal form, SERVICE or FROM."""
 
     def __init__(self, source: MappingText, prefixes: dict[str, str]) -> None:
-        self.name, self.is_ready = source.name, source.is_ready
+        self.name, self.text, self.is_ready = source.name, source.text, source.is_ready
         self._masked = _MaskedText(source.text if len(source.text) <= MAX_CHARACTERS else "")
         base = Path(os.path.abspath(source.name)).as_uri() if os.path.isfile(source.name) else None
         query = parse_query(self._masked.text or source.text, prefixes, base, source.name)

@@ -1,5 +1,7 @@
 """Fills the CONSTRUCT template of a mapping with its solutions: a block of columns for each triple."""
 
+import hashlib
+import os
 import uuid
 from collections.abc import Sequence
 from functools import cache
@@ -17,13 +19,21 @@ from owltemporal.sparql import algebra as a
 
 
 def instantiate(
-    template: Sequence[a.Triple], solutions: pl.DataFrame, into: NamedNode | None = None, input: str | None = None
+    template: Sequence[a.Triple],
+    solutions: pl.DataFrame,
+    into: NamedNode | None = None,
+    input: str | None = None,
+    mapping: str = "",
 ) -> list[Block]:
     """The template's triples for each solution, in its GRAPH or else `into` the one given. `input` names the table.
 
-    As in SPARQL, a triple that has an unbound variable or is not RDF is left out.
+    As in SPARQL, a triple that has an unbound variable or is not RDF is left out. `mapping` is the query's text, after
+    which blank nodes are labelled.
     """
-    fresh = uuid.uuid4().hex[:16]
+    blanks = list(
+        dict.fromkeys(term for t in template for term in (t.subject, t.object) if isinstance(term, BlankNode))
+    )
+    fresh, numbers = _labelling(mapping, solutions, into, input) if blanks else ("", solutions[ROW])
     graphs = solutions[GRAPH] if into is None else solutions[GRAPH].fill_null(str(into))
     kept = [graphs.alias(fact_source.GRAPH), solutions[ROW].alias(fact_source.ROW)]
 
@@ -32,8 +42,7 @@ def instantiate(
         if isinstance(term, Variable):
             values = solutions[term.value]
             return values if values.dtype == pl.Float64 else canonical(coded(values))
-        numbers = pl.int_range(solutions.height, eager=True).cast(pl.String)
-        return coded(f"_:m{fresh}{term.value.encode().hex()}n" + numbers)
+        return coded(f"_:m{fresh}b{blanks.index(term)}n" + numbers.cast(pl.String))
 
     blocks = []
     for triple in template:
@@ -50,3 +59,19 @@ def instantiate(
         if with_subjects is not None and (facts := with_subjects.where("p", is_iri)) is not None:
             blocks.append(facts)
     return blocks
+
+
+def _labelling(
+    mapping: str, solutions: pl.DataFrame, into: NamedNode | None, input: str | None
+) -> tuple[str, pl.Series]:
+    """A stem for the labels of blank nodes, and a number for each solution.
+
+    They are the same each time that a file with one solution for each row is mapped, so that adding it again is no
+    change.
+    """
+    if input is None or not os.path.isfile(input) or not solutions[ROW].is_unique().all():
+        return uuid.uuid4().hex[:16], pl.int_range(solutions.height, eager=True)
+    with open(input, "rb") as file:
+        digest = hashlib.file_digest(file, "sha256")
+    digest.update(ascii([os.path.abspath(input), str(into), mapping]).encode())
+    return digest.hexdigest()[:24], solutions[ROW]

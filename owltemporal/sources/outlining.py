@@ -1,0 +1,65 @@
+"""Tells the quads of an outline from plain facts, where facts are in columns and only the outline is in Oxigraph.
+
+An outline (see `FactSource.outline`) has the triples in the vocabularies of axioms and of time, and all that is said of
+graphs. The tests compare ranges of text, so that Parquet's statistics can rule out most of a sorted file.
+"""
+
+import polars as pl
+from pyoxigraph import NamedNode, Store
+
+from owltemporal.core.namespaces import OT, OWL, RDF, RDFS, SWRL, XSD
+from owltemporal.core.terms import namespace_range, parse_terms
+from owltemporal.sources.fact_source import GRAPH, QUAD, parse_quads
+from owltemporal.sources.stores import extend_in_parts
+from owltemporal.sources.vocabulary import OWN_PROPERTIES, TIME
+
+_NAMESPACES = tuple(namespace.base for namespace in (OWL, RDF, RDFS, XSD, OT, SWRL, TIME))
+_QUADS_PARSED_AT_ONCE = 500_000
+_PROPERTIES_OF_FACTS = (RDF.type, RDF.value, RDFS.label, RDFS.comment, RDFS.seeAlso)
+_CLASSES_OF_FACTS = (OWL.Thing, OWL.NamedIndividual, RDFS.Resource)
+
+
+def _is_reserved(place: str, but_for: tuple[NamedNode, ...]) -> pl.Expr:
+    term = pl.col(place)
+    ranges = ((term >= first) & (term < stop) for first, stop in map(namespace_range, _NAMESPACES))
+    return pl.all_horizontal(pl.any_horizontal(ranges), *(term != str(name) for name in but_for))
+
+
+_IS_BLANK_CLASS = (pl.col("o") >= "_") & (pl.col("o") < "`")
+IS_OF_VOCABULARY = _is_reserved("p", _PROPERTIES_OF_FACTS) | (
+    (pl.col("p") == str(RDF.type)) & (_is_reserved("o", _CLASSES_OF_FACTS) | _IS_BLANK_CLASS)
+)
+"""Whether a quad belongs to the outline by its property or its class."""
+
+
+def is_of_vocabulary(predicate: NamedNode | None, object: object) -> bool:
+    """Whether `IS_OF_VOCABULARY` holds of all the quads with this property and object, where None is any."""
+    if predicate == RDF.type and object is not None:
+        if not isinstance(object, NamedNode):
+            return True  # a blank node, since a literal is no class
+        return object.value.startswith(_NAMESPACES) and object not in _CLASSES_OF_FACTS
+    return predicate is not None and predicate.value.startswith(_NAMESPACES) and predicate not in _PROPERTIES_OF_FACTS
+
+
+def take_outline(rows: pl.DataFrame, store: Store) -> tuple[pl.DataFrame, pl.DataFrame]:
+    """Put the outline of some quads into a store, whose own graphs they may describe. Returns it, and the rest."""
+    for graph in parse_terms(rows[GRAPH].unique().drop_nulls().to_list()):
+        store.add_graph(graph)
+    graphs = pl.Series(map(str, store.named_graphs()), dtype=pl.String)
+    is_described = pl.col("s").is_in(pl.concat([graphs, described_nodes(rows)]).implode())
+    marks = rows.lazy().select(IS_OF_VOCABULARY | is_described).collect().to_series()
+    outline = rows.filter(marks)
+    add_quads(store, outline)
+    return outline, rows.filter(~marks)
+
+
+def add_quads(store: Store, rows: pl.DataFrame) -> None:
+    """Add the quads in the String columns QUAD. Blank nodes keep their labels."""
+    for part in rows.select(QUAD).iter_slices(_QUADS_PARSED_AT_ONCE) if rows.height else ():
+        extend_in_parts(store, parse_quads(part))
+
+
+def described_nodes(quads: pl.DataFrame) -> pl.Series:
+    """The nodes of which the outline has every triple: named graphs, and whatever `ot:` dates or ranks."""
+    dated = quads.filter(pl.col("p").is_in(list(map(str, OWN_PROPERTIES))))["s"]
+    return pl.concat([dated, quads[GRAPH].unique().drop_nulls()]).unique()

@@ -1,0 +1,197 @@
+"""Keeps what each document says, which Oxigraph forgets: the file that states a quad, and how a literal was written.
+
+A *transcript* is one document as N-Quads. A *record* is a statement (see `fact_source`) with one more column: the
+object as it was `written`, where that is not its canonical text.
+
+The blank nodes of a file are labelled after its name and its quads, so reading it again gives the very same quads.
+"""
+
+import hashlib
+import io
+import os
+import re
+from collections.abc import Iterator, Sequence
+from enum import Enum, auto
+from functools import partial
+from itertools import chain, islice
+
+import numpy as np
+import polars as pl
+from pyoxigraph import DefaultGraph, NamedNode, Quad, RdfFormat, Store, parse, serialize
+
+from owltemporal.core.deadline import check_time, wait_for
+from owltemporal.core.n_quads import canonical_objects, is_plain, lines_of, split_lines, with_blank_labels
+from owltemporal.core.terms import language_tags, with_language_tags
+from owltemporal.sources.documents import Document
+from owltemporal.sources.fact_source import GRAPH, INPUT, QUAD, ROW, STATEMENT
+from owltemporal.sources.outlining import take_outline
+from owltemporal.sources.stores import bulk_load, extend_in_parts
+
+WRITTEN = "written"
+RECORD = pl.Schema({**STATEMENT, WRITTEN: pl.String()})
+NO_RECORDS = RECORD.to_frame()
+
+_MOST_BYTES_RECORDED_IN_A_LOAD = 4 * 2**20
+_MOST_BYTES_HELD_WHOLE = 2 * 2**20
+_FEWEST_BYTES_SPLIT_AT_ONCE = 100_000
+_QUADS_IN_A_PART = 50_000
+# Oxigraph's parsers put language tags in lower case, so their spelling is looked up in the document.
+_TAGS_WITH_CAPITALS = re.compile(
+    rb"""(?:["']@|:lang=["']|"@language"\s*:\s*")((?=[a-z0-9-]*[A-Z])[A-Za-z]+(?:-[A-Za-z0-9]+)*)"""
+)
+
+
+class Transcript:
+    """Takes the place of a store while one document is parsed.
+
+    The document's default graph becomes `graph`, and with `merges_graphs` so do its others. Additions of one file to
+    different graphs share no blank nodes.
+    """
+
+    def __init__(self, document: Document, graph: NamedNode | None, *, merges_graphs: bool) -> None:
+        self.input = None if document.path is None else input_name(document.name)
+        self.graph, self.merges_graphs = graph, merges_graphs
+        self.text = b""
+        self.tags: dict[str, str] = {}  # the spelling of each language tag that has capitals
+
+    def read(
+        self, data: bytes, format: RdfFormat, base_iri: str | None = None, *, keeps_labels: bool = False
+    ) -> dict[str, str]:
+        """Parse the document's text, and return its prefixes. It raises SyntaxError as Oxigraph does."""
+        prefixes: dict[str, str] = {}
+        is_worth_a_try = format == RdfFormat.N_QUADS and len(data) >= _FEWEST_BYTES_SPLIT_AT_ONCE
+        if is_worth_a_try and wait_for(partial(is_plain, data)):
+            self.text = data
+        else:
+            parser, output = parse(data, format, base_iri=base_iri), io.BytesIO()
+            for first in parser:
+                check_time()
+                serialize(chain([first], islice(parser, _QUADS_IN_A_PART)), output, RdfFormat.N_QUADS)
+            self.text, prefixes = output.getvalue(), parser.prefixes
+        if b"_:" in self.text and not keeps_labels:
+            origin = os.urandom(16) if self.input is None else ascii((self.input, str(self.graph))).encode()
+            stand_in = os.urandom(12).hex()
+            numbered = with_blank_labels(self.text, stand_in)
+            stem = hashlib.sha256(origin + numbered.replace(stand_in.encode(), b"")).hexdigest()[:24]
+            self.text = numbered.replace(stand_in.encode(), stem.encode())
+        if b'"@' in self.text:
+            self.tags = {tag.decode().lower(): tag.decode() for tag in _TAGS_WITH_CAPITALS.findall(data)}
+        return prefixes
+
+    def copy_to(self, store: Store) -> None:
+        if b"_:" not in self.text and not self.merges_graphs:  # a bulk load is quicker, but renames blank nodes
+            bulk_load(store, self.text, RdfFormat.N_QUADS, to_graph=self.graph, lenient=True)
+            return
+        quads: Iterator[Quad] = parse(self.text, RdfFormat.N_QUADS, lenient=True)
+        if self.graph is not None:
+            graph, default = self.graph, DefaultGraph()
+            quads = (
+                Quad(q.subject, q.predicate, q.object, graph) if self.merges_graphs or q.graph_name == default else q
+                for q in quads
+            )
+        extend_in_parts(store, quads)
+
+
+def input_name(path: str) -> str:
+    """What records call a file: its absolute path, with escapes for bytes that are not UTF-8."""
+    return os.fsencode(os.path.abspath(path)).decode(errors="backslashreplace")
+
+
+def records_of(transcripts: Sequence[Transcript]) -> pl.DataFrame:
+    """A record for each line of the transcripts."""
+    transcripts = [one for one in transcripts if one.text]
+    if not transcripts:
+        return NO_RECORDS
+    lines = [lines_of(one.text) for one in transcripts]
+    number = pl.Series(np.repeat(np.arange(len(lines)), list(map(len, lines))))
+    quads = wait_for(partial(split_lines, pl.concat(lines), QUAD))
+
+    def of_each(values: Sequence[object], kind: type[pl.DataType]) -> pl.Series:
+        return pl.Series(values, dtype=kind).gather(number)
+
+    given = of_each([one.graph and str(one.graph) for one in transcripts], pl.String)
+    is_placed = of_each([one.merges_graphs for one in transcripts], pl.Boolean) | quads[GRAPH].is_null()
+    objects, written = canonical_objects(quads["o"])
+    if any(one.tags for one in transcripts):
+        spellings = {f"{n} {tag}": one.tags[tag] for n, one in enumerate(transcripts) for tag in one.tags}
+        tags = (number.cast(pl.String) + " " + language_tags(objects)).replace_strict(spellings, default=None)
+        written = written.fill_null(with_language_tags(objects, tags.cast(pl.String)))
+    return quads.with_columns(
+        given.zip_with(is_placed, quads[GRAPH]).alias(GRAPH),
+        objects.alias("o"),
+        of_each([one.input for one in transcripts], pl.String).alias(INPUT),
+        pl.lit(None, RECORD[ROW]).alias(ROW),
+        written.alias(WRITTEN),
+    )
+
+
+def as_records(rows: pl.DataFrame) -> pl.DataFrame:
+    """Quads or statements in the columns RECORD, with null for what they do not tell."""
+    missing = [pl.lit(None, kind).alias(name) for name, kind in RECORD.items() if name not in rows.columns]
+    return rows.with_columns(missing).select(RECORD.names()).cast(RECORD)
+
+
+def records_of_tables(statements: pl.DataFrame) -> pl.DataFrame:
+    """Statements as records. They call a table's file as the user did, and records by its `input_name`."""
+    names = {name: input_name(name) for name in statements[INPUT].unique().drop_nulls() if os.path.isfile(name)}
+    return as_records(statements.with_columns(pl.col(INPUT).replace(names)) if names else statements)
+
+
+class Recording(Enum):
+    """Which documents get a transcript."""
+
+    NONE = auto()
+    IF_SMALL = auto()  # all, unless they are so large that it would slow a load down
+    FILES = auto()
+    FOR_COLUMNS = auto()  # all, and the plain facts of large ones do not go to Oxigraph
+
+
+class Recorder:
+    """Gathers the transcripts of one reading, and fills its store from them.
+
+    `bulk` has the records that it has kept out of the store, and `untraced` the files that have no transcript.
+    """
+
+    def __init__(self, recording: Recording, documents: Sequence[Document], *, needs_all_quads: bool) -> None:
+        if recording is Recording.IF_SMALL and sum(map(_size, documents)) > _MOST_BYTES_RECORDED_IN_A_LOAD:
+            recording = Recording.NONE
+        self._recording = recording
+        self._may_hold_back = recording is Recording.FOR_COLUMNS and not needs_all_quads
+        self._copied: list[Transcript] = []
+        self._outlined: list[pl.DataFrame] = []
+        self.bulk = NO_RECORDS
+        self.files: list[str] = []
+        self.untraced: list[str] = []
+
+    def transcript_for(self, document: Document, graph: NamedNode | None, *, merges_graphs: bool) -> Transcript | None:
+        """An empty transcript, or None if the document is to go straight to the store."""
+        if document.path is not None:
+            self.files.append(input_name(document.name))
+            if self._recording is Recording.NONE:
+                self.untraced.append(self.files[-1])
+        if self._recording is Recording.NONE or (self._recording is Recording.FILES and document.path is None):
+            return None
+        return Transcript(document, graph, merges_graphs=merges_graphs)
+
+    def take(self, transcripts: Sequence[Transcript], store: Store) -> None:
+        if not self._may_hold_back or sum(len(one.text) for one in transcripts) <= _MOST_BYTES_HELD_WHOLE:
+            for transcript in transcripts:
+                transcript.copy_to(store)
+            self._copied += transcripts
+        else:
+            self.bulk = pl.concat([self.bulk, records_of(transcripts)])
+        if not self.bulk.is_empty():
+            outline, self.bulk = take_outline(self.bulk, store)
+            self._outlined.append(outline)
+
+    def records(self) -> pl.DataFrame:
+        """The records of the quads that went into the store."""
+        return pl.concat([records_of(self._copied), *self._outlined])
+
+
+def _size(document: Document) -> int:
+    try:
+        size = len(document.streamed) if document.path is None else document.path.stat().st_size
+    except OSError:  # reading it will report that
+        return 0
+    return size * 10 if document.name.endswith(".gz") else size

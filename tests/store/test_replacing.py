@@ -1,0 +1,161 @@
+"""Files that are added again, and what a store keeps of them: their rows, and their literals as written."""
+
+import random
+import warnings
+from collections import Counter
+
+import pytest
+
+import owltemporal
+from owltemporal.sources import transcripts
+from owltemporal.store import changes, disk
+from tests.store.support import ONTOLOGY, files, rows, state, text
+
+MAPPING = """PREFIX : <http://example.org/>
+CONSTRUCT { ?s :reads ?v . [] :about ?s } { BIND(IRI(CONCAT("http://example.org/", ?id)) AS ?s) BIND(?day AS ?time) }"""
+VALUES = "SELECT ?s ?v ?t { AT ?t { ?s :reads ?v } }"
+
+
+@pytest.fixture(params=["memory", "disk", "disk, in columns"])
+def start(request, tmp_path, monkeypatch):
+    """Makes a knowledge base of some files. The last kind takes the ways of large changes for small ones too."""
+    if request.param == "disk, in columns":
+        monkeypatch.setattr(transcripts, "_MOST_BYTES_HELD_WHOLE", 0)
+        for module in (changes, disk):
+            monkeypatch.setattr(module, "MOST_QUADS_LISTED", 0)
+
+    def durable(*paths, **options):
+        kb = owltemporal.open(tmp_path / "store", create=True, **options)
+        kb.add(list(paths))
+        return kb
+
+    return owltemporal.load if request.param == "memory" else durable
+
+
+def write(path, turtle):
+    path.write_text(text(turtle))
+    return path
+
+
+def quietly(work):
+    with warnings.catch_warnings():
+        warnings.filterwarnings("error", ".*old facts")
+        return work()
+
+
+def test_a_file_is_added_again(start, tmp_path):
+    days = [write(tmp_path / f"2024-01-0{day}.ttl", f":a :reads {day} . [] a :Reading .") for day in (1, 2)]
+    kb = start(*days)
+    before = state(kb), files(tmp_path)
+    for replace in (False, True):
+        quietly(lambda replace=replace: kb.add(days, replace=replace))
+        assert (state(kb), files(tmp_path)) == before
+
+    write(days[1], ":a :reads 20 . [] a :Reading .")
+    with pytest.warns(owltemporal.Notice, match=r"2024-01-02.ttl has been added before.*old facts stay"):
+        kb.add(days)
+    assert rows(kb, VALUES) == ["a 1 2024-01-01", "a 2 2024-01-02", "a 20 2024-01-02"]
+    quietly(lambda: kb.add(days[1], replace=True))
+    assert rows(kb, VALUES) == ["a 1 2024-01-01", "a 20 2024-01-02"]
+    assert rows(kb, "SELECT (COUNT(*) AS ?n) { ?r a :Reading }") == ["1"]
+
+
+def test_one_name_brings_a_snapshot_for_each_time(start, tmp_path):
+    kb, path = start(write(tmp_path / "ontology.ttl", ONTOLOGY)), tmp_path / "today.ttl"
+    for time, value in [(1, 10), (2, 20), (2, 21)]:
+        graph = quietly(lambda t=time, v=value: kb.add(write(path, f":a :reads {v} ; :in [] ."), t, replace=True))
+    before = state(kb), files(tmp_path)
+    assert kb.add(path, 2) == kb.add(path, 2, replace=True) == graph
+    assert (state(kb), files(tmp_path)) == before
+    assert rows(kb, VALUES) == ["a 10 1", "a 21 2"]
+    kb.add(text(":b :reads 5 ."), graph=graph, replace=True)
+    assert rows(kb, VALUES) == ["a 10 1", "b 5 2"]
+    with pytest.raises(owltemporal.InputError, match="a file or a graph"):
+        kb.add(text(":b :reads 6 ."), replace=True)
+
+
+def test_replacing_files_gives_what_loading_them_does(start, tmp_path):
+    rng = random.Random(3)
+
+    def some_data():
+        graphs = {rng.randint(1, 4) for _ in range(2)}
+        dated = (f":g{n} :on '2024-01-0{n}' . :g{n} {{ :{rng.choice('ab')} a :Hot }}" for n in graphs)
+        return f"{rng.choice([ONTOLOGY, ''])} :z :reads {rng.choice(['1', '01', '2'])} . {' '.join(dated)}"
+
+    paths, texts = [write(tmp_path / f"{name}.trig", some_data()) for name in "xy"], []
+    kb = start(*paths)
+    for step in range(7):
+        if step in (1, 4):
+            texts.append(write(tmp_path / f"text{step}.trig", some_data()))
+            kb.add(texts[-1].read_text())
+        else:
+            kb.add(write(rng.choice(paths), some_data()), replace=True)
+        fresh = owltemporal.load(*paths, *texts)
+        assert state(kb) == state(fresh)
+        assert rows(kb) == rows(fresh)
+
+
+def test_a_table_keeps_its_rows_and_can_be_replaced(start, tmp_path):
+    table = tmp_path / "readings.csv"
+    table.write_text("id,day,v\na,1,5\na,1,5\nb,2,6\n")
+    kb = start(table, mappings=MAPPING)
+
+    def statements():
+        found = kb._engine.state.dataset.source.statements((None, ["<http://example.org/reads>"], None))
+        return sorted(found.select("o", "row").rows())
+
+    before = state(kb), files(tmp_path)
+    quietly(lambda: kb.add(table))
+    assert (state(kb), files(tmp_path)) == before
+    assert statements() == [("5", 2), ("5", 3), ("6", 4)]
+    table.write_text("id,day,v\nc,3,7\na,1,5\n")
+    kb.add(table, replace=True)
+    assert statements() == [("5", 3), ("7", 2)]
+    assert rows(kb, VALUES) == ["a 5 1", "c 7 3"]
+    assert kb._engine.state.dataset.timeline.size == 2
+    assert rows(kb, "SELECT (COUNT(*) AS ?n) { ONCE { ?r :about ?s } }") == ["2"]
+
+
+def test_what_cannot_be_traced_is_not_replaced(tmp_path, monkeypatch):
+    path = write(tmp_path / "data.ttl", ":a :reads 1 .")
+    mapped = owltemporal.load(path, mappings="CONSTRUCT { ?s :was ?v } { ?s :reads ?v }")
+    with pytest.raises(owltemporal.UnsupportedError, match="not traced"):
+        mapped.add(path, replace=True)
+    monkeypatch.setattr(transcripts, "_MOST_BYTES_RECORDED_IN_A_LOAD", 0)
+    with pytest.raises(owltemporal.InputError, match="too large"):
+        owltemporal.load(path).add(path, replace=True)
+    days = [write(tmp_path / f"2024-01-0{day}.ttl", f":a :reads {day} .") for day in (1, 2)]
+    kb = owltemporal.load(*days)
+    kb.add(write(days[0], ":a :reads 10 ."), replace=True)
+    assert rows(kb, VALUES) == ["a 10 2024-01-01", "a 2 2024-01-02"]
+
+
+def test_export_gives_literals_as_they_were_written(start, tmp_path):
+    written = ['"7"^^xsd:int', '"2020-01-01T00:00:00Z"^^xsd:dateTimeStamp', "1.50", '"colour"@en-GB', "07", "2.5"]
+    kb = start(write(tmp_path / "data.trig", f":g ot:time 1 . :g {{ :a :v {', '.join(written)} }}"))
+    exported = kb.export()
+    assert [term for term in written if f" {term}" not in exported] == []
+    assert rows(kb, "SELECT (COUNT(*) AS ?n) { :a :v ?v }") == ["5"]
+    assert rows(kb, "SELECT ?s { ?s :v 7, 1.5 }") == ["a"]
+
+
+@pytest.mark.parametrize("is_plain", [True, False])
+def test_columns_get_the_quads_that_oxigraph_would(tmp_path, monkeypatch, is_plain):
+    xsd = "^^<http://www.w3.org/2001/XMLSchema#"
+    objects = ["<urn:o>", '""', '"a <urn:b>"', '"a _:b ."', r'"q\" <urn:x>\t\\"', '"ü"@de-AT', '"x y"^^<urn:type>']
+    typed = {"integer": "0 -0 +1 012 x", "decimal": "1.0 -0.5 1.50 .5 3", "double": "1e0 INF", "boolean": "1 true"}
+    objects += [f'"{form}"{xsd}{kind}>' for kind, forms in (typed | {"string": "s"}).items() for form in forms.split()]
+    if not is_plain:
+        objects += [r'"\u0000\u0008\u2028"', '"x"@en--rtl', "<urn:ü>", f'<<( <urn:s> <urn:p> "01"{xsd}int> )>>']
+    path = tmp_path / "data.nq"
+    path.write_text("".join(f"<urn:s> <urn:p> {term}{graph} .\r\n" for term in objects for graph in ("", " <urn:g>")))
+    monkeypatch.setattr(transcripts, "_MOST_BYTES_RECORDED_IN_A_LOAD", 0)
+    expected = state(owltemporal.load(path))
+    monkeypatch.setattr(transcripts, "_MOST_BYTES_HELD_WHOLE", 0)
+    monkeypatch.setattr(transcripts, "_FEWEST_BYTES_SPLIT_AT_ONCE", 0)
+    if is_plain:
+        monkeypatch.delattr(transcripts, "parse")
+    with owltemporal.open(tmp_path / "store", create=True) as kb:
+        kb.add(path)
+        assert state(kb) == expected
+        assert set(Counter(expected[0]).values()) == {1}
