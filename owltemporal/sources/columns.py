@@ -258,7 +258,7 @@ class ColumnOutline:
     """
 
     def __init__(self, source: FactSource, properties: pl.Series, other_graphs: pl.Series) -> None:
-        self._source = source
+        self._source, self._properties = source, set(properties)
         wanted = set(properties.filter(_is_read_by_dating(properties)))
         if len(other_graphs):
             wanted.update(source.distinct((other_graphs.to_list(), None, None), ["p"])["p"])
@@ -268,6 +268,8 @@ class ColumnOutline:
         return self._store.select(query)
 
     def quads_for_pattern(self, subject: Any, predicate: NamedNode | None, object: Any, /) -> Iterator[Quad]:
+        if predicate is not None and str(predicate) not in self._properties:
+            return iter(())
         return matching_quads(self._source, subject, predicate, object)
 
     def graph_names(self) -> pl.Series:

@@ -7,7 +7,7 @@ from collections.abc import Sequence
 from functools import cache
 
 import polars as pl
-from pyoxigraph import BlankNode, NamedNode, Variable
+from pyoxigraph import BlankNode, Literal, NamedNode, Variable
 
 from owltemporal.core.coded import coded
 from owltemporal.core.frames import frame
@@ -53,7 +53,7 @@ def instantiate(
         columns = frame([*(column(term).alias(place) for place, term in varying.items()), *kept])
         if any(columns[place].has_nulls() for place in varying):
             columns = columns.drop_nulls(list(varying))
-        constants = {place: canonical(pl.Series([str(terms[place])]))[0] for place in terms if place not in varying}
+        constants = {place: _text(terms[place]) for place in terms if place not in varying}
         block = Block(columns, constants if input is None else {**constants, fact_source.INPUT: input})
         with_subjects = block.where("s", lambda term: is_iri(term) | is_blank(term)) if columns.height else None
         if with_subjects is not None and (facts := with_subjects.where("p", is_iri)) is not None:
@@ -75,3 +75,7 @@ def _labelling(
         digest = hashlib.file_digest(file, "sha256")
     digest.update(ascii([os.path.abspath(input), str(into), mapping]).encode())
     return digest.hexdigest()[:24], solutions[ROW]
+
+
+def _text(term: object) -> str:
+    return str(canonical(pl.Series([str(term)]))[0] if isinstance(term, Literal) else term)
