@@ -27,7 +27,7 @@ __all__ = ["Snapshots", "entities", "vocabulary"]
 
 _PROPERTIES = (
     "rigid", "next", "previous", "sometimeFuture", "sometimePast", "alwaysFuture", "alwaysPast", "until", "since",
-    "meanwhile", "allOf", "anyOf", "timeFlow", "lasts",
+    "meanwhile", "allOf", "anyOf", "timeFlow", "lasts", "rule",
 )  # fmt: skip
 
 

@@ -8,6 +8,7 @@ call's own rules, their tables, and a record of the limits that it ran into. It 
 from __future__ import annotations
 
 from collections.abc import Callable, Collection, Mapping
+from dataclasses import replace
 from functools import cached_property
 from typing import Generic, NamedTuple, TypeVar
 
@@ -18,14 +19,18 @@ from owltemporal.core.namespaces import RDF, STANDARD_PREFIXES, Prefixes
 from owltemporal.core.terms import is_in_namespace
 from owltemporal.core.timeline import FOREVER
 from owltemporal.engine.arguments import Question
+from owltemporal.engine.axioms_by_trial import axioms_for_conflict
 from owltemporal.engine.derivations import Derivations, Fact
 from owltemporal.engine.model_search import ModelSearch
 from owltemporal.engine.query_classes import classes_read, supposes_facts
+from owltemporal.errors import InputError
 from owltemporal.evaluation.dependencies import Dependencies
 from owltemporal.evaluation.facts import Facts
 from owltemporal.evaluation.relations import FactView, Relations
+from owltemporal.evaluation.rule_bodies import planned
 from owltemporal.output.naming import Naming
-from owltemporal.owl.axioms import Axiom, Ontology
+from owltemporal.owl.axioms import Axiom, Ontology, Unread, names
+from owltemporal.owl.axioms import Rule as StatedRule
 from owltemporal.owl.manchester import render
 from owltemporal.owl.reader import read_ontology
 from owltemporal.reasoning.component_reasoning import Shortfall
@@ -243,7 +248,7 @@ class Overlay:
         self.facts, self.dataset, self.terms, self.ontology = state.facts, state.dataset, state.terms, state.ontology
         self.prefixes, self.progress, self.render = state.prefixes, state.progress, state.render
         self.reasoner = reasoner or state.compiled.reasoner()
-        self.dependencies = Dependencies(self.reasoner, state.facts)
+        self.dependencies = Dependencies(self.reasoner, state.facts, planned)
         self._labels = labels
         self.undecided: list[str] = []  # why formulas of the query were not decided exactly
         self._relations: dict[FactView, Relations] = {}
@@ -294,6 +299,8 @@ class Overlay:
         atoms = constraint.body if isinstance(constraint, Rule) else constraint.sides
         if not atoms:  # a conflict that a search for models found
             return axioms_of(constraint.origin)
+        if any(self.dependencies.rests_on_stated_rules(atom.predicate) for atom in atoms):
+            return axioms_for_conflict(self.dependencies, constraint, facts)
         return Derivations(self.dependencies, [atom.predicate for atom in atoms], facts).axioms_broken(constraint)
 
 
@@ -306,7 +313,22 @@ def ontology_of(dataset: Dataset) -> Ontology:
 def compile_ontology(dataset: Dataset, earlier: CompiledOntology | None = None) -> CompiledOntology:
     """The dataset's ontology, compiled. `earlier` is kept if it has the same axioms."""
     ontology = ontology_of(dataset)
-    return earlier if earlier is not None and earlier.ontology == ontology else CompiledOntology(ontology)
+    if earlier is not None and earlier.ontology == ontology:
+        return earlier
+    compiled = CompiledOntology(ontology)
+    if not (endless := compiled.endless_rules):
+        return compiled
+    for rule, variable in endless.items():
+        if not rule.is_swrl:
+            raise InputError(
+                f"In {rule.place}: {variable} is computed, and stands in the head of a recursive rule, which could "
+                "go on making values for ever. Conclude it with a property that the body does not depend on."
+            )
+    reason = "it computes a value that it can read again, and so could go on for ever"
+    axioms = (
+        Unread(a.swrl, reason, names(a)) if isinstance(a, StatedRule) and a in endless else a for a in ontology.axioms
+    )
+    return CompiledOntology(replace(ontology, axioms=tuple(axioms)))
 
 
 def _redates(before: Dataset, after: Dataset) -> bool:

@@ -6,7 +6,7 @@ its head. The others are *joining* rules, which have to be evaluated.
 """
 
 from collections import defaultdict
-from collections.abc import Collection, Iterable, Iterator
+from collections.abc import Callable, Collection, Iterable, Iterator
 from dataclasses import replace
 from typing import NamedTuple
 
@@ -15,6 +15,7 @@ from owltemporal.evaluation.facts import Facts
 from owltemporal.reasoning.components import Component
 from owltemporal.reasoning.reasoner import Reasoner
 from owltemporal.reasoning.rules import CONTRADICTION, THING, Atom, Kind, Predicate, Rule, Scope, variables_of
+from owltemporal.reasoning.stated_rules import ON_TIMELINE, Body, has_body
 
 
 class Source(NamedTuple):
@@ -37,8 +38,10 @@ class Source(NamedTuple):
 class Dependencies:
     """The dependency graph of the rules that can fire, which is explored as predicates are asked for."""
 
-    def __init__(self, reasoner: Reasoner, facts: Facts) -> None:
-        self.reasoner, self.facts = reasoner, facts
+    def __init__(self, reasoner: Reasoner, facts: Facts, plan: Callable[[Rule, Reasoner], Rule]) -> None:
+        """`plan` makes a rule with a `Body` ready to run. That takes the evaluator, which itself reads these rules."""
+        self.reasoner, self.facts, self.plan = reasoner, facts, plan
+        self._reads_bodies: dict[Predicate, bool] = {}
         self._examined: set[Predicate] = set()
         self._possible: set[Predicate] = set()
         self._stated: set[Predicate] = set()
@@ -57,6 +60,7 @@ class Dependencies:
 
         def unexamined_bodies(predicate: Predicate) -> Iterator[Predicate]:
             own = [] if predicate.is_test else self.reasoner.rules(predicate)
+            own = [self.plan(rule, self.reasoner) if has_body(rule) else rule for rule in own]
             rules.extend(own)
             return (a.predicate for rule in own for a in rule.body if a.predicate not in self._examined)
 
@@ -83,7 +87,7 @@ class Dependencies:
         while rules:
             rule = rules.pop()
             missing = next((atom.predicate for atom in rule.body if atom.predicate not in self._possible), None)
-            if missing is not None and not isinstance(rule.operator, Component):
+            if missing is not None and not isinstance(rule.operator, Component | Body):
                 waiting[missing].append(rule)
                 continue
             head = rule.head.predicate
@@ -103,6 +107,14 @@ class Dependencies:
     def is_possible(self, predicate: Predicate) -> bool:
         self.examine([predicate])
         return predicate in self._possible
+
+    def rests_on_stated_rules(self, predicate: Predicate) -> bool:
+        """Whether a RULE or a NEVER takes part in deriving the predicate."""
+        if ON_TIMELINE not in self.reasoner.program.rules:
+            return False
+        if predicate not in self._reads_bodies:
+            self._reads_bodies[predicate] = any(map(has_body, self.rules_below([predicate])))
+        return self._reads_bodies[predicate]
 
     def is_stated(self, predicate: Predicate) -> bool:
         return predicate in self._stated

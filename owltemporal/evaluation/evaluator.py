@@ -70,7 +70,7 @@ from owltemporal.planning import plan as p
 from owltemporal.planning.building import bare_exists
 from owltemporal.planning.display import Display
 from owltemporal.reasoning.ltl.automaton import BudgetError
-from owltemporal.reasoning.rules import THING, Argument
+from owltemporal.reasoning.rules import THING, Argument, Predicate
 from owltemporal.sparql import algebra as a
 
 _NOT_FOLLOWED = "what a pattern under NOT would lead to is followed only in part, through counts, value ranges or time"
@@ -148,7 +148,7 @@ class Evaluator:
         circuit = self.circuit
         match plan:
             case p.Match(atom):
-                return self._match(atom.arguments, sideways, partial(self.relations.answers, atom.predicate))
+                return self._match(atom.arguments, sideways, partial(self._atoms, atom.predicate, span))
             case p.AnyTriple(arguments, derived):
                 return self._match(arguments, sideways, lambda known: self.relations.triples(derived, known))
             case p.Rows() | p.Stated() | p.Nodes() | p.Times() | p.Seed():
@@ -193,7 +193,7 @@ class Evaluator:
                 and _is_repeatable(condition)
                 and not set(atom.variables) <= set(columns)
             ):  # Dropping a column merges the rows, so the filter need not get them merged.
-                rows = self._match(atom.arguments, {}, partial(self.relations.unmerged_answers, atom.predicate))
+                rows = self._match(atom.arguments, {}, partial(self._atoms, atom.predicate, span, may_be_unmerged=True))
                 return project(self._filter(clip(rows, span), condition, span), columns, None)
             case p.Project(inner, columns, tally):
                 known = {name: codes for name, codes in sideways.items() if name in columns}
@@ -284,6 +284,11 @@ class Evaluator:
         return self._judged_solutions(probes, tallies), self._judged_solutions(members, tallies)
 
     # Leaves
+
+    def _atoms(self, predicate: Predicate, span: Span, known: SidewaysBindings, may_be_unmerged: bool = False) -> Table:
+        """The table of a predicate, at least within the span."""
+        rows = self.relations.unmerged(predicate) if may_be_unmerged and not known else None
+        return self.relations.answers(predicate, known, span) if rows is None else rows
 
     def _match(
         self, arguments: tuple[Argument, ...], sideways: SidewaysBindings, lookup: Callable[[SidewaysBindings], Table]

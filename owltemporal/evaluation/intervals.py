@@ -274,8 +274,11 @@ def cut(table: Table, others: Table) -> Table:
     return common_time(table, rows, stretches, numbers)
 
 
-def disjoint(table: Table, circuit: Circuit) -> Table:
-    """The same table with at most one row for each key and point."""
+def disjoint(table: Table, circuit: Circuit, *, needs_all: bool = False) -> Table:
+    """The same table with at most one row for each key and point.
+
+    With `needs_all`, the rows are conditional, and that one holds only if all those at the point do.
+    """
     merged = merge(table)
     if not is_conditional(merged):
         return merged
@@ -287,8 +290,8 @@ def disjoint(table: Table, circuit: Circuit) -> Table:
         rows, numbers = stretches.memberships()
         inputs = frame([numbers.alias("segment"), open_rows[LINEAGE][rows]])
     else:
-        inputs = _through_blocks(stretches, open_rows[LINEAGE], circuit)
-    gates = circuit.any_by(inputs, ["segment"])
+        inputs = _through_blocks(stretches, open_rows[LINEAGE], circuit, needs_all)
+    gates = circuit.gates_by(inputs, ["segment"], is_and=needs_all)
     return stack([must(merged), put(take(stretches.table, gates["segment"]), gates[LINEAGE])])
 
 
@@ -299,7 +302,7 @@ def _overlap(table: Table) -> bool:
     return bool((low[order[1:]] <= high[order[:-1]]).any())
 
 
-def _through_blocks(stretches: Segments, conditions: pl.Series, circuit: Circuit) -> pl.DataFrame:
+def _through_blocks(stretches: Segments, conditions: pl.Series, circuit: Circuit, needs_all: bool) -> pl.DataFrame:
     """The lineages that cover each segment, shared through a segment tree where rows are long."""
     first, stop = pl.col("first"), pl.col("stop")
     ranges = pl.DataFrame({"first": stretches.first, "stop": stretches.stop, LINEAGE: conditions}).cast(pl.Int64)
@@ -307,7 +310,7 @@ def _through_blocks(stretches: Segments, conditions: pl.Series, circuit: Circuit
     while not ranges.is_empty():
         ends = [ranges.filter(first % 2 == 1).select(LINEAGE, block=first)]
         ends.append(ranges.filter(stop % 2 == 1).select(LINEAGE, block=stop - 1))
-        blocks = circuit.any_by(pl.concat(ends), ["block"])
+        blocks = circuit.gates_by(pl.concat(ends), ["block"], is_and=needs_all)
         firsts = blocks["block"].to_numpy() * size
         rows, numbers = spread(firsts, firsts + size, "A condition")
         inputs.append(pl.DataFrame({"segment": numbers, LINEAGE: blocks[LINEAGE].to_numpy()[rows]}))

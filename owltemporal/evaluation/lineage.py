@@ -10,6 +10,7 @@ that never holds is left out. A cycle of gates stands for its least fixpoint.
 
 from collections import defaultdict
 from collections.abc import Iterable, Sequence
+from functools import reduce
 from itertools import groupby, product
 
 import numpy as np
@@ -88,13 +89,14 @@ class Circuit:
         found = pairs.join(needed, on=["a", "b"], how="left", maintain_order="left")
         return found.select(pl.coalesce("gate", pl.when(a == TRUE).then(b).otherwise(a))).to_series()
 
-    def any_by(self, rows: pl.DataFrame, keys: Sequence[str]) -> pl.DataFrame:
-        """One row for each value of `keys`, with the disjunction of its lineages, none of which is TRUE."""
+    def gates_by(self, rows: pl.DataFrame, keys: Sequence[str], *, is_and: bool = False) -> pl.DataFrame:
+        """One row for each value of `keys`, with the disjunction or conjunction of its lineages. None is TRUE."""
         groups = rows.group_by(keys).agg(pl.col(LINEAGE).unique())
         is_single = pl.col(LINEAGE).list.len() == 1
         several = groups.filter(~is_single)
         gates = self.reserve(several.height)
-        self._or_edges.append(pl.DataFrame({"gate": gates, "input": several[LINEAGE]}).explode("input"))
+        edges = self._and_edges if is_and else self._or_edges
+        edges.append(pl.DataFrame({"gate": gates, "input": several[LINEAGE]}).explode("input"))
         single = groups.filter(is_single).with_columns(pl.col(LINEAGE).list.first())
         return pl.concat([single, several.with_columns(gates.alias(LINEAGE))])
 
@@ -165,14 +167,18 @@ class Gates:
                 for gate in cycle:
                     options = list(map(of, self.inputs[gate]))
                     if gate in self.conjunctions:
-                        check_supports(len(options[0]) * len(options[1]))
-                        options = [[first | second for first, second in product(*options)]]
+                        options = [reduce(_together, options)]
                     check_supports(total + sum(map(len, options)))
                     minimal = minimal_sets(support for option in options for support in option)
                     if set(minimal) != set(of(gate)):
                         total += sum(1 + len(support) // 4 for support in minimal)  # long ones weigh more
                         found[gate], is_changing = minimal, len(cycle) > 1
         return {root: of(root) for root in roots}
+
+
+def _together(first: list[Support], second: list[Support]) -> list[Support]:
+    check_supports(len(first) * len(second))
+    return [one | other for one, other in product(first, second)]
 
 
 def cone(edges: pl.DataFrame, roots: Integers) -> pl.DataFrame:

@@ -149,6 +149,25 @@ def looked_at(asked: Table, ranges: Sequence[Range], timeline: Timeline) -> Tabl
     return merge(rows)
 
 
+def over_range(rows: Table, range_: Range, timeline: Timeline) -> Table:
+    """Each row at every point of the timeline that is in the range from one of its own points."""
+    whole = Span(0, timeline.size - 1)
+    if not timeline.dated:
+        return rows.clear() if range_.window.low else rows
+    reach, is_past = reach_of(range_, whole, [], timeline), range_.direction is Direction.PAST
+    if isinstance(reach.window, Offsets) and reach.window.low > reach.window.high:
+        return rows.clear()
+    seen = reach.seen_from(mirror(rows) if is_past else rows)
+    if isinstance(reach.window, OffsetTable):  # between the ranges of two neighbours, there may be points in neither
+        ranges = _ranges(reach.window).filter(pl.col("low") <= pl.col("high"))
+        reached = merge(
+            ranges.select(pl.col("low").alias(START), pl.col("high").clip(None, FOREVER).alias(END), CERTAIN)
+        )
+        places, runs = overlaps(seen, reached, [])
+        seen = common_time(seen, places, reached, runs)
+    return clip(mirror(seen) if is_past else seen, whole)
+
+
 def operand_span(range_: Range, span: Span, timeline: Timeline, *, from_present: bool) -> Span:
     """Points that include all that an operator looks at, when it is asked within `span`."""
     if span.first > span.last:

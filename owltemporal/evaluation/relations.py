@@ -6,13 +6,13 @@ run to their least fixpoint. The columns of a predicate's table are named after 
 """
 
 from collections.abc import Callable, Collection, Hashable, Iterable, Mapping, Sequence
-from functools import cache, cached_property
+from functools import cached_property, partial
 from typing import NamedTuple
 
 import polars as pl
 from pyoxigraph import Literal
 
-from owltemporal.core.algorithms import strongly_connected_components
+from owltemporal.core.algorithms import reachable, strongly_connected_components
 from owltemporal.core.deadline import check_time
 from owltemporal.core.frames import frame
 from owltemporal.core.namespaces import RDF
@@ -22,12 +22,14 @@ from owltemporal.evaluation.axis import END, START, distinct_values, is_among
 from owltemporal.evaluation.dependencies import Dependencies, Source
 from owltemporal.evaluation.fixpoints import conditional_fixpoint, least_fixpoint, transitive_closure
 from owltemporal.evaluation.intervals import (
+    ALL_TIME,
+    Span,
     Table,
     as_certain,
+    clip,
     distinct,
     empty,
     is_conditional,
-    keys_of,
     merge,
     rows_where,
     stack,
@@ -44,10 +46,12 @@ from owltemporal.evaluation.joins import (
     restrict,
 )
 from owltemporal.evaluation.lineage import LINEAGE, Circuit
+from owltemporal.evaluation.recursion import Rounds
 from owltemporal.evaluation.worklist import Tables, Worklist
 from owltemporal.reasoning.component_reasoning import Shortfall
 from owltemporal.reasoning.reasoner import Reasoner
 from owltemporal.reasoning.rules import THING, Argument, AtLeast, Atom, Kind, Predicate, Rule, X, Y, Z
+from owltemporal.reasoning.stated_rules import has_body
 
 
 class Aliases:
@@ -120,6 +124,9 @@ class _Tables:
             self._own[predicate] = kept.table
         return self._own[predicate]
 
+    def has(self, predicate: Predicate) -> bool:
+        return self.get(predicate, is_all_wanted=False) is not None
+
     def keep(self, predicate: Predicate, table: Table) -> None:
         self._own[predicate] = table
         if predicate not in self._reasoner.program.temporary:
@@ -139,6 +146,7 @@ class Relations:
         self._tables = _Tables(("whole", self._uses_components), view, reasoner, self.circuit)
         # The results of each predicate's joining rules.
         self._derived = _Tables(("derived", self._uses_components), view, reasoner, self.circuit)
+        self._parts: dict[tuple[Predicate, Span], Table] = {}  # of the tables that were asked only `within` a span
         self._sideways_depth = 0
 
     @cached_property
@@ -159,12 +167,51 @@ class Relations:
             self._tables.keep(predicate, table)
         return table
 
-    def answers(self, predicate: Predicate, sideways: SidewaysBindings) -> Table:
-        """As `table`, but where a literal is stated, no other literal of the same value is derived beside it."""
+    def within(self, predicate: Predicate, sideways: SidewaysBindings, span: Span) -> Table:
+        """As `table`, but perhaps only within the span. So a name costs no more than the body of its RULE."""
+        is_short = 2 * (span.last - span.first) < self.facts.dataset.timeline.size - 1
+        if not is_short or self._sideways_depth >= _MAX_SIDEWAYS_DEPTH:
+            return self.table(predicate, sideways)
+        if not self.dependencies.rests_on_stated_rules(predicate) or self._tables.has(predicate):
+            return self.table(predicate, sideways)
+        if (table := self._parts.get((predicate, span))) is not None:
+            return restrict(table, sideways)
+        self._sideways_depth += 1
+        try:
+            sources = self.dependencies.sources(predicate)
+            table = self._assemble(
+                predicate, [(s, self._own_within(s, _sideways_for(s, sideways), span)) for s in sources]
+            )
+        finally:
+            self._sideways_depth -= 1
+        if not sideways:
+            self._parts[predicate, span] = table
+        return table
+
+    def _own_within(self, source: Source, sideways: SidewaysBindings, span: Span) -> Table:
+        predicate, rules = source.predicate, self.dependencies.joining_rules(source.predicate)
+        if source.is_lasting:
+            return self._own(source, sideways)
+        is_direct = self.dependencies.is_derived(source) and all(r.operator is None or has_body(r) for r in rules)
+        if not is_direct or self._derived.has(predicate) or self._is_recursive(predicate):
+            return clip(self._own(source, sideways), span)
+
+        def lookup(read: Predicate, known: SidewaysBindings) -> Table:
+            return clip(self.within(read, known, span), span)
+
+        derived = (self._apply(rule, [(atom, lookup) for atom in rule.body], sideways, span) for rule in rules)
+        return clip(stack([self._stated(predicate, sideways), *derived]), span)
+
+    def _is_recursive(self, predicate: Predicate) -> bool:
+        inputs = self.dependencies.derived_inputs
+        return predicate in reachable(inputs(predicate), inputs)
+
+    def answers(self, predicate: Predicate, sideways: SidewaysBindings, span: Span = ALL_TIME) -> Table:
+        """As `within`, but where a literal is stated, no other literal of the same value is derived beside it."""
         heads = (rule.head for rule in self.dependencies.rules_below([predicate])) if predicate.arity == 2 else ()
         derived = {term for head in heads for term in head.constants if isinstance(term, Literal)}
         if not derived:
-            return self.table(predicate, sideways)
+            return self.within(predicate, sideways, span)
         subjects = {place: codes for place, codes in sideways.items() if place == "0"}
         table, sources = self.table(predicate, subjects), self.dependencies.sources(predicate)
         stated = self._assemble(
@@ -178,16 +225,16 @@ class Relations:
         alone = anti_join(with_values(table.filter(is_in_axiom)), with_values(stated).drop("1"), self.circuit)
         return restrict(merge(stack([table.filter(~is_in_axiom), stated, alone.drop("value")])), sideways)
 
-    def unmerged_answers(self, predicate: Predicate, sideways: SidewaysBindings) -> Table:
-        """As `answers`, for a caller that will merge them. A large table that is only stated is not merged first."""
+    def unmerged(self, predicate: Predicate) -> Table | None:
+        """The rows of a large predicate that is only stated, for a caller that will merge them; else None."""
         sources = self.dependencies.sources(predicate)
-        if not sideways and self._tables.get(predicate) is None and len(sources) == 1:
+        if self._tables.get(predicate) is None and len(sources) == 1:
             (source,) = sources
             is_plain = source.places == (0, 1) and not (source.is_lasting or source.may_lead_with_literal)
             is_plain = is_plain and not self.dependencies.is_derived(source)
             if is_plain and (rows := self._stated(source.predicate, {})).height > _MOST_MERGED_IN_VAIN:
                 return rows
-        return self.answers(predicate, sideways)
+        return None
 
     def matches(self, body: Sequence[Atom], wanted: Sequence[str], sideways: SidewaysBindings | None = None) -> Table:
         lookups = [(atom, self.table) for atom in body]
@@ -292,7 +339,8 @@ class Relations:
 
     def _sideways_through_recursion(self, members: Sequence[Predicate], sideways: SidewaysBindings) -> SidewaysBindings:
         """The known terms for the places whose term a recursive rule hands on unchanged."""
-        if len(members) > 1 or any(rule.operator for rule in self.dependencies.joining_rules(members[0])):
+        operators = [rule for rule in self.dependencies.joining_rules(members[0]) if rule.operator]
+        if len(members) > 1 or not all(map(has_body, operators)) or (operators and self._is_recursive(members[0])):
             return {}
         lasting = dict(sideways)
         for rule in self.dependencies.joining_rules(members[0]):
@@ -343,40 +391,22 @@ class Relations:
         sideways: SidewaysBindings,
     ) -> Tables:
         """The results of recursive rules. A body predicate has its `given` rows and its `recursive` sources."""
-        members = list(dict.fromkeys(rule.head.predicate for rule in rules))
-
-        def step(total: Tables, new: Tables | None, view: Callable[[Table], Table]) -> Tables:
-            def part(tables: Tables, predicate: Predicate) -> Table:
-                return self._assemble(predicate, [(s, tables[s.predicate]) for s in recursive[predicate]])
-
-            whole = cache(lambda predicate: stack([view(given[predicate]), part(total, predicate)]))
-            recent = cache(lambda predicate: part(new or {}, predicate))
-            results = {member: [empty(place_columns(member.arity))] for member in members}
-            for rule in rules:
-                body: list[tuple[Atom, Lookup]] = [(a, lambda p, h: restrict(whole(p), h)) for a in rule.body]
-                if rule.operator is not None and new is not None:
-                    # An operator needs all that is known of an individual, but only of those with news.
-                    news = [recent(atom.predicate) for atom in rule.body if recursive[atom.predicate]]
-                    if not news:
-                        continue
-                    changed = pl.concat([rows[column].alias("0") for rows in news for column in keys_of(rows)])
-                    results[rule.head.predicate].append(self._apply(rule, body, {"0": changed.unique()}))
-                    continue
-                variants = [body] if new is None else [
-                    [(atom, lambda p, h: restrict(recent(p), h)), *body[:place], *body[place + 1 :]]
-                    for place, atom in enumerate(rule.body)
-                    if any(not new[source.predicate].is_empty() for source in recursive[atom.predicate])
-                ]  # fmt: skip
-                results[rule.head.predicate] += [self._apply(rule, variant, sideways) for variant in variants]
-            return {member: stack(tables) for member, tables in results.items()}
-
+        growing = {predicate for predicate, sources in recursive.items() if sources}
+        bodies = {rule: rule.operator.in_recursion(self, growing) for rule in rules if has_body(rule)}
+        rounds = Rounds(rules, given, recursive, sideways, bodies, self._apply, self._assemble)
         worklist = Worklist(rules, given, recursive, self.terms) if Worklist.suits(rules, recursive) else None
+        leap = partial(rounds.leap, size=self.facts.dataset.timeline.size) if bodies else None
         if any(map(is_conditional, given.values())):
-            return conditional_fixpoint(members, step, self.circuit, worklist)
-        return least_fixpoint(members, step, lambda table: table, worklist)
+            return conditional_fixpoint(rounds.members, rounds.step, self.circuit, worklist, leap)
+        return least_fixpoint(rounds.members, rounds.step, lambda table: table, worklist, leap)
 
-    def _apply(self, rule: Rule, body: Sequence[tuple[Atom, Lookup]], sideways: SidewaysBindings) -> Table:
-        """The rows that one rule gives its head."""
+    def _apply(
+        self, rule: Rule, body: Sequence[tuple[Atom, Lookup]], sideways: SidewaysBindings, span: Span = ALL_TIME
+    ) -> Table:
+        """The rows that one rule gives its head, at least within the span."""
+        if has_body(rule):
+            rows: Table = rule.operator.rows(self, self.within, sideways, span)
+            return rows
         if isinstance(rule.operator, AtLeast):
             edges = match_body(body, (X, Y), {X: sideways["0"]} if sideways else {}, self.terms, self.circuit)
             return instantiate(at_least(edges, rule.operator.values, self.terms, self.circuit), rule.head, self.terms)

@@ -30,7 +30,6 @@ from owltemporal.evaluation.intervals import (
     merge,
     moved,
     must,
-    negated,
     rows_where,
     stack,
     subtract,
@@ -65,11 +64,11 @@ def always(table: Table, reach: Reach, circuit: Circuit) -> Table:
 def _always(table: Table, reach: Reach, circuit: Circuit) -> Table:
     if not is_conditional(table):
         return _certain_always(table, reach)
-    # Where it may hold, it holds unless a conditional stretch in the range fails.
+    # Where it may hold, it holds if all the conditional stretches in the range do.
     settled = disjoint(table, circuit)
     possible = _certain_always(may(settled), reach)
-    threats = disjoint(reach.seeing(negated(conditional_rows(settled))), circuit)
-    return stack([subtract(possible, threats), overlaps_of(negated(threats), possible)])
+    conditions = disjoint(reach.seeing(conditional_rows(settled)), circuit, needs_all=True)
+    return stack([subtract(possible, conditions), overlaps_of(conditions, possible)])
 
 
 def _certain_always(table: Table, reach: Reach) -> Table:

@@ -7,13 +7,14 @@ axiom or expression.
 
 from __future__ import annotations
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from enum import Enum
 
-from pyoxigraph import BlankNode, Literal, NamedNode
+from pyoxigraph import BlankNode, Literal, NamedNode, Variable
 
 from owltemporal.core.lazy_dataclass import dataclass
-from owltemporal.core.namespaces import OT, OWL
+from owltemporal.core.namespaces import OT, OWL, RDF, RDFS
+from owltemporal.sparql import algebra as a
 
 Individual = NamedNode | BlankNode
 
@@ -290,16 +291,124 @@ class NegativeAssertion:
     value: Individual | Literal
 
 
-RuleAtom = tuple[NamedNode, tuple[str | NamedNode | Literal, ...]]  # a class or a property; a string is a variable
-
-
 @dataclass(frozen=True, slots=True)
-class SafeRule:
-    """The class and property atoms of a SWRL rule, whose variables stand for named things and literals."""
+class Rule:
+    """Wherever the body has a row, the head holds. With no head it is a NEVER, and a row is a contradiction.
 
-    body: tuple[RuleAtom, ...]
-    head: tuple[RuleAtom, ...]
-    is_whole: bool  # whether it has no other atoms, such as built-ins
+    A SWRL rule has the `swrl` text that it is shown by. Its class expressions and data ranges stand in it by private
+    names, which its `definitions` give. A data range is named together with the property whose values it limits.
+    """
+
+    body: a.Pattern
+    head: tuple[a.Conclusion, ...]
+    place: str = ""  # where it is written
+    swrl: str = ""
+    definitions: tuple[tuple[NamedNode, Class | Range], ...] = ()
+
+    @property
+    def is_swrl(self) -> bool:
+        return bool(self.swrl)
+
+    @property
+    def head_triples(self) -> list[a.Triple]:
+        return [triple for conclusion in self.head for triple in conclusion.triples]
+
+    @property
+    def head_variables(self) -> tuple[Variable, ...]:
+        return a.mentioned(a.Basic(tuple(self.head_triples)))
+
+    @property
+    def computed_variables(self) -> list[Variable]:
+        """The variables of the head whose values may come from an expression."""
+        assigned: list[tuple[Variable | None, a.Expression]] = []
+        for node in a.walk(self.body):
+            if isinstance(node, a.Bind):
+                assigned.append((node.variable, node.expression))
+            elif isinstance(node, a.Select):
+                assigned += [(item.variable, item.expression) for item in node.projection or ()]
+        computed = {name for name, value in assigned if isinstance(value, a.Call)}
+        while copies := {name for name, value in assigned if value in computed} - computed:
+            computed |= copies
+        return [name for name in self.head_variables if name in computed]
+
+    @property
+    def body_triples(self) -> list[a.Triple]:
+        return [node for node in a.walk(self.body) if isinstance(node, a.Triple)]
+
+    @property
+    def required_triples(self) -> list[a.Triple]:
+        """The triples of the body that stand outside all operators, and so hold at the time of each row."""
+
+        def required(pattern: a.Pattern) -> list[a.Triple]:
+            if isinstance(pattern, a.Join):
+                return [triple for part in pattern.parts for triple in required(part)]
+            if isinstance(pattern, a.Filter | a.Bind):
+                return required(pattern.pattern)
+            return list(pattern.triples) if isinstance(pattern, a.Basic) else []
+
+        return required(self.body)
+
+    @property
+    def is_plain(self) -> bool:
+        """Whether the body is just triples of named classes and properties, without blank nodes."""
+        is_flat = all(isinstance(node, a.Basic | a.Join | a.Triple) for node in a.walk(self.body))
+        return is_flat and all(map(is_atom, self.body_triples))
+
+    @property
+    def classes(self) -> list[NamedNode]:
+        """The classes that the body names."""
+        return _classes(self.body_triples)
+
+    @property
+    def properties(self) -> list[NamedNode]:
+        """The properties that the body names."""
+        return _properties(self.body_triples)
+
+    @property
+    def concluded(self) -> list[NamedNode]:
+        """The classes and properties that the head names."""
+        return [*_classes(self.head_triples), *_properties(self.head_triples)]
+
+    @property
+    def reads_any_name(self) -> bool:
+        """Whether the body may read classes and properties that it does not name, or the axioms about them."""
+        return any(
+            not isinstance(step, NamedNode) or _is_of_axioms(step) or (step == RDF.type and not _classes([triple]))
+            for triple in self.body_triples
+            for step in _steps(triple.predicate)
+        )
+
+
+def is_atom(triple: a.Triple) -> bool:
+    """Whether a triple says that named terms are in one named class or property."""
+    if isinstance(triple.subject, BlankNode) or isinstance(triple.object, BlankNode):
+        return False
+    if triple.predicate == RDF.type:
+        return isinstance(triple.object, NamedNode)
+    return isinstance(triple.predicate, NamedNode) and not _is_of_axioms(triple.predicate)
+
+
+def _is_of_axioms(name: NamedNode) -> bool:
+    return name in OWL or name in (RDFS.subClassOf, RDFS.subPropertyOf, RDFS.domain, RDFS.range)
+
+
+def _classes(triples: Iterable[a.Triple]) -> list[NamedNode]:
+    return list({t.object: None for t in triples if t.predicate == RDF.type and isinstance(t.object, NamedNode)})
+
+
+def _properties(triples: Iterable[a.Triple]) -> list[NamedNode]:
+    steps = (step for triple in triples for step in _steps(triple.predicate))
+    return list({step: None for step in steps if isinstance(step, NamedNode) and step != RDF.type})
+
+
+def _steps(path: a.Path | Variable) -> Iterator[NamedNode | Variable | a.NegatedPath]:
+    match path:
+        case a.InversePath(inner) | a.RepeatedPath(inner):
+            yield from _steps(inner)
+        case a.SequencePath(paths) | a.AlternativePath(paths):
+            yield from (step for inner in paths for step in _steps(inner))
+        case _:
+            yield path
 
 
 @dataclass(frozen=True, slots=True)
@@ -312,13 +421,12 @@ class Unread:
     text: str
     reason: str
     names: frozenset[NamedNode]
-    rule: SafeRule | None = None
 
 
 Axiom = (
     SubClass | EquivalentClasses | DisjointClasses | SubProperty | EquivalentProperties | DisjointProperties
     | Domain | Range | Characteristic | Key | Rigid | Same | Different | AssertedClass | NegativeAssertion
-    | PropertyInclusion | TimeStarts | Unread
+    | PropertyInclusion | TimeStarts | Rule | Unread
 )  # fmt: skip
 
 
@@ -401,4 +509,9 @@ def _children(node: Node) -> tuple[Node, ...]:
             return node.members
         case Key():
             return node.owner, *node.roles
+        case Rule():
+            triples = (*node.body_triples, *node.head_triples)
+            roles = (Role(name) for name in _properties(triples) if not _is_of_axioms(name) and not is_private(name))
+            classes = (name for name in _classes(triples) if not is_private(name))
+            return *classes, *roles, *(meaning for _, meaning in node.definitions)
     return ()

@@ -8,6 +8,8 @@ from pyoxigraph import BlankNode, Literal, NamedNode
 from owltemporal.core.namespaces import XSD, Prefixes
 from owltemporal.owl import axioms as ax
 from owltemporal.owl.axioms import Node
+from owltemporal.sparql.algebra import Rule
+from owltemporal.sparql.writer import write_rule
 
 _Part = Node | BlankNode | Literal
 
@@ -85,6 +87,10 @@ class _Writer:
                 return f"Type: {text(axiom.expression)}"
             case ax.NegativeAssertion():
                 return f"not ({text(axiom.subject)} {text(axiom.role)} {text(axiom.value)})"
+            case ax.Rule() if axiom.is_swrl:
+                return _STRING_OR_IRI.sub(self._shortened, axiom.swrl)
+            case ax.Rule():
+                return f"{write_rule(Rule(axiom.body, axiom.head), self._prefixes)}  # {axiom.place}"
             case ax.Unread():
                 return _STRING_OR_IRI.sub(self._shortened, axiom.text)
 

@@ -104,6 +104,7 @@ def _el_construct(node: object) -> bool:
         | ax.DataOr
         | ax.DataNot
         | ax.DisjointProperties
+        | ax.Rule
         | ax.Unread
         | ax.Temporal
         | ax.PropertyInclusion,

@@ -31,6 +31,8 @@ from owltemporal.owl.expressions import (
     read_time_flow,
 )
 from owltemporal.owl.manchester import render
+from owltemporal.owl.rules import read_rules
+from owltemporal.owl.swrl import is_enabled, read_swrl
 
 SWRL = Namespace("http://www.w3.org/2003/11/swrl#")
 _Statement = tuple[NamedNode, Term]  # a predicate and an object
@@ -75,6 +77,7 @@ def read_ontology(store: Quads, dated_graphs: Callable[[object], bool] = lambda 
         *reader.identities(dated_graphs),
         *reader.asserted_classes(),
         *reader.negative_assertions(),
+        *read_rules(triples),
         *reader.swrl_rules(),
         *read_time_flow(triples),
     ]
@@ -351,8 +354,14 @@ class _AxiomReader:
         )
 
     def swrl_rules(self) -> Iterator[ax.Axiom]:
-        """An `Unread` axiom for each SWRL rule."""
-        yield from map(self._writer.unread_rule, self._nodes((SWRL.Imp,), (SWRL.body, SWRL.head)))
+        """Each SWRL rule that is not switched off, or else an `Unread` axiom with the reason."""
+        for node in self._nodes((SWRL.Imp,), (SWRL.body, SWRL.head)):
+            if is_enabled(self._triples, node):
+                unread = self._writer.unread_rule(node)
+                try:
+                    yield read_swrl(self._triples, self._read, node, unread.text)
+                except UnreadableError as error:
+                    yield Unread(unread.text, str(error), unread.names)
 
 
 def _distinct_in_order(axioms: Iterable[ax.Axiom]) -> tuple[ax.Axiom, ...]:
@@ -374,6 +383,8 @@ def _unordered(axiom: ax.Axiom) -> object:
     match axiom:
         case ax.EquivalentProperties(first, second):
             return type(axiom), frozenset((first.name, second.name)), first.inverted == second.inverted
+        case ax.Rule():
+            return axiom.body, axiom.head
         case ax.EquivalentClasses() | ax.Same():
             return type(axiom), frozenset((axiom.first, axiom.second))
         case ax.DisjointClasses() | ax.DisjointProperties() | ax.Different():
@@ -416,31 +427,7 @@ class _UnreadWriter:
         sides = [sorted(self._atoms(v) for p, v in about if p == side) for side in (SWRL.body, SWRL.head)]
         text = f"Rule: {', '.join(sides[0])} -> {', '.join(sides[1])}"
         names = self._names([statement for statement in about if statement[0] in _TO_ATOMS])
-        return Unread(text, "SWRL rules are not supported", names, self._safe_rule(about))
-
-    def _safe_rule(self, about: Collection[_Statement]) -> ax.SafeRule | None:
-        try:
-            (body,), (head,) = (
-                [list(map(self._rule_atom, self._triples.items(value))) for p, value in about if p == side]
-                for side in (SWRL.body, SWRL.head)
-            )
-        except (UnreadableError, ValueError):
-            return None
-        return ax.SafeRule(tuple(filter(None, body)), tuple(filter(None, head)), all([*body, *head]))
-
-    def _rule_atom(self, atom: Term) -> ax.RuleAtom | None:
-        """The atom, if it is one of a named class or property."""
-        about = self._triples.about(atom)
-        names = [value for p, value in about if p in (SWRL.classPredicate, SWRL.propertyPredicate)]
-        places = (
-            [SWRL.argument1] if any(p == SWRL.classPredicate for p, _ in about) else [SWRL.argument1, SWRL.argument2]
-        )
-        terms = [value for place in places for p, value in about if p == place]
-        variables = self._triples.typed(SWRL.Variable)
-        arguments = [str(t) if t in variables else t for t in terms if t in variables or not isinstance(t, BlankNode)]
-        if len(names) != 1 or not isinstance(names[0], NamedNode) or not len(places) == len(terms) == len(arguments):
-            return None
-        return names[0], tuple(arguments)  # type: ignore[arg-type]
+        return Unread(text, "", names)
 
     def _atoms(self, head: Term) -> str:
         try:

@@ -316,6 +316,8 @@ def _outside_dl_lite(axiom: owl.Axiom) -> Iterator[str]:
             yield f"{trait.value.lower()} properties"
         case owl.Key():
             yield "a key"
+        case owl.Rule():
+            yield "a rule"
         case owl.Unread():
             yield "an axiom that cannot be read"
 

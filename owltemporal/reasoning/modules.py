@@ -70,6 +70,8 @@ class ModuleExtractor:
                 continue
             if isinstance(axiom, owl.SubProperty) and axiom.sup.name == RDF.type:
                 return Module(tuple(self._axioms))  # its facts can state any class
+            if isinstance(axiom, owl.Rule) and (axiom.reads_any_name or not all(map(owl.is_atom, axiom.head_triples))):
+                return Module(tuple(self._axioms))
             defined = definition(axiom)
             is_whole[place] = defined is None or bool(givers[defined[0]] - {place})
             if defined is None or is_whole[place]:
@@ -115,6 +117,8 @@ def _asserted_by(axiom: owl.Axiom) -> Iterable[NamedNode]:
             return (name for member in members for name in _asserted(member, False))
         case owl.DisjointProperties() | owl.NegativeAssertion():
             return ()
+        case owl.Rule(definitions=()):
+            return axiom.concluded
     return names(axiom)
 
 

@@ -51,6 +51,7 @@ from owltemporal.reasoning.rules import (
     named_class,
     named_property,
 )
+from owltemporal.reasoning.stated_rules import add_rules
 
 TOP_PROPERTIES = (OWL.topObjectProperty, OWL.topDataProperty)
 _BOTTOM_PROPERTIES = (OWL.bottomObjectProperty, OWL.bottomDataProperty)
@@ -73,6 +74,7 @@ def normalise(ontology: owl.Ontology, module: Module, program: Program, slicer: 
     for axiom in sorted(module.axioms, key=lambda axiom: not _shapes_hierarchy(axiom)):
         check_time()
         normaliser.add(axiom, is_one_way=isinstance(axiom, owl.EquivalentClasses) and axiom in module.one_way)
+    add_rules(program, (axiom for axiom in module.axioms if isinstance(axiom, owl.Rule)))
     for name in sorted({*ontology.classes, OWL.Nothing}, key=str) if TYPED in program.rules else ():
         program.read_types(name)
     program.add(CONTRADICTION.of(), [named_class(OWL.Nothing).of(X)])
@@ -196,10 +198,24 @@ class _Normaliser:
                 stated = named_property(OWL.sourceIndividual).of(node, subject_term)
                 denied = self._premise(owl.HasValue(role, value)).of(subject_term)
                 program.add(CONTRADICTION.of(), [stated, denied], origin, Scope.NAMED)
+            case owl.Rule():
+                self._define_for(axiom)
             case owl.Unread(_, reason, mentioned) if not mentioned:
                 program.omit(Omission(axiom, reason, frozenset(), frozenset(), denies=True))
             case owl.Unread(_, reason, _):
                 self._omit(reason, axiom, denies=True)
+
+    def _define_for(self, rule: owl.Rule) -> None:
+        """Give the private names of a rule their meanings. `stated_rules` adds the rule itself."""
+        for name, meaning in rule.definitions:
+            if isinstance(meaning, owl.Range):
+                body = [self._known_edge(meaning.role).of(X, Y), self._premise(meaning.range).of(Y)]
+                body = [atom for atom in body if atom.predicate != THING]
+                self._program.add(named_property(name).of(X, Y), body, (rule,), Scope.NAMED)
+            elif name in rule.concluded:
+                self._imply(named_class(name), meaning)
+            else:
+                self._imply(self._premise(meaning), name)
 
     def _omit(self, reason: str, part: object, needs: Iterable[Predicate] = (), *, denies: bool = False) -> Predicate:
         """Record that `part` of the axiom is left out, and return a class that stands for it."""

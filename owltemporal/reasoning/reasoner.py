@@ -14,12 +14,13 @@ from copy import copy
 from dataclasses import replace
 from functools import cached_property
 
-from pyoxigraph import NamedNode
+from pyoxigraph import NamedNode, Variable
 
 from owltemporal.core.algorithms import reachable
 from owltemporal.core.deadline import check_time
-from owltemporal.core.namespaces import OWL
+from owltemporal.core.namespaces import OWL, RDF
 from owltemporal.owl.axioms import Axiom, HasValue, OneOf, Ontology, walk
+from owltemporal.owl.axioms import Rule as StatedRule
 from owltemporal.reasoning.canonical_model import NULL, CanonicalModel, NullFacts
 from owltemporal.reasoning.chains import Chains
 from owltemporal.reasoning.component_reasoning import ComponentReasoning
@@ -41,6 +42,7 @@ from owltemporal.reasoning.rules import (
     named_class,
     named_property,
 )
+from owltemporal.reasoning.stated_rules import endless_rules
 
 _KEPT_MODULES = 8
 
@@ -109,6 +111,13 @@ class CompiledOntology:
     def omissions(self) -> tuple[Omission, ...]:
         """What the normal form leaves out. Preparing a goal may add more."""
         return tuple(self._normalised.program.omissions)
+
+    @property
+    def endless_rules(self) -> dict[StatedRule, Variable]:
+        """The rules that could compute new values for ever, each with the variable for those."""
+        if not any(isinstance(axiom, StatedRule) and axiom.computed_variables for axiom in self.ontology.axioms):
+            return {}
+        return dict(endless_rules(self._normalised.program))
 
     @cached_property
     def _prepared(self) -> "Reasoner":
@@ -260,6 +269,9 @@ class Reasoner:
         for node in (node for axiom in self.ontology.axioms for node in walk(axiom)):
             if isinstance(node, OneOf | HasValue):
                 found += node.individuals if isinstance(node, OneOf) else [node.value]
+            elif isinstance(node, StatedRule):
+                ends = ((t.subject,) if t.predicate == RDF.type else (t.subject, t.object) for t in node.head_triples)
+                found += [term for terms in ends for term in terms if isinstance(term, NamedNode)]
         return tuple(found)
 
     def consequences(self, atoms: Iterable[Atom]) -> NullFacts:

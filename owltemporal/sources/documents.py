@@ -34,7 +34,7 @@ STORE_LOCK = "owltemporal-store.lock"  # in format 1
 
 RDF_SUFFIXES = frozenset(
     {".ttl", ".turtle", ".n3", ".trig", ".nt", ".ntriples", ".nq", ".nquads", ".jsonld"}
-    | {".rdf", ".rdfs", ".owl", ".owx", ".ofn", ".omn"}
+    | {".rdf", ".rdfs", ".owl", ".owx", ".ofn", ".omn", ".rules"}
 )
 
 # How documents in each syntax start.
@@ -54,6 +54,10 @@ _STATEMENT = re.compile(
 )
 _TRIG = re.compile(rb"@prefix\s|@base\s|(?i:prefix\s+[\w.-]*:\s*<|base\s*<|graph\s*<)|<\w+:[^<>\s]*>|_:\w")
 _SPARQL = re.compile(rb"^[ \t]*(?:SELECT|ASK|CONSTRUCT|DESCRIBE)\s", re.IGNORECASE | re.MULTILINE)
+
+_RULES = re.compile(
+    rb"(?:\s++|#[^\r\n]*+|PREFIX\s++[^\s:]*+:\s*+<[^<>]*+>|BASE\s*+<[^<>]*+>)*+(?:RULE|NEVER)\s*\{", re.IGNORECASE
+)
 
 _OBO_CONVERSION = "robot convert --input NAME.obo --output NAME.owl"
 _HEAD_BYTES = 1 << 16
@@ -476,6 +480,11 @@ def looks_like_rdf(head: bytes) -> bool:
     if syntax is Syntax.JSON_LD:
         return re.search(rb'"@(?:context|id|graph|type)"', head) is not None
     return syntax is not Syntax.TRIG or bool(_TRIG.match(_after_comments(head)) and not _SPARQL.search(head))
+
+
+def holds_rules(document: Document, head: bytes) -> bool:
+    """Whether a document is one of rules: by its name, or else by its head, as a stream has no name."""
+    return document.suffix == ".rules" or _RULES.match(head) is not None
 
 
 def refuse_obo(name: str, head: bytes) -> None:

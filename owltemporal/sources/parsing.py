@@ -23,6 +23,7 @@ from owltemporal.sources.documents import (
     Document,
     Syntax,
     candidate_syntaxes,
+    holds_rules,
     is_line_based,
     looks_like_rdf,
     refuse_obo,
@@ -76,6 +77,10 @@ def parse_into(
     content = document.content(dialect.encoding)
     failures: list[tuple[BadSyntax, Syntax]] = []
     with reporting_read_errors(document.name):
+        if holds_rules(document, content.head):
+            from owltemporal.sources.rule_files import read_rules_into
+
+            return read_rules_into(store, document, content, graph)
         for syntax in candidate_syntaxes(content.head):
             try:
                 return _parse_as(syntax, store, document, _screened(syntax, content, document.name, dialect), graph)

@@ -69,7 +69,7 @@ TEMPORAL_PROPERTIES = tuple(
     )
 )
 # With none of these, what holds at one time point follows from the facts of that point alone.
-ACROSS_TIME = (OT.rigid, OT.lasts, *TEMPORAL_PROPERTIES)
+ACROSS_TIME = (OT.rigid, OT.lasts, OT.rule, *TEMPORAL_PROPERTIES)
 
 
 def read_time_property(name: object, prefixes: Mapping[str, str]) -> NamedNode:

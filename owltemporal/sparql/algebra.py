@@ -330,6 +330,25 @@ class Query:
     undeclared_prefixes: tuple[str, ...] = field(default=(), compare=False)  # used, and left to the sources to declare
 
 
+# Rules
+
+
+@dataclass(frozen=True, slots=True)
+class Conclusion:
+    """Triples in the head of a rule. They hold at every point that the `ranges` reach, one after the other."""
+
+    triples: tuple[Triple, ...]
+    ranges: tuple[Range, ...] = ()
+
+
+@dataclass(frozen=True, slots=True)
+class Rule:
+    """`RULE {head} WHERE {body}`; or, with no head, `NEVER {body}`."""
+
+    body: Pattern
+    head: tuple[Conclusion, ...]
+
+
 # Traversal
 
 Node = Pattern | Expression | Triple

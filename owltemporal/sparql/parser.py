@@ -1,4 +1,4 @@
-"""Query text to algebra. `parse_query` is the way in.
+"""Text to algebra. `parse_query` and `parse_rules` are the ways in.
 
 The text is cut into tokens here, Lark parses them by `grammar.lark`, and the builders in `patterns` and `triples`
 turn the parse tree into algebra. Section numbers are those of SPARQL 1.1 Query.
@@ -25,10 +25,12 @@ from lark import Token, UnexpectedToken
 
 from owltemporal.core.calendar import Duration
 from owltemporal.core.files import write_whole
+from owltemporal.core.namespaces import STANDARD_PREFIXES
 from owltemporal.errors import LimitError
 from owltemporal.sparql import algebra, syntax
 from owltemporal.sparql.algebra import in_scope
 from owltemporal.sparql.patterns import PatternBuilder
+from owltemporal.sparql.rules import WrittenRule, build_rule
 from owltemporal.sparql.syntax import (
     AGGREGATES,
     ARITIES,
@@ -103,6 +105,40 @@ def parse_query(
     return replace(query, undeclared_prefixes=terms.undeclared_prefixes)
 
 
+def parse_rules(text: str, source: str) -> tuple[list[WrittenRule], dict[str, str]]:
+    """The rules in a text, and the prefixes that it declares. It raises what `parse_query` does."""
+    rules, declared = [], {}
+    with reporting_mistakes(text, source) as text:
+        tree, labels = parse_tree(text, "rules")
+        terms = TermBuilder(STANDARD_PREFIXES, None, labels)
+        line, counted_to = 1, 0
+        for node in tree.children:
+            if node.data == "base":
+                terms.declare_base(*node.children)
+            elif node.data == "prefix":
+                terms.declare_prefix(*node.children)
+                declared[node.children[0][:-1]] = terms.prefixes[node.children[0][:-1]]
+            else:
+                rule, start = build_rule(node, terms), node.children[0].start_pos
+                line, counted_to = line + len(re.findall(r"\r\n?|\n", text[counted_to:start])), start
+                used = {token.partition(":")[0] for token in syntax.tokens(node) if token.type == "PREFIXED_NAME"}
+                prologue = [f"BASE <{terms.base}>"] if terms.base else []
+                prologue += [f"PREFIX {name}: <{terms.prefixes[name]}>" for name in sorted(used)]
+                own = text[start : _end_of_groups(text, start, 2 if rule.head else 1)]
+                rules.append(WrittenRule(rule, line, tuple(prologue), own))
+    return rules, declared
+
+
+def _end_of_groups(text: str, start: int, count: int) -> int:
+    """The place just after so many groups in braces, from `start` on."""
+    depth = 0
+    for match in _TOKEN.finditer(text, start):
+        depth += (match[0] == "{") - (match[0] == "}")
+        if match[0] == "}" and not depth and not (count := count - 1):
+            return match.end()
+    return len(text)
+
+
 @contextmanager
 def reporting_mistakes(text: str, source: str | None = None) -> Iterator[str]:
     """Gives the text ready for parsing, and turns the block's mistakes into errors that point into it."""
@@ -121,7 +157,7 @@ def reporting_mistakes(text: str, source: str | None = None) -> Iterator[str]:
 
 
 def parse_tree(text: str, start: str = "start") -> tuple[Branch, set[str]]:
-    """The parse tree, and the labels of the blank nodes in it. `start` is "update" for an update."""
+    """The parse tree, and the labels of the blank nodes in it. `start` is "update" or "rules" for those."""
     if not text.isascii() and (surrogate := re.search(r"[\ud800-\udfff]", text)):
         place = Token("UNKNOWN", surrogate[0], surrogate.start())
         raise Mistake("this is not a Unicode character", place, "Save the query as UTF-8.")
@@ -283,7 +319,7 @@ def load_parser(folder: Path | None, start: str = "start") -> lark.Lark:
     """Load the tables from `folder`, or build them and try to leave them there."""
     names = ["grammar.lark", "update.lark"] if start == "update" else ["grammar.lark"]
     grammar = "".join(files("owltemporal.sparql").joinpath(name).read_text(encoding="utf-8") for name in names)
-    key = hashlib.sha256(f"{lark.__version__} {sys.version_info[:2]} {grammar}".encode()).hexdigest()
+    key = hashlib.sha256(f"{lark.__version__} {sys.version_info[:2]} {start} {grammar}".encode()).hexdigest()
     path = None if folder is None else folder / f"grammar-{key[:24]}.pickle"
     if path is not None and (saved := _read_tables(path)) is not None:
         return lark.Lark.load(io.BytesIO(saved))

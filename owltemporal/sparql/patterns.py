@@ -97,10 +97,10 @@ class PatternBuilder:
                 joined.append(scope.add(algebra.Basic(tuple(basic.triples))))
                 basic = None
             if element.data == "optional":
-                right, condition = self._group_and_filter(children[0])
+                right, condition = self._group_and_filter(children[-1])
                 joined = [algebra.LeftJoin(_join(joined), scope.add(right), condition)]
             elif element.data == "minus":
-                joined = [algebra.Minus(_join(joined), self.group(children[0]))]
+                joined = [algebra.Minus(_join(joined), self.group(children[-1]))]
             elif element.data == "bind":
                 variable = self._terms.variable(children[1])
                 if not scope.introduce(variable):

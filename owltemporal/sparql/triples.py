@@ -292,7 +292,7 @@ class ExpressionBuilder:
             case "exists":
                 return algebra.Exists(self._group(children[0]))
             case "not_exists":
-                return algebra.Call("!", (algebra.Exists(self._group(children[0])),))
+                return algebra.Call("!", (algebra.Exists(self._group(children[-1])),))
             case "built_in":
                 _check_arguments(children[0], children[1].children)
                 return algebra.Call(children[0].upper(), tuple(map(self.build, children[1].children)))

@@ -20,6 +20,7 @@ _KEYWORDS = {
     algebra.Until: ("UNTIL", "SINCE"),
 }
 _PREFIX = re.compile(r"([A-Za-z]([\w.-]*[\w-])?)?:", re.ASCII)
+_STRING_OR_LAST_DOT = re.compile(r'("(?:[^"\\]|\\.)*")| \.(?= (?:[}{]|[A-Z]+[ (]))')
 # The operators that apply to all that stands before them in their group.
 _POSTFIX = (algebra.LeftJoin, algebra.Minus, algebra.Bind)
 
@@ -38,6 +39,22 @@ def write_query(query: algebra.Query, prefixes: Prefixes | None = None, implied:
 def write_pattern(pattern: algebra.Pattern, prefixes: Prefixes | None = None) -> str:
     """The pattern as a group, braces included."""
     return _Writer(prefixes).group(pattern)
+
+
+def write_rule(rule: algebra.Rule, prefixes: Prefixes | None = None) -> str:
+    """The rule on one line."""
+
+    def concluded(conclusion: algebra.Conclusion) -> algebra.Pattern:
+        pattern: algebra.Pattern = algebra.Basic(conclusion.triples)
+        for range_ in reversed(conclusion.ranges):
+            is_step = range_.window == algebra.Window(1, 1)
+            pattern = algebra.Step(range_.direction, pattern) if is_step else algebra.Always(range_, pattern)
+        return pattern
+
+    head, body = (write_pattern(p, prefixes) for p in (algebra.Join(tuple(map(concluded, rule.head))), rule.body))
+    text = f"RULE {head} WHERE {body}" if rule.head else f"NEVER {body}"
+    text = " ".join(line.strip() for line in text.split("\n"))
+    return _STRING_OR_LAST_DOT.sub(lambda match: match[1] or "", text)
 
 
 def write_expression(expression: algebra.Expression, prefixes: Prefixes | None = None) -> str:

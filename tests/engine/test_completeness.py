@@ -98,7 +98,9 @@ def test_a_swrl_rule_counts_in_the_model_and_in_proofs():
     """
     assert_complete(load(rule.format("")), METAL, ["tap"])
     built_in = "[ swrl:builtin :test ; swrl:arguments ( :y ) ]"
-    assert_incomplete(load(rule.format(built_in)), METAL, "No model")
+    assert_incomplete(load(rule.format(built_in)), METAL, "not supported")
+    heavy = rule.replace(":Metal", ":Heavy").format("[ swrl:classPredicate :Metal ; swrl:argument1 :x ]")
+    assert_complete(load(PARTS + TAP + heavy), "SELECT ?x { ?x a :Heavy }", ["tap"])
 
 
 def test_neighbourhoods_of_one_shape_are_searched_once(monkeypatch):

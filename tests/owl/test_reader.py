@@ -155,8 +155,8 @@ def test_data_ranges_are_told_by_their_form(range_and_more, expected):
         ("[] owl:sourceIndividual :a ; owl:assertionProperty :p", "owl:targetValue", "p"),
         (
             "[] a swrl:Imp ; swrl:body ([ swrl:classPredicate :A ; swrl:argument1 :x ]) ; swrl:head (:atom) ."
-            ":atom swrl:propertyPredicate :p ; swrl:argument1 :x ; swrl:argument2 :a",
-            "SWRL",
+            ":atom swrl:propertyPredicate :p ; swrl:argument1 :x ; swrl:argument2 :y . :y a swrl:Variable",
+            "variable ?y, which its body does not bind",
             "A p",
         ),
     ],

@@ -1,7 +1,8 @@
 """The canonical model of a set of facts, with real anonymous individuals, cut off at a fixed depth.
 
 All times share one domain. Axioms cannot tell times apart, so points at which the same triples are stated
-share one world. One point before the data and one after it therefore stand for all the others out there.
+share one world, unless there are rules. One point before the data and one after it therefore stand for all the
+others out there.
 """
 
 from collections import defaultdict
@@ -95,7 +96,9 @@ class Model:
             point: frozenset(fact.triple for fact in facts if fact.holds_at(point))
             for point in range(-1, kb.clock.last + 2)
         }
-        self.worlds = {triples: World(self, triples) for triples in self.snapshots.values()}
+        self.rules = [axiom for axiom in kb.axioms if hasattr(axiom, "apply")]
+        self.keys = {point: point if self.rules else triples for point, triples in self.snapshots.items()}
+        self.worlds = {self.keys[point]: World(self, triples) for point, triples in self.snapshots.items()}
         self.saturate()
         while any(world.create_successors() for world in self.worlds.values()):
             if len(self.individuals) > MOST_INDIVIDUALS:
@@ -103,7 +106,7 @@ class Model:
             self.saturate()
 
     def world(self, point):
-        return self.worlds[self.snapshots[max(-1, min(point, self.kb.clock.last + 1))]]
+        return self.worlds[self.keys[max(-1, min(point, self.kb.clock.last + 1))]]
 
     def equate(self, pairs):
         self.equal |= {(x, y) for x, y in pairs if x != y}
@@ -116,6 +119,8 @@ class Model:
                     axiom.enforce(world)
             if self.equal:
                 self.merge()
+            for rule in self.rules:
+                rule.apply(self)
 
     def merge(self):
         """Things that are equal at one time are one thing at all times. Two names are never one thing."""

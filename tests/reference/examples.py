@@ -10,6 +10,7 @@ from tests.reference.queries import answers
 from tests.reference.random_knowledge import Vocabulary, random_knowledge_base
 from tests.reference.random_queries import QueryMaker
 from tests.reference.repairing import consistent, repairs
+from tests.reference.rules import with_random_rules
 
 MOST_REPAIRS = 12
 KNOWLEDGE_BASES_TO_PICK_FROM = 2
@@ -26,6 +27,7 @@ class Family:
     priorities: tuple = (0,)
     with_lasts: bool = False
     with_gaps: bool = False
+    with_rules: bool = False
 
 
 FAMILIES = {
@@ -37,6 +39,7 @@ FAMILIES = {
     "gaps": Family(calendar_share=0.3, with_gaps=True),
     "priorities": Family(conflict_share=1, priorities=(0, 0, 1, 2)),
     "lasting": Family(calendar_share=0.4, priorities=(0, 0, 0, 1), with_lasts=True),
+    "rules": Family(calendar_share=0.3, value_share=1, priorities=(0, 0, 0, 1), with_rules=True),
 }
 
 
@@ -52,6 +55,8 @@ def random_example(rng, family):
         kb = random_knowledge_base(words, calendar, family.priorities, with_dispute, family.with_gaps)
         if family.with_lasts:
             kb = with_random_lasts(kb, words)
+        if family.with_rules:
+            kb = with_random_rules(kb, words)
         with suppress(TooLargeError):
             if consistent(kb, ()) and consistent(kb) != wants_conflict and len(repairs(kb)) <= MOST_REPAIRS:
                 makers = [QueryMaker(words, kb.timeline, family.with_sparql) for _ in range(QUERIES_TO_PICK_FROM)]

@@ -125,7 +125,7 @@ def decided(overlay: Overlay, question: Question, suspected: Incompleteness) -> 
     if not suspected.omitted or question.position is None or overlay.dataset.source.has_costly_scans:
         return query, suspected
     omitted = {text for text, _ in suspected.omitted}
-    unread = (axiom for axiom in state.ontology.axioms if isinstance(axiom, Unread) and axiom.rule is None)
+    unread = (axiom for axiom in state.ontology.axioms if isinstance(axiom, Unread))
     # Past a limit, the rules may have given this query less than they give its goals.
     if any(state.render(axiom) in omitted for axiom in unread) or overlay.reasoner.components.shortfalls():
         return query, suspected

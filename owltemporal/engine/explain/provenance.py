@@ -152,7 +152,9 @@ def axioms_for_entailment(dependencies: Dependencies, decision: Decision, facts:
 
     def is_enough(axioms: list[Axiom]) -> bool:
         check_time()
-        weaker = Dependencies(Reasoner(replace(ontology, axioms=(*fixed, *axioms))), dependencies.facts)
+        weaker = Dependencies(
+            Reasoner(replace(ontology, axioms=(*fixed, *axioms))), dependencies.facts, dependencies.plan
+        )
         relations = Relations(weaker, FactView(lambda stated: every_fact(stated.join(facts, on=FACT, how="semi"))))
         try:
             return subtract(

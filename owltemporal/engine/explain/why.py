@@ -19,6 +19,7 @@ from owltemporal.core.algorithms import reachable, strongly_connected_components
 from owltemporal.core.deadline import check_time
 from owltemporal.core.terms import parse_terms, plain_text
 from owltemporal.core.timeline import FOREVER
+from owltemporal.engine.axioms_by_trial import axioms_for_atoms
 from owltemporal.engine.conflict_table import conflict_table
 from owltemporal.engine.derivations import Derivations, Fact
 from owltemporal.engine.explain.contests import contests_of
@@ -180,6 +181,12 @@ class Justifier:
         for atom, span in self._evaluator.atoms(gate for reason in reasons for gate in reason.gates):
             known = atoms.get(atom, span)
             atoms[atom] = Span(min(known.first, span.first), max(known.last, span.last))
+        dependencies = self._overlay.dependencies
+        ruled = {atom: atoms.pop(atom) for atom in list(atoms) if dependencies.rests_on_stated_rules(atom.predicate)}
+        if ruled:
+            axioms.update(
+                dict.fromkeys(map(self._overlay.render, axioms_for_atoms(dependencies, ruled, _parsed(present))))
+            )
         sample = _distinct_snapshots(present)
         # Where a fact begins or ends, another derivation can take over.
         edges = [point for fact in sample for point in (fact.start - 1, fact.end + 1)]

@@ -56,6 +56,7 @@ from owltemporal.owl.lasting import Lasts
 from owltemporal.planning import plan as p
 from owltemporal.reasoning.reasoner import CompiledOntology, Reasoner
 from owltemporal.reasoning.rules import THING, Kind, Predicate
+from owltemporal.reasoning.stated_rules import has_body
 from owltemporal.sources.ranking import Ranking
 from owltemporal.sparql import algebra as a
 from owltemporal.sparql.algebra import walk
@@ -154,6 +155,8 @@ def _pointwise_reads(overlay: Overlay, plan: p.Plan) -> list[Predicate] | None:
     rules = dependencies.rules_below(goals)
     read = list(dict.fromkeys([*goals, *(atom.predicate for rule in rules for atom in rule.body)]))
     # An individual that is named at any time is a thing at all times.
+    if any(map(has_body, rules)):
+        return None
     if program.constraints or THING in read or any(predicate.kind is Kind.OTHER_EDGES for predicate in read):
         return None
     # A rigid name does no harm while it rests on timeless facts alone.

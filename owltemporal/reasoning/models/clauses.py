@@ -16,7 +16,7 @@ from dataclasses import dataclass
 from itertools import combinations
 from typing import Any, NamedTuple
 
-from pyoxigraph import Literal, NamedNode
+from pyoxigraph import Literal, NamedNode, Variable
 
 from owltemporal.core.namespaces import OWL, RDF, RDFS
 from owltemporal.errors import UnsupportedError
@@ -36,6 +36,7 @@ from owltemporal.reasoning.rules import (
     named_property,
     variables_of,
 )
+from owltemporal.sparql.algebra import Triple
 
 UNKNOWN = Predicate(Kind.HELPER, "unknown", 0)
 EQUAL = Predicate(Kind.HELPER, "equal", 2)
@@ -161,8 +162,8 @@ class _Translator:
                 self._require_empty([name])
             case owl.PropertyInclusion(sub, _) if not any(map(self._may_hold_of_nothing, owl.walk(sub))):
                 self._require_empty(sorted(owl.names(sub), key=str))
-            case owl.Unread(rule=owl.SafeRule() as rule):
-                self._rule(rule)
+            case owl.Rule():
+                self._rule(axiom)
             case owl.Same() | owl.Different() | owl.TimeStarts() | owl.Unread():
                 pass  # Names are unique anyway, and the start of time only bears on temporal operators.
             case _:
@@ -195,18 +196,23 @@ class _Translator:
             case owl.Trait.TRANSITIVE:
                 self._chain([role, role], role)
 
-    def _rule(self, rule: owl.SafeRule) -> None:
-        def atoms(side: Iterable[owl.RuleAtom]) -> list[Atom]:
-            return [Predicate(Kind.NAMED, name, len(arguments)).of(*arguments) for name, arguments in side]
+    def _rule(self, rule: owl.Rule) -> None:
+        """A rule of plain triples is a clause. Of any other, it is only known that it needs its plain triples."""
 
-        body, head = atoms(rule.body), atoms(rule.head)
-        bound = variables_of(body)
-        if any(atom.predicate.name in _BUILT_IN for atom in (*body, *head)):
-            self._clause([], [UNKNOWN.of()])
+        def atom(triple: Triple) -> Atom:
+            subject, object_ = (str(t) if isinstance(t, Variable) else t for t in (triple.subject, triple.object))
+            if triple.predicate == RDF.type:
+                return Predicate(Kind.NAMED, object_, 1).of(subject)
+            return Predicate(Kind.NAMED, triple.predicate, 2).of(subject, object_)
+
+        needed = [atom(triple) for triple in rule.required_triples if owl.is_atom(triple)]
+        body = [one for one in needed if not owl.is_private(one.predicate.name)]
+        body += [HAS_NAME.of(name) for name in variables_of(body)]
+        is_plain = rule.is_plain and not rule.definitions and not any(part.ranges for part in rule.head)
+        if not is_plain or not all(map(owl.is_atom, rule.head_triples)):
+            self._clause(body, [UNKNOWN.of()])
             return
-        is_whole = rule.is_whole and set(variables_of(head)) <= set(bound)
-        body += [HAS_NAME.of(name) for name in bound]
-        for conclusions in ([[atom] for atom in head] or [[]]) if is_whole else [[UNKNOWN.of()]]:
+        for conclusions in [[atom(triple)] for triple in rule.head_triples] or [[]]:
             self._clause(body, conclusions)
 
     def _require_empty(self, names: Iterable[NamedNode]) -> None:
@@ -408,6 +414,6 @@ def ties_individuals(clause: Clause) -> bool:
     """Whether the clause can relate individuals that no path of edges between individuals connects."""
     if any(not isinstance(term, Literal) for atom in clause.head for term in atom.constants):
         return True
-    if isinstance(clause.axiom, owl.Key | owl.Unread):
+    if isinstance(clause.axiom, owl.Key | owl.Rule):
         return len(variables_of(clause.body)) > 1 or any(atom.constants for atom in clause.body)
     return False
