@@ -9,6 +9,7 @@ import shutil
 from collections.abc import Callable, Collection, Iterator
 from contextlib import contextmanager, suppress
 from dataclasses import replace
+from functools import cached_property
 from importlib.metadata import version as release_of
 from pathlib import Path
 from typing import Any
@@ -197,7 +198,7 @@ class DiskStore(TransactionalStore):
 
     @property
     def source(self) -> FactSource:
-        return TableSource(self._version.table, self._outline)
+        return TableSource(self._version.table, self._outline, has_lost_rows=self._began_in_format_1)
 
     def records(self, inputs: Collection[str], graphs: Collection[str]) -> pl.DataFrame:
         table = self._version.table
@@ -207,9 +208,14 @@ class DiskStore(TransactionalStore):
         return self._version.table.records_of(quads)
 
     def untraced(self, files: Collection[str], traced: Collection[str]) -> list[str]:
+        return [file for file in files if file not in traced] if self._began_in_format_1 else []
+
+    @cached_property
+    def _began_in_format_1(self) -> bool:
+        """Whether it has quads from that format, which keeps neither their inputs nor their rows."""
         with storage_errors("read", self.address):
             first = self._version.entry if self._version.old_marker is not None else self._log.entry(0)
-        return [file for file in files if file not in traced] if first.fields.get("operation") == "migrate" else []
+        return first.fields.get("operation") == "migrate"
 
     def written_otherwise(self) -> pl.DataFrame:
         table = self._version.table
@@ -272,7 +278,7 @@ class DiskStore(TransactionalStore):
             with storage_errors("write to", self.address):
                 added, removed = self._write(change, draft)
             self._outline.follow(draft.table, change, added.filter(~pl.col(REPEAT)).select(QUAD))
-            source = TableSource(draft.table, self._outline)
+            source = TableSource(draft.table, self._outline, has_lost_rows=self._began_in_format_1)
             header = with_imports_checked(change.header, source)
             dataset = describe(source, header, is_new=change.speaks_of)
             yield dataset

@@ -37,8 +37,8 @@ class TableSource(FactSource):
 
     has_rows = True
 
-    def __init__(self, table: Table, outline: "Outline") -> None:
-        self._table, self._outline = table, outline
+    def __init__(self, table: Table, outline: "Outline", *, has_lost_rows: bool) -> None:
+        self._table, self._outline, self.has_lost_rows = table, outline, has_lost_rows
 
     def scan(self, pattern: TriplePattern, graphs: Graphs = None) -> pl.DataFrame:
         return self._table.collect(self._matching(pattern, graphs).select(*open_places(pattern), GRAPH))

@@ -18,6 +18,7 @@ from tests.reference import Fact, KnowledgeBase, Timeline, TooLargeError, repair
 from tests.reference.axioms import Characteristic
 from tests.reference.examples import FAMILIES, random_example
 from tests.reference.preferring import with_random_preferences
+from tests.store.support import unpacked
 from tests.support import EX, PREFIXES, load, rows
 
 FUNCTIONAL = ":v a owl:FunctionalProperty . "
@@ -140,6 +141,26 @@ def test_each_row_of_a_table_counts(tmp_path):
     kb = mapped(tmp_path, prefer="majority")
     assert rows(kb, VALUE, semantics="iar") == ["2"]
     assert "stated 3 times against 1" in str(kb.explain(VALUE, {"v": 2}, semantics="iar"))
+
+
+def test_a_store_keeps_rows_sources_and_the_ranking(tmp_path):
+    mapped(tmp_path)
+    mapping = f"PREFIX : <{EX}> CONSTRUCT {{ :x :v ?v }} WHERE {{ BIND(IF(?v = 1, :a, :b) AS ?ot_source) }}"
+    with owltemporal.open(tmp_path / "store", create=True, mappings=mapping) as kb:
+        kb.add([tmp_path / "claims.csv", io.StringIO(PREFIXES + FUNCTIONAL + ":a ot:preferredTo :b .")])
+    kb = owltemporal.load(tmp_path / "store")
+    assert rows(kb, VALUE, semantics="iar") == ["1"]
+    assert rows(kb, VALUE, semantics="iar", prefer="majority") == ["2"]
+    assert "counts graphs" not in str(kb.query(VALUE, semantics="iar", prefer="majority").notices)
+    report = kb.check()
+    kb.close()
+    assert "By source (2 of 2)" in str(report)
+
+
+def test_a_store_of_format_1_counts_graphs_and_says_so(tmp_path):
+    kb = owltemporal.load(unpacked(1, tmp_path))
+    for prefer, is_told in (("majority", True), ("newer", False)):
+        assert ("counts graphs" in str(kb.query("ASK {}", semantics="ar", prefer=prefer).notices)) == is_told
 
 
 def test_a_mapping_names_the_source_of_each_row(tmp_path):
