@@ -214,8 +214,8 @@ class Pool:
 
     def _free_for(self, request: _Request) -> _Worker | None:
         """The idle worker that is least behind. Among equals it is the oldest, which has most in its caches."""
-        alike = sum(w.request is not None and w.request.is_write == request.is_write for w in self._workers)
-        if alike >= (1 if request.is_write else self._most_reads):
+        running = [worker.request for worker in self._workers if worker.request and worker.request.job]
+        if sum(other.is_write == request.is_write for other in running) >= (1 if request.is_write else self._most_reads):
             return None
         idle = self._idle()
         if request.worker in self._workers:
@@ -315,7 +315,7 @@ class Pool:
                 worker.process.kill("loading")
                 await worker.process.ended()
                 raise
-        except (Error, OSError) as error:
+        except Exception as error:
             self._give_up_starting(error)
         else:
             self._welcome(worker)

@@ -1,6 +1,7 @@
 """What to serve, to whom, and within which limits. The command and the ASGI application both fill these in."""
 
 import os
+import pickle
 import re
 import sys
 from collections.abc import Mapping, Sequence
@@ -70,6 +71,10 @@ class Sources:
                 raise InputError(
                     f"The server may have to read its sources again, and {path} is a stream. Save it first."
                 )
+        try:
+            pickle.dumps(self.options)
+        except (pickle.PicklingError, TypeError, AttributeError) as error:
+            raise InputError(f"The options go to other processes, so give plain values and paths: {error}.") from error
 
 
 @dataclass(frozen=True)
