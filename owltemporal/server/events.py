@@ -133,7 +133,7 @@ class Watches:
                     await asyncio.wait_for(change.wait(), _SECONDS_OF_SILENCE)
                 if change.is_set():
                     continue
-                if self._settings.sources.endpoints:  # which change without telling
+                if self._pool.has_other_writers:
                     await self._poll(stream)
                 else:
                     yield b":\n\n"

@@ -24,7 +24,8 @@ def framed(message: object) -> bytes:
 class Opened:
     """What a worker has opened. This is its first message to the server, unless loading fails."""
 
-    is_durable: bool
+    is_durable: bool  # whether writes go to a store
+    has_other_writers: bool  # as a store or an endpoint may
     files: dict[str, tuple[int, int]]  # the size and time of each that was read
     notices: tuple[str, ...]
 

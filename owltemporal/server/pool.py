@@ -2,10 +2,10 @@
 
 Up to `--workers` reads run at a time, beside one write. Each worker has a whole knowledge base to itself and does one
 job at a time, so a read sees one whole state. Writes are numbered, and before a worker starts a job it catches up with
-all that have been acknowledged:
+all that have been acknowledged. Any worker can make a write:
 
-- With data in memory, any worker can make a write. It goes into a journal, from which the others repeat it.
-- A durable store is written by the one worker that has opened it for that.
+- With data in memory, the write goes into a journal, from which the others repeat it.
+- With a durable store, it makes a new version, and each job begins by moving to the newest.
 
 The pool starts with one worker, and grows while jobs wait or a slow one leaves no worker free.
 """
@@ -101,6 +101,11 @@ class Pool:
     @property
     def is_ready(self) -> bool:
         return bool(self._workers) and not self.is_stopping
+
+    @property
+    def has_other_writers(self) -> bool:
+        """Whether the data can change with no write to this server."""
+        return self._first is not None and self._first.has_other_writers
 
     @property
     def waiting(self) -> int:
@@ -215,7 +220,9 @@ class Pool:
     def _free_for(self, request: _Request) -> _Worker | None:
         """The idle worker that is least behind. Among equals it is the oldest, which has most in its caches."""
         running = [worker.request for worker in self._workers if worker.request and worker.request.job]
-        if sum(other.is_write == request.is_write for other in running) >= (1 if request.is_write else self._most_reads):
+        if sum(other.is_write == request.is_write for other in running) >= (
+            1 if request.is_write else self._most_reads
+        ):
             return None
         idle = self._idle()
         if request.worker in self._workers:
@@ -297,7 +304,7 @@ class Pool:
         self._waited = 0
         if self._first is None or self._idle() or self._size > len(self._workers) or self.is_stopping:
             return
-        most = 1 if self._first.is_durable else self._most_reads + self._settings.sources.writable
+        most = self._most_reads + self._settings.sources.writable
         # A worker needs room to answer in, beside its data.
         needed = self._limits.worker_bytes or 2 * max(process.resident_bytes for process in self.processes)
         if self._size < most and (self._settings.workers or available_memory() > needed):

@@ -91,7 +91,6 @@ class WorkerProcess:
                 self._process.kill()
 
     async def ended(self) -> None:
-        """Wait for its end. A durable store is free only once its process is gone."""
         await self._process.wait()
 
     async def close(self) -> None:

@@ -29,6 +29,7 @@ from owltemporal.server import answering, jobs
 from owltemporal.server.answering import Answerer
 from owltemporal.server.jobs import Job, Opened, Refusal, Reply, Start, past_the_time_limit
 from owltemporal.server.settings import Limits, Sources
+from owltemporal.store.log import LOG
 
 _PR_SET_PDEATHSIG = 1
 _SECONDS_TO_END = 5  # once the server has gone
@@ -108,8 +109,14 @@ def _open(sources: Sources) -> tuple[owltemporal.KnowledgeBase, Opened]:
             kb = owltemporal.open(sources.paths[0], **for_opening(sources.options))
         else:
             kb = owltemporal.load(*sources.paths, *map(owltemporal.Endpoint, sources.endpoints), **sources.options)
-    files = {path: os.stat(path) for path in answering.files_read(kb) if os.path.isfile(path)}
-    return kb, Opened(is_durable, {path: (s.st_size, s.st_mtime_ns) for path, s in files.items()}, tuple(notices))
+    paths = [path for path in answering.files_read(kb) if os.path.isfile(path)]
+    if len(sources.paths) + len(sources.endpoints) > 1 or sources.options.get("mappings"):
+        # Then a store stays at the version that it had, as a file does.
+        paths += [log for path in sources.paths if os.path.isdir(log := os.path.join(path, LOG))]
+    files = {
+        path: (status.st_size, status.st_mtime_ns) for path, status in zip(paths, map(os.stat, paths), strict=True)
+    }
+    return kb, Opened(is_durable, has_store or bool(sources.endpoints), files, tuple(notices))
 
 
 def _outcome(answerer: Answerer, job: Job, limits: Limits) -> Reply | Refusal:

@@ -131,7 +131,15 @@ def test_a_lifespan_tells_why_loading_failed(small_file):
 
 
 @pytest.mark.parametrize(
-    "options", [{"token": "short"}, {"read_token": ""}, {"root_path": "kb"}, {"workers": 0}, {"access_log": "xml"}, {"progress": lambda _: None}]
+    "options",
+    [
+        {"token": "short"},
+        {"read_token": ""},
+        {"root_path": "kb"},
+        {"workers": 0},
+        {"access_log": "xml"},
+        {"progress": lambda _: None},
+    ],
 )
 def test_bad_options_are_refused_at_once(options):
     with pytest.raises(owltemporal.InputError):

@@ -108,6 +108,31 @@ def test_a_pool_in_memory(tmp_path):
         eventually(lambda: has_ended(stuck))
 
 
+def test_a_pool_on_a_store_until_sigterm(store):
+    with Server(store, "--writable", workers=2) as server:
+        first = server.worker
+        with stalled(server, first) as held:
+            assert server.put("g", ":b a :Up .", time=2).status_code == 201
+            assert server.rows(UP) == ["1 a", "2 b"] and not held.done()
+        (second,) = set(server.workers) - {first}
+
+        # With the writer gone, the first worker sees its write, and that of another process.
+        with owltemporal.open(store) as kb:
+            kb.add(PREFIXES + ":c a :Up .", 3)
+        os.kill(second, signal.SIGKILL)
+        eventually(lambda: server.metric('workers_replaced_total{reason="died"}') == 1)
+        assert server.rows(UP) == ["1 a", "2 b", "3 c"]
+
+        with server.watching(UP) as events, stalled(server, first) as held:
+            workers = server.workers
+            server.process.terminate()
+            os.kill(first, signal.SIGTERM)  # as a service manager would
+            assert [name for name, _ in events] == ["rows"]
+        assert held.result().json()["boolean"] is True
+        server.process.wait(10)
+        assert all(map(has_ended, workers)) and server.log == "A worker process ended unexpectedly, and is replaced.\n"
+
+
 def test_a_worker_has_a_memory_limit(small_file, capsys):
     assert main(["serve", str(small_file), "--port", "0", "--worker-memory", "20"]) == 3
     assert "--worker-memory" in capsys.readouterr().err
@@ -126,9 +151,8 @@ def test_the_engine_stops_by_itself_where_it_can(small_file):
         assert has_ended(worker) and server.log == ""
 
 
-@pytest.mark.parametrize("source", ["small_file", "store"])
-def test_a_stuck_worker_is_replaced_with_every_write(source, request):
-    with Server(request.getfixturevalue(source), "--writable", "--timeout", 3, "--max-queue", 2) as server:
+def test_a_stuck_worker_is_replaced_with_every_write(small_file):
+    with Server(small_file, "--writable", "--timeout", 2, "--max-queue", 2) as server:
         named = server.write("POST", PREFIXES + ":b a :Up .", time=2).headers["location"]
         server.put("g", ":c a :Up .", time=3)
         server.put("h", ":broken", time=4)
@@ -145,18 +169,6 @@ def test_a_stuck_worker_is_replaced_with_every_write(source, request):
             server.put("i", ":d a :Up .", time=5)
             name, data = next(events)
             assert (name, len(data["changes"])) == ("rows", 3)
-
-
-def test_sigterm_finishes_what_is_under_way(store):
-    with Server(store, "--writable") as server, server.watching(UP) as events:
-        worker = server.worker
-        with stalled(server, worker) as held:
-            server.process.terminate()
-            os.kill(worker, signal.SIGTERM)  # as a service manager would
-            assert [name for name, _ in events] == ["rows"]
-        assert held.result().json()["boolean"] is True
-        server.process.wait(10)
-        assert has_ended(worker) and server.log == ""
 
 
 def test_sixteen_clients_and_a_writer_until_the_server_is_killed(store):
