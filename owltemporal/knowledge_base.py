@@ -201,10 +201,10 @@ class KnowledgeBase:
     ) -> Result:
         """Answer a temporal SPARQL query. The prefixes of the sources need not be declared again.
 
-        `semantics` is "classical", "iar" or "sure", "ar" or "likely", "brave" or "possible", or "all". The
-        query is asked `at` the last time point unless another time is given. `bindings` gives variables their
-        values. `prefer` takes the place of what `load` was given. Past `timeout` seconds it raises
-        LimitError.
+        `semantics` is "classical", "iar" or "sure", "ar" or "likely", "brave" or "possible", "all", or
+        "range", which gives `?n_min` and `?n_max` for each aggregate ?n. The query is asked `at` the last time point
+        unless another time is given. `bindings` gives variables their values. `prefer` takes the place of what `load`
+        was given. Past `timeout` seconds it raises LimitError.
         """
         return answer_query(self._engine, text, semantics, at, bindings, prefer, timeout)
 

@@ -278,6 +278,7 @@ FORMAT_ALIASES = (
 FORMATS = f"table text csv tsv spreadsheet json xml svg html {RDF_FORMATS}"
 CHOICES = {
     "query data.trig -q query.rq --semantics": "classical iar sure ar likely brave possible all",
+    "query data.trig -e SELECT(COUNT(*)AS?n){} --semantics": "range",
     "query data.trig -q query.rq --format": f"{FORMATS} {FORMAT_ALIASES}",
     "check data.trig --format": FORMATS,
     "check data.trig --witness :Up --format": "text json svg html",

@@ -40,6 +40,7 @@ GROUPS: dict[str, Callable[[Settings], Iterator[Row]]] = {
     "repairs": reasoning.repairs,
     "rigid": reasoning.rigid_repairs,
     "preferences": preferences.preferences,
+    "ranges": preferences.ranges,
     "explain": explaining.explanations,
     "clingo": baselines.against_clingo,
     "growth": growth.growth,

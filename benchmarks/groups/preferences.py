@@ -9,7 +9,7 @@ from benchmarks.rows import Row, at_most
 from benchmarks.samples import measure
 from benchmarks.settings import Settings
 from benchmarks.sides import product
-from benchmarks.workloads.reports import QUERY, Reports
+from benchmarks.workloads.reports import AGGREGATES, QUERY, Reports, aggregate_query
 
 
 def preferences(settings: Settings) -> Iterator[Row]:
@@ -38,3 +38,14 @@ def preferences(settings: Settings) -> Iterator[Row]:
             asking = first_query(settings, worker, QUERY, "all")
         agrees = asking.gives(summarise(crowd.answers("all", ranked=is_ranked)))
         yield Row(f"`all` / load, 400 {'ranked ' if is_ranked else ''}sources", asking, loading, at_most(5), agrees)
+
+
+def ranges(settings: Settings) -> Iterator[Row]:
+    """`range` against `ar`, for each aggregate by group, with 2% of the facts contested."""
+    reports = Reports(settings.scaled(10_000))
+    with our_worker(settings, reports.files()) as worker:
+        for function in AGGREGATES:
+            ask = partial(worker.run, product.first_query, aggregate_query(function))
+            ranged, likely = measure(settings.repeat, partial(ask, "range"), partial(ask, "ar"))
+            agrees = ranged.gives(summarise(reports.bounds(function)))
+            yield Row(f"`range` / `ar`, {function} by group, 2% contested", ranged, likely, at_most(3), agrees)

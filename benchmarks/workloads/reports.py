@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass
 from functools import cached_property
-from itertools import pairwise
+from itertools import pairwise, product
 from pathlib import Path
 
 import numpy as np
@@ -11,8 +11,16 @@ import polars as pl
 from benchmarks.workloads.files import PREFIXES, cached, text_file
 
 THRESHOLD = 80
+_LEAST_AGGREGATED = 10
 QUERY = f"SELECT ?s ?t ?v {{ AT ?t {{ ?s :reads ?v FILTER(?v > {THRESHOLD}) }} }}"
 _ONTOLOGY = PREFIXES + ":reads a owl:FunctionalProperty .\n"
+AGGREGATES = ("COUNT", "SUM", "MIN", "MAX", "AVG")
+
+
+def aggregate_query(function: str) -> str:
+    """An aggregate of each thing's values. The filter makes some disputes change the number of rows."""
+    value = "FLOOR(AVG(?v) * 1000)" if function == "AVG" else f"{function}(?v)"  # whole, so its digits can be compared
+    return f"SELECT ?s ({value} AS ?n) {{ AT ?t {{ ?s :reads ?v FILTER(?v > {_LEAST_AGGREGATED - 1}) }} }} GROUP BY ?s"
 
 
 @dataclass(frozen=True)
@@ -63,6 +71,17 @@ class Reports:
         if semantics == "ar":
             return facts.filter("is_sure").select(row)
         return facts.select(*row, confidence=pl.when("is_sure").then(pl.lit("sure")).otherwise(pl.lit("possible")))
+
+    def bounds(self, function: str) -> pl.DataFrame:
+        """The rows of `aggregate_query` under `range`, from every way to settle each thing's disputes."""
+        compute = {"COUNT": len, "SUM": sum, "MIN": min, "MAX": max, "AVG": lambda v: 1000 * sum(v) // len(v)}[function]
+        cells = self.statements.group_by("thing", "time").agg(pl.col("value").unique())
+        rows = []
+        for thing, sides in cells.group_by("thing").agg("value").iter_rows():
+            repairs = ([value for value in kept if value >= _LEAST_AGGREGATED] for kept in product(*sides))
+            found = list(map(compute, repairs))
+            rows.append((f"s{thing}", min(found), max(found)))
+        return pl.DataFrame(rows, ["thing", "least", "greatest"], orient="row")
 
     def _trig(self) -> str:
         triples = pl.format(":s{} :reads {} .", "thing", "value").str.join("\n")

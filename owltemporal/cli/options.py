@@ -189,7 +189,7 @@ class Output(NamedTuple):
             write_file(self.path, data or b"")
 
 
-_SEMANTICS = ("classical", "iar", "sure", "ar", "likely", "brave", "possible", "all")
+_SEMANTICS = ("classical", "iar", "sure", "ar", "likely", "brave", "possible", "all", "range")
 _PROLOGUE = re.compile(r"(?:\s|#[^\r\n]*+|(?:BASE|PREFIX)(?:[^<#]|#[^\r\n]*+)*+<[^>]*>)*+", re.IGNORECASE)
 _BARE_IRI = re.compile(r"[A-Za-z][A-Za-z0-9+.-]*://\S*")
 _BLANK_NODE_OR_TIME = re.compile(r"_:\S+|\d{4}-\d\d\S*")
@@ -209,7 +209,7 @@ def add_question(parser: argparse.ArgumentParser, *, with_time: bool = True) -> 
     add_semantics(
         parser,
         "what to answer on contradictory data: classical (default: an error), iar or sure, ar or likely, "
-        "brave or possible, or all (every answer, with its confidence)",
+        "brave or possible, all (every answer, with its confidence), or range (the bounds of each aggregate)",
     )
     if with_time:
         parser.add_argument("--at", metavar="TIME", help="ask at this time (default: the last time point)")

@@ -20,6 +20,7 @@ from owltemporal.core.namespaces import Prefixes
 from owltemporal.core.profile import Profile, current_profile, timed
 from owltemporal.core.terms import CODE, TermDictionary, iri_of, is_blank, is_iri
 from owltemporal.engine.advice import advice_on
+from owltemporal.engine.advice.disputes import disputed_aggregates
 from owltemporal.engine.arguments import Question
 from owltemporal.engine.completeness.decision import decided
 from owltemporal.engine.conflict_table import conflict_table
@@ -27,6 +28,7 @@ from owltemporal.engine.engine import Engine, Time, Timeout, warn
 from owltemporal.engine.failed_expressions import failure_notices
 from owltemporal.engine.narrowing import narrowed
 from owltemporal.engine.notices import incompleteness_of
+from owltemporal.engine.ranges.rows import ranged_columns, require_aggregates
 from owltemporal.engine.semantics import CONFIDENCE_COLUMN, JUDGED, require_answerable, solutions
 from owltemporal.engine.state import Overlay, State
 from owltemporal.errors import InputError, UnsupportedError
@@ -106,7 +108,11 @@ def _answer_by_rules(overlay: Overlay, question: Question, later: Turn) -> Answe
         texts,
         question.semantics,
         incompleteness_of(overlay, query, planned),
-        (*advice_on(overlay, question), *failure_notices(overlay, question, planned, expressions).values()),
+        (
+            *advice_on(overlay, question),
+            *failure_notices(overlay, question, planned, expressions).values(),
+            *disputed_aggregates(overlay, question, planned),
+        ),
         overlay.naming(query.prefixes),
         timeline,
         question.position,
@@ -118,6 +124,8 @@ def _answer_by_rules(overlay: Overlay, question: Question, later: Turn) -> Answe
 def plan(overlay: Overlay, question: Question) -> p.Arrange:
     """The optimised plan. The rules that it needs are added to the overlay's reasoner."""
     query, is_judged = question.query, question.semantics in JUDGED
+    if question.semantics == "range":
+        require_aggregates(query)
     if _log.isEnabledFor(logging.DEBUG):
         _log.debug("%s", section("Algebra", write_query(query, Prefixes(query.prefixes)).splitlines()))
     planned = plan_query(query, overlay.reasoner, distinct=is_judged, bindings=question.bindings)
@@ -163,7 +171,7 @@ def texts_of(overlay: Overlay, question: Question, planned: p.Arrange, rows: Tab
         return _construct(query.template, rows, overlay.terms)
     if query.form == "DESCRIBE":
         return _describe(overlay, question, rows)
-    columns = dict.fromkeys(planned.columns)
+    columns = dict.fromkeys(ranged_columns(planned) if question.semantics == "range" else planned.columns)
     if question.semantics == "all":
         columns.setdefault(CONFIDENCE_COLUMN)
     return _texts(overlay, rows.head(1) if query.form == "ASK" else rows, list(columns))

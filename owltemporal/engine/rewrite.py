@@ -47,6 +47,8 @@ _HOW_JUDGED = {
     "some repair.",
     "all": "The plan runs with a condition on each contested fact. A SAT solver keeps the rows that hold in some "
     "repair; those that hold in every repair are likely, and sure if they also follow from the uncontested facts.",
+    "range": "The plan runs once, with a condition on each contested fact. Each aggregate is computed in the repairs "
+    "that make it least and greatest, which are found conflict by conflict, and by MaxSAT where conflicts interact.",
 }
 _TEMPORAL = (p.Sometime, p.Always, p.Until, p.AtEach, p.AtPoint, p.During)
 _MOST_LISTED_TIMES = 100_000

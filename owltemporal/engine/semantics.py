@@ -1,8 +1,8 @@
-"""Evaluates a plan under one of the semantics: classical, IAR (sure), AR (likely), brave (possible), or all.
+"""Evaluates a plan under one of the semantics: classical, IAR (sure), AR (likely), brave (possible), all, or range.
 
 `owltemporal.repairs` defines them. On consistent data they agree. Otherwise classical refuses, and IAR reads only the
 uncontested facts. AR and brave read all facts with their lineage, and have `Repairs` judge the rows. `all` gives the
-brave rows, each with the strongest of the three under which it is an answer.
+brave rows, each with the strongest of the three under which it is an answer. `range` is left to `ranges`.
 """
 
 from dataclasses import replace
@@ -15,6 +15,7 @@ from pyoxigraph import Literal
 from owltemporal.core.frames import put
 from owltemporal.core.terms import CODE
 from owltemporal.engine.conflict_table import conflict_table
+from owltemporal.engine.ranges.rows import ranged_rows
 from owltemporal.engine.state import Overlay
 from owltemporal.errors import InconsistentError, InputError, LimitError
 from owltemporal.evaluation.axis import START, Integers, key_numbers, row_series
@@ -27,7 +28,7 @@ from owltemporal.output.conflicts import describe_conflict
 from owltemporal.output.tables import CONFIDENCE, CONFIDENCES
 from owltemporal.planning import plan as p
 
-SEMANTICS = ("classical", "iar", "ar", "brave", "all")
+SEMANTICS = ("classical", "iar", "ar", "brave", "all", "range")
 JUDGED = ("ar", "brave", "all")  # those under which a SAT solver judges the rows
 _ALIASES = {"sure": "iar", "likely": "ar", "possible": "brave"}
 CONFIDENCE_COLUMN = f"?{CONFIDENCE}"
@@ -40,7 +41,7 @@ def read_semantics(name: object) -> str:
     if found not in SEMANTICS:
         raise InputError(
             f"There is no semantics {name!r}. Choose classical, iar (or sure), ar (or likely), brave (or "
-            "possible), or all."
+            "possible), all, or range."
         )
     return found
 
@@ -86,7 +87,7 @@ def require_answerable(overlay: Overlay, semantics: str) -> None:
 
 
 def evaluator(overlay: Overlay, semantics: str, expressions: Expressions) -> Evaluator:
-    """An evaluator that reads the facts, and judges rows, as the semantics demands. The semantics is not `all`."""
+    """An evaluator that reads the facts, and judges rows, as the semantics demands. `all` and `range` mean brave."""
     if semantics == "classical" or not overlay.violations:
         return Evaluator(overlay.relations(), expressions, Circuit(), lambda table: table, overlay.undecided)
     repairs = overlay.repairs
@@ -99,7 +100,7 @@ def evaluator(overlay: Overlay, semantics: str, expressions: Expressions) -> Eva
     def judge(table: Table) -> Table:
         return repairs.judge(table, circuit, [semantics == "ar"])[0]
 
-    judging = Evaluator(relations, expressions, circuit, judge, overlay.undecided)
+    judging = Evaluator(relations, expressions, circuit, judge, overlay.undecided, disputed=overlay.disputed)
     if semantics == "ar":
         return replace(judging, judges_conjuncts_apart=True)
     return replace(judging, components_read=partial(repairs.components_read, circuit))
@@ -109,6 +110,8 @@ def solutions(overlay: Overlay, plan: p.Arrange, semantics: str, span: Span, exp
     """The final rows, in order, at the single point of `span`."""
     if semantics == "all":
         return _with_confidence(overlay, plan, span, expressions)
+    if semantics == "range":
+        return ranged_rows(overlay, plan, span, expressions)
     return final_rows(overlay, replace(evaluator(overlay, semantics, expressions), stops_early=True), plan, span)
 
 

@@ -33,6 +33,7 @@ from owltemporal.owl.axioms import Axiom, Ontology, Unread, names
 from owltemporal.owl.axioms import Rule as StatedRule
 from owltemporal.owl.manchester import render
 from owltemporal.owl.reader import read_ontology
+from owltemporal.planning.plan import Group
 from owltemporal.reasoning.component_reasoning import Shortfall
 from owltemporal.reasoning.reasoner import CompiledOntology, Reasoner
 from owltemporal.reasoning.role_inclusions.decision import unsettled_inclusions
@@ -251,6 +252,7 @@ class Overlay:
         self.dependencies = Dependencies(self.reasoner, state.facts, planned)
         self._labels = labels
         self.undecided: list[str] = []  # why formulas of the query were not decided exactly
+        self.disputed: list[Group] = []  # the groups of the query that have met contested facts
         self._relations: dict[FactView, Relations] = {}
 
     def with_facts(self, facts: Facts) -> Overlay:

@@ -94,6 +94,8 @@ class Evaluator:
     judges_conjuncts_apart: bool = field(default=False, kw_only=True)
     # Given if a row counts when it holds in some repair. Parts that read different components are then judged apart.
     components_read: ComponentsRead | None = field(default=None, kw_only=True)
+    # It adds here each group that has a row which rests on contested facts.
+    disputed: list[p.Group] = field(default_factory=list, kw_only=True)
 
     def __post_init__(self) -> None:
         self._terms, self._timeline = self.relations.terms, self.relations.facts.dataset.timeline
@@ -135,7 +137,7 @@ class Evaluator:
         """The rows that count as answers under the semantics, each with no lineage."""
         return self.judge(table) if is_conditional(table) else table
 
-    def _judged_solutions(self, table: Table, tallies: Collection[p.Column]) -> Table:
+    def judged_solutions(self, table: Table, tallies: Collection[p.Column]) -> Table:
         """The judged rows. A solution that counts as a whole is there once, even if none of its copies counts alone."""
         judged = self.judged(table)
         columns = [name for name in keys_of(table) if name not in tallies]
@@ -237,8 +239,10 @@ class Evaluator:
         universe = None if plan.universe is None else self.table(plan.universe, span)
         if (factors := self._factors(plan, span, sideways)) is not None:
             return group_swept(*factors, plan, universe, span, self.expressions)
-        rows = self._judged_solutions(self.table(plan.plan, span, sideways), plan.tallies)
-        return group(rows, plan, universe, span, self.expressions)
+        rows = self.table(plan.plan, span, sideways)
+        if is_conditional(rows):
+            self.disputed.append(plan)
+        return group(self.judged_solutions(rows, plan.tallies), plan, universe, span, self.expressions)
 
     def _factors(self, plan: p.Group, span: Span, sideways: SidewaysBindings) -> tuple[Table, Integers, Table] | None:
         """The probes of the group's sweep, their positions and the members; None unless they can be judged apart."""
@@ -256,8 +260,10 @@ class Evaluator:
             members = restrict(clip(made[0][1], seen), known)
         else:
             members = self.table(sweep.members, seen, known)
+        if is_conditional(probes) or is_conditional(members):
+            self.disputed.append(plan)
         if not sweep.is_joined:
-            return may(probes), positions, self._judged_solutions(members, plan.tallies)
+            return may(probes), positions, self.judged_solutions(members, plan.tallies)
         if not is_conditional(probes) and not is_conditional(members):
             return probes, positions, members
         if sweep.is_optional or (judged := self._judged_factors(probes, members, sweep, plan.tallies)) is None:
@@ -281,7 +287,7 @@ class Evaluator:
         have_copies = all(any(name in table.columns for name in tallies) for table in (probes, members))
         if have_copies or (is_conditional(members) and not self.judges_conjuncts_apart):
             return None
-        return self._judged_solutions(probes, tallies), self._judged_solutions(members, tallies)
+        return self.judged_solutions(probes, tallies), self.judged_solutions(members, tallies)
 
     # Leaves
 

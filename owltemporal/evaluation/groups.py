@@ -52,7 +52,7 @@ from owltemporal.expressions.summands import summands
 from owltemporal.planning import plan as p
 from owltemporal.sparql.algebra import Aggregate
 
-_GROUP, _VALUE = "group", "value"
+GROUP, VALUE = "group", "value"
 _PICKING = ("MIN", "MAX", "SAMPLE")
 _UNBOUND = (
     "some of its values are unbound",
@@ -80,13 +80,13 @@ class _Slots:
 
     def without_repeats(self) -> "_Slots":
         """The same, with each stretch just once for a group."""
-        both = pl.DataFrame({"stretch": self.stretch, _GROUP: self.group})
+        both = pl.DataFrame({"stretch": self.stretch, GROUP: self.group})
         kept = firsts_of_each(key_numbers([both], both.columns))
         return _Slots(self.stretches, self.stretch[kept], self.group[row_series(kept)])
 
     def inputs(self, values: pl.Series | Integers) -> pl.DataFrame:
         """A value for each slot, beside the slot's group."""
-        return frame([self.group.alias(_GROUP), pl.Series(_VALUE, values)])
+        return frame([self.group.alias(GROUP), pl.Series(VALUE, values)])
 
 
 def group(table: Table, node: p.Group, universe: Table | None, span: Span, expressions: Expressions) -> Table:
@@ -154,8 +154,8 @@ def _of_members(
     if slots.cover.is_deep and (codes := _swept(aggregate, values, slots, groups, expressions)) is not None:
         return codes
     rows, places = slots.pairs
-    return _listed(
-        aggregate, frame([slots.group[places].alias(_GROUP), values[rows].alias(_VALUE)]), groups, expressions
+    return aggregated(
+        aggregate, frame([slots.group[places].alias(GROUP), values[rows].alias(VALUE)]), groups, expressions
     )
 
 
@@ -165,11 +165,11 @@ def _of_probes(
     """The code of the result for each group, where each slot has one value for all its members."""
     inputs = slots.inputs(values)
     if aggregate.distinct or aggregate.function in _PICKING:
-        return _listed(aggregate, inputs, groups, expressions)
+        return aggregated(aggregate, inputs, groups, expressions)
     if aggregate.function == "COUNT":
         counts = slots.cover.counts() * is_bound(values).to_numpy()
         return _finished(aggregate, _counted(slots.inputs(counts), expressions), None, groups, expressions)
-    return _listed(aggregate, inputs[slots.pairs[1]], groups, expressions)
+    return aggregated(aggregate, inputs[slots.pairs[1]], groups, expressions)
 
 
 def _finished(
@@ -229,22 +229,22 @@ def _swept(
 
 
 def _counted(counts: pl.DataFrame, expressions: Expressions) -> tuple[pl.Series, pl.Series]:
-    groups, places = distinct_values(counts[_GROUP])
+    groups, places = distinct_values(counts[GROUP])
     totals = np.zeros(len(groups), np.int64)
-    np.add.at(totals, places.to_numpy(), counts[_VALUE].to_numpy())
+    np.add.at(totals, places.to_numpy(), counts[VALUE].to_numpy())
     return groups, expressions.terms.encode(pl.Series(totals))
 
 
 def _extremes(
     values: pl.Series, cover: Cover, slots: _Slots, expressions: Expressions, *, is_largest: bool
 ) -> tuple[pl.Series, pl.Series]:
-    ranks = _ranks(values, expressions).to_numpy().astype(np.int64)
+    ranks = value_ranks(values, expressions).to_numpy().astype(np.int64)
     if not is_largest:
         ranks = ranks.max() - ranks
     examples = np.zeros(ranks.max() + 1, np.int64)
     examples[ranks] = np.arange(len(ranks))
-    best = slots.inputs(cover.maxima(ranks)).filter(pl.col(_VALUE) != NO_VALUE).group_by(_GROUP).max()
-    return best[_GROUP], values[row_series(examples[best[_VALUE].to_numpy()])]
+    best = slots.inputs(cover.maxima(ranks)).filter(pl.col(VALUE) != NO_VALUE).group_by(GROUP).max()
+    return best[GROUP], values[row_series(examples[best[VALUE].to_numpy()])]
 
 
 def _totals(
@@ -255,38 +255,38 @@ def _totals(
     if (found := summands(expressions.column(values), most_slots)) is None:
         return None
     sizes, marked = pl.Series("size", cover.counts()), pl.Series("marked", cover.of_rows(found.is_marked).counts())
-    table = frame([slots.group.alias(_GROUP), sizes, marked, cover.sums(found.amounts).alias(_VALUE)])
+    table = frame([slots.group.alias(GROUP), sizes, marked, cover.sums(found.amounts).alias(VALUE)])
     table = filtered(table, sizes > 0)
     if most_slots > 1:
-        table = table.group_by(_GROUP).sum()
+        table = table.group_by(GROUP).sum()
     # Dividing and writing cost far more than adding, and totals often repeat.
     totals, places = _distinct_totals(put(table, table["marked"] > 0))
-    sums = found.as_values(totals[_VALUE], totals["marked"])
+    sums = found.as_values(totals[VALUE], totals["marked"])
     if aggregate.function == "AVG":
         sums = means(sums, totals["size"], expressions.context)
-    return table[_GROUP], expressions.terms.encode(sums.texts)[places]
+    return table[GROUP], expressions.terms.encode(sums.texts)[places]
 
 
 def _distinct_totals(totals: pl.DataFrame) -> tuple[pl.DataFrame, pl.Series]:
     """The distinct rows, and the place of each row among them."""
-    amounts = totals[_VALUE].cast(pl.Int32, strict=False)
+    amounts = totals[VALUE].cast(pl.Int32, strict=False)
     if amounts.has_nulls():
-        amounts = totals[_VALUE].rank("dense")
+        amounts = totals[VALUE].rank("dense")
     keys = put(totals, amounts, totals["marked"].cast(pl.UInt8))
-    examples, places = distinct_rows(pl.Series(key_numbers([keys], ["marked", "size", _VALUE])))
+    examples, places = distinct_rows(pl.Series(key_numbers([keys], ["marked", "size", VALUE])))
     return take(totals, examples), places
 
 
 # From a list of each group's values
 
 
-def _listed(aggregate: Aggregate, inputs: pl.DataFrame, groups: Table, expressions: Expressions) -> pl.Series:
-    """The code of the result for each group."""
-    bound = filtered(inputs, is_bound(inputs[_VALUE]))
+def aggregated(aggregate: Aggregate, inputs: pl.DataFrame, groups: Table, expressions: Expressions) -> pl.Series:
+    """The code of the result for each of the groups. `inputs` has each VALUE beside the number of its GROUP."""
+    bound = filtered(inputs, is_bound(inputs[VALUE]))
     if aggregate.distinct:
         bound = distinct(bound)
     results = None if bound.is_empty() else _of_values(aggregate, bound, groups, expressions)
-    spoiled = inputs.filter(pl.col(_VALUE).is_null())[_GROUP].unique() if inputs[_VALUE].has_nulls() else None
+    spoiled = inputs.filter(pl.col(VALUE).is_null())[GROUP].unique() if inputs[VALUE].has_nulls() else None
     return _finished(aggregate, results, spoiled, groups, expressions)
 
 
@@ -296,21 +296,21 @@ def _of_values(
     """The numbers of the groups that have values, and the code of the result for each."""
     function = aggregate.function
     if function == "COUNT":
-        return _counted(put(inputs, repeated(1, inputs.height, pl.Int64, _VALUE)), expressions)
+        return _counted(put(inputs, repeated(1, inputs.height, pl.Int64, VALUE)), expressions)
     if function in _PICKING:
         pick = pl.col("rank").arg_max() if function == "MAX" else pl.col("rank").arg_min()
-        ranked = inputs.with_columns(rank=_ranks(inputs[_VALUE], expressions))
-        picked = ranked.group_by(_GROUP).agg(pl.col(_VALUE).get(pick))
-        return picked[_GROUP], picked[_VALUE]
+        ranked = inputs.with_columns(rank=value_ranks(inputs[VALUE], expressions))
+        picked = ranked.group_by(GROUP).agg(pl.col(VALUE).get(pick))
+        return picked[GROUP], picked[VALUE]
     combine = total
     if function == "GROUP_CONCAT":
-        combine, inputs = concatenation, inputs.with_columns(rank=_ranks(inputs[_VALUE], expressions)).sort("rank")
-    numbers, outcome = combine(aggregate, expressions.column(inputs[_VALUE]), inputs[_GROUP], expressions.context)
+        combine, inputs = concatenation, inputs.with_columns(rank=value_ranks(inputs[VALUE], expressions)).sort("rank")
+    numbers, outcome = combine(aggregate, expressions.column(inputs[VALUE]), inputs[GROUP], expressions.context)
     expressions.note_failures(aggregate, take(groups, numbers), outcome)
     return numbers, expressions.terms.encode(outcome.texts)
 
 
-def _ranks(values: pl.Series, expressions: Expressions) -> pl.Series:
+def value_ranks(values: pl.Series, expressions: Expressions) -> pl.Series:
     """The rank of each value. Spellings of one value go by their text, so every run picks alike."""
     distinct, places = distinct_values(values)
     keys = pl.DataFrame({"value": expressions.ranks(distinct), "text": expressions.terms.decode(distinct)})

@@ -32,7 +32,7 @@ from owltemporal.output.facts import (
 from owltemporal.output.formats import Destination, Format, chosen_format, deliver, json_bytes
 from owltemporal.output.naming import Naming
 from owltemporal.output.rdf import AS_RDF, TRIPLE, is_rdf, statements, term_text, write_rdf
-from owltemporal.output.reasons import Reasons, Why, WhyNot, verdict, write_explanation
+from owltemporal.output.reasons import Reasons, Rows, Why, WhyNot, verdict, write_explanation
 from owltemporal.output.terms import reduce_with_literals, to_rdflib
 
 _EXPLANATION = "_:explanation"
@@ -196,10 +196,20 @@ def _as_json(reasons: Reasons) -> bytes:
             for c in reasons.contests
         ],
         "failure": reasons.why_not and failure(reasons.why_not),
+        "counted": reasons.aggregated and _rows_as_json(reasons.aggregated.counted),
+        "uncounted": reasons.aggregated and _rows_as_json(reasons.aggregated.uncounted),
         "complete": reasons.complete,
         "notices": reasons.notices,
     }
     return json_bytes(explanation)
+
+
+def _rows_as_json(rows: Rows) -> list[dict[str, Any]]:
+    columns = {column.name: terms_as_json(column) for column in rows.table}
+    return [
+        {"row": {name: terms[place] for name, terms in columns.items()}, "confidence": confidence}
+        for place, confidence in enumerate(rows.confidences)
+    ]
 
 
 class _RdfWriter:
@@ -225,10 +235,11 @@ class _RdfWriter:
         self._say(_EXPLANATION, OT.confidence, *filter(None, [reasons.confidence]))
         self._say(_EXPLANATION, OT.complete, reasons.complete)
         self._say(_EXPLANATION, OT.notice, *reasons.notices)
-        for name, value in reasons.row.items():
-            binding = self._part(_EXPLANATION, OT.binding)
-            self._say(binding, OT.variable, name)
-            self._triples.append((binding, str(RDF.value), value))
+        self._bindings(_EXPLANATION, reasons.row)
+        for predicate, rows in zip((OT.countedRow, OT.uncountedRow), reasons.aggregated or (), strict=False):
+            for row, confidence in zip(rows.table.iter_rows(named=True), rows.confidences, strict=False):
+                self._bindings(node := self._part(_EXPLANATION, predicate), row)
+                self._say(node, OT.confidence, confidence)
         self._support(_EXPLANATION, reasons.why, reasons.axioms)
         for options in reasons.choices:
             choice = self._part(_EXPLANATION, OT.choice)
@@ -243,6 +254,12 @@ class _RdfWriter:
             self._say(node, OT.reason, contest.reason)
         if reasons.why_not is not None:
             self._failure(_EXPLANATION, reasons.why_not)
+
+    def _bindings(self, node: str, row: dict[str, str | None]) -> None:
+        for name, value in row.items():
+            binding = self._part(node, OT.binding)
+            self._say(binding, OT.variable, name)
+            self._triples.append((binding, str(RDF.value), value))
 
     def _support(self, node: str, why: Why, axioms: Sequence[str]) -> None:
         self._link(node, OT.fact, why.facts)

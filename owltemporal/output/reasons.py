@@ -26,6 +26,7 @@ _MOST_ALTERNATIVES = 4
 _MOST_CHOICES = 3
 _MOST_CONFLICTS = 3
 _MOST_AXIOMS = 10
+_MOST_ROWS = 5
 _LONG_DISJOINTNESS = re.compile(r"(Disjoint\w+: )([^\s,]+(?:, [^\s,]+){4,})")
 
 _MEANINGS = {
@@ -33,6 +34,7 @@ _MEANINGS = {
     "likely": "It holds in every repair, that is, however the contradictions in the data are settled.",
     "possible": "It holds only in some repairs: it depends on how the contradictions in the data are settled.",
 }
+_DISPUTED = "It sums up disputed rows, so its value may differ between repairs. The semantics range gives its bounds."
 _UNTRACED = "No fact is traced: it comes from the query itself, a lack of matches, GRAPH, or the ontology's hierarchy."
 _ASKED_FOR = {"iar": "sure", "ar": "likely", "brave": "possible", "all": "possible"}
 
@@ -82,6 +84,20 @@ class WhyNot:
     causes: tuple["WhyNot", ...] = ()
 
 
+class Rows(NamedTuple):
+    """Solutions as term text, the weakest first, with the confidence of each."""
+
+    table: pl.DataFrame
+    confidences: list[str]
+
+
+class Counted(NamedTuple):
+    """The rows that an aggregate counts, and those that it does not although some repair has them."""
+
+    counted: Rows
+    uncounted: Rows
+
+
 @dataclass(frozen=True, eq=False)
 class Reasons:
     """All that an explanation says, before it takes any particular form."""
@@ -105,6 +121,7 @@ class Reasons:
     notices: tuple[str, ...]
     naming: Naming
     timeline: Timeline
+    aggregated: Counted | None = None  # for an aggregate over disputed rows
 
     @property
     def axioms(self) -> tuple[str, ...]:
@@ -129,9 +146,7 @@ class _Paragraph(NamedTuple):
 
 def verdict(reasons: Reasons) -> str:
     """Whether the row is an answer, and how confident a one, as a sentence without its full stop."""
-    values = shown_terms(pl.Series(list(reasons.row.values()), dtype=pl.String), reasons.naming)
-    row = ", ".join(f"?{name} = {value or 'UNDEF'}" for name, value in zip(reasons.row, values, strict=True))
-    confidence = reasons.confidence
+    row, confidence = _bindings(reasons.row, reasons.naming), reasons.confidence
     if confidence is None:
         return f"{row} is no answer" if row else "The query has no answer"
     if reasons.semantics == "classical":
@@ -139,6 +154,21 @@ def verdict(reasons: Reasons) -> str:
     if reasons.holds:
         return f"{row} is a {confidence} answer" if row else f"Yes is a {confidence} answer"
     return f"{row or 'Yes'} is not a {_ASKED_FOR[reasons.semantics]} answer, only a {confidence} one"
+
+
+def _bindings(row: dict[str, str | None], naming: Naming) -> str:
+    values = shown_terms(pl.Series(list(row.values()), dtype=pl.String), naming)
+    return ", ".join(f"?{name} = {value or 'UNDEF'}" for name, value in zip(row, values, strict=True))
+
+
+def _aggregated(aggregated: Counted, naming: Naming) -> Iterator[str]:
+    for opening, (table, confidences) in zip(("It counts", "It does not count"), aggregated, strict=True):
+        shown = zip(confidences, table.head(_MOST_ROWS).iter_rows(named=True), strict=False)
+        lines = [f"  {confidence:<8}  {_bindings(row, naming)}" for confidence, row in shown]
+        if len(confidences) > _MOST_ROWS:
+            lines.append(f"  … and {counted(len(confidences) - _MOST_ROWS, 'more row')}")
+        if confidences:
+            yield "\n".join([f"{opening} {counted(len(confidences), 'row')}:", *lines])
 
 
 def write_explanation(reasons: Reasons) -> str:
@@ -149,7 +179,9 @@ def write_explanation(reasons: Reasons) -> str:
         opening = "It is not sure, because of" if reasons.confidence else "But no repair allows that, because of"
         paragraphs.append(_conflicts(opening, reasons.conflicts, wording))
     paragraphs += _contests(reasons.contests)
-    texts = ["\n".join(filter(None, [f"{verdict(reasons)}.", meaning]))]
+    texts = ["\n".join(filter(None, [f"{verdict(reasons)}.", _DISPUTED if reasons.aggregated else meaning]))]
+    if reasons.aggregated:
+        texts += _aggregated(reasons.aggregated, reasons.naming)
     if reasons.why_not is not None:
         texts.append("\n".join(_why_not(reasons.why_not, wording, "")))
     return escape_controls("\n\n".join([*texts, *_laid_out(paragraphs, wording)]))

@@ -33,6 +33,11 @@ class Screen:
     width: int
 
 
+def bounds_of(name: str) -> tuple[str, str]:
+    """The two columns that stand for one under `range`."""
+    return f"{name}_min", f"{name}_max"
+
+
 def write_table(rows: pl.DataFrame, naming: Naming, *, has_confidence: bool, screen: Screen | None = None) -> str:
     """The rows in aligned columns. With a `screen`, what does not fit is cut, and the last line says so."""
     shown = rows if screen is None else rows.head(screen.rows)

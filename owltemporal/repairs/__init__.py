@@ -11,5 +11,6 @@ which. A fact is *contested* if some repair drops it.
 
 `violations` finds where the data breaks the ontology, and `conflicts` traces that back to facts. `components` splits
 the conflicts into independent parts. `repairs` judges rows: in arrays by `folding`, then with the decision diagrams of
-`choices`, and last with `encoding`, which states the choice of a repair as a SAT problem.
+`choices`, and last with `encoding`, which states the choice of a repair as a SAT problem. `ranges` finds the
+repairs in which an aggregate is least or greatest.
 """

@@ -43,7 +43,7 @@ def components_of(conflicts: Conflicts) -> Components:
     # Some conflict of each fact, and its side there. The fact of a choice has no other.
     own_conflict, own_side = np.zeros((2, len(facts)), np.int64)
     own_conflict[member], own_side[member] = conflict, side
-    root = _roots(count, conflict, own_conflict[member])[own_conflict]
+    root = roots(count, conflict, own_conflict[member])[own_conflict]
     place_in_time = np.argsort(np.argsort(_maxima(root, start, count), kind="stable"))
 
     is_choice = np.ones(count, np.bool_)
@@ -83,7 +83,7 @@ def _maxima(keys: Integers, values: Integers, count: int) -> Integers:
     return maxima
 
 
-def _roots(count: int, first: Integers, second: Integers) -> Integers:
+def roots(count: int, first: Integers, second: Integers) -> Integers:
     """For each of `count` nodes, the least node that the edges from `first` to `second` connect it with."""
     root = np.arange(count)
     while (is_apart := first != second).any():

@@ -79,7 +79,7 @@ class Neighbours:
 
 
 # The solver pauses after this many propagations, so that the time limit and Ctrl-C can take effect.
-_SLICE = 500_000
+SLICE = 500_000
 _LOOKAHEAD = 32
 _ABOVE_ALL_LEVELS = 2**63
 
@@ -90,10 +90,18 @@ class Encoding:
     Gates get the Tseitin encoding. Cycles of gates stand for least fixpoints, which loop formulas enforce on demand.
     """
 
-    def __init__(self, gates: Gates, neighbours: Neighbours) -> None:
+    def __init__(self, gates: Gates, neighbours: Neighbours, record: list[Sequence[int]] | None = None) -> None:
+        """Each clause is also appended to `record`, for another solver to read."""
         self._gates, self._neighbours = gates, neighbours
         self._solver = Glucose42()
-        self._add = self._solver.add_clause
+        add = self._solver.add_clause
+
+        def add_and_record(clause: Sequence[int]) -> None:
+            add(clause)
+            if record is not None:
+                record.append(clause)
+
+        self._add = add if record is None else add_and_record
         self._add([1])
         self.size = 1
         self.variables: dict[int, int] = {TRUE: 1}  # by node
@@ -133,7 +141,7 @@ class Encoding:
         """A model, in which variable v stands at place v - 1; or None if there is none."""
         solver = self._solver
         while True:
-            solver.prop_budget(_SLICE)
+            solver.prop_budget(SLICE)
             outcome = solver.solve_limited(assumptions, expect_interrupt=True)
             if outcome is False:
                 return None

@@ -52,6 +52,14 @@ def fold(circuit: Circuit, goals: Integers, components: Components) -> Folded:
     return folding.outcome()
 
 
+def local_masks(circuit: Circuit, goals: Integers, components: Components) -> tuple[Integers, Integers, NDArray[Any]]:
+    """For each goal its choice, the number of sides of that, and its mask. It has 0 sides unless it is found local."""
+    folding = _Folding(cone(circuit.edges(), goals), goals, components)
+    while folding.advance():
+        check_time()
+    return folding.goal_masks()
+
+
 class _Folding:
     """A circuit whose nodes are numbered from 1, which is the constant true.
 
@@ -100,6 +108,10 @@ class _Folding:
 
     def open_places(self) -> Integers:
         return np.flatnonzero(~self._is_satisfiable[self._goals] & (self._goals != _NEVER))
+
+    def goal_masks(self) -> tuple[Integers, Integers, NDArray[Any]]:
+        nodes = np.abs(self._goals)
+        return self._first[nodes], self._sides[nodes], self._masks[self._goals]
 
     def advance(self) -> bool:
         """Apply the rules once, and return whether another round is worth its cost."""

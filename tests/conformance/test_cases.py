@@ -7,11 +7,6 @@ import pytest
 
 from tests.shared import SHARED, needs_shared
 
-# Each missing feature, with the ids of the cases that wait for it. An entry that ends in "-" is a prefix of ids.
-WAITING = {
-    "the range semantics for aggregates": "range-",
-}
-
 # The answers of these cases keep each timeless `a :Item` in every repair, though a rule's body puts it in a conflict.
 # It is a fact like any other, so they are run with those facts ranked above the rest.
 TRUSTING_ITEMS = ("rules-3", "rules-14", "rules-15", "rules-25", "rules-30")
@@ -25,25 +20,13 @@ CASES = [
 pytestmark = needs_shared
 
 
-def matches(entry, case):
-    return case["id"].startswith(entry) if entry.endswith("-") else case["id"] == entry
-
-
 @pytest.fixture(scope="module")
 def fault():
     return runpy.run_path(str(SHARED / "cases" / "run.py"))["fault"]
 
 
-def test_every_waiting_entry_matches_a_case():
-    entries = " ".join(WAITING.values()).split()
-    assert [entry for entry in entries if not any(matches(entry, case) for case in CASES)] == []
-
-
 @pytest.mark.parametrize("case", CASES, ids=[case["id"] for case in CASES])
 def test_case(case, fault, tmp_path):
-    for feature, entries in WAITING.items():
-        if any(matches(entry, case) for entry in entries.split()):
-            pytest.skip(f"not built yet: {feature}")
     if case["id"] in TRUSTING_ITEMS:
         case = {**case, "trig": case["trig"] + ":items ot:priority 1 . :items { :a a :Item . :b a :Item . :c a :Item }"}
     problem = fault(case, tmp_path / "case.trig")

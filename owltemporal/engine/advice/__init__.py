@@ -2,6 +2,7 @@
 
 `names` finds what the query names in vain, `operators` the temporal operators that look at nothing or to no effect,
 `aggregates` the sums and counts that miss repeated values, and `times` what falls between the time points.
+`disputes` says which rows an aggregate over disputed ones has counted.
 Most queries that get no advice cost only index look-ups.
 """
 

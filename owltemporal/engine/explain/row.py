@@ -17,6 +17,7 @@ from owltemporal.engine.advice import advice_on
 from owltemporal.engine.answer import periods, plan
 from owltemporal.engine.arguments import Question, read_name, read_term
 from owltemporal.engine.engine import Engine, Time, Timeout, warn
+from owltemporal.engine.explain.counted import counted_rows
 from owltemporal.engine.explain.provenance import ProvenanceEvaluator
 from owltemporal.engine.explain.why import Implicants, Justifier
 from owltemporal.engine.explain.why_not import Diagnosis
@@ -64,6 +65,11 @@ def explain_row(
 def _explain(overlay: Overlay, question: Question, row: object, later: Turn) -> Reasons:
     """The reasons for the row. A row that is given only in part stands for the first answer that agrees with it."""
     query, semantics = question.query, question.semantics
+    if semantics == "range":
+        raise InputError(
+            "A range sums up many repairs, so it has no one explanation. Explain the group under likely: "
+            "that lists the rows which every repair has, and those in dispute."
+        )
     planned = plan(overlay, replace(question, semantics="ar"))
     require_answerable(overlay, semantics)
     if CONFIDENCE_COLUMN not in p.columns(planned.plan):
@@ -117,6 +123,7 @@ def _explain(overlay: Overlay, question: Question, row: object, later: Turn) -> 
         notices=tuple(map(naming.labelled, dict.fromkeys([*incompleteness.notices(), *advice, *implicants.notices]))),
         naming=naming,
         timeline=overlay.dataset.timeline,
+        aggregated=counted_rows(asked.evaluator, planned, question.span, values, own) if overlay.violations else None,
     )
 
 

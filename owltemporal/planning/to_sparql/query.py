@@ -61,6 +61,8 @@ _WHY_NOT_REWRITABLE = {
     "query runs in polynomial time.",
     "all": "It includes ar, which is coNP-hard in the size of the data, and a fixed SPARQL query runs in "
     "polynomial time.",
+    "range": "The bounds of an aggregate over the repairs are NP-hard in the size of the data, and a fixed SPARQL "
+    "query runs in polynomial time.",
 }
 
 

@@ -1,0 +1,226 @@
+"""The rows of a query under `range`: one for each group that some repair has, with `?n_min` and `?n_max` for each ?n.
+
+Both ways to the bounds give *candidates*: rows of a group with values that it has in some repair, among which are the
+least and the greatest. ORDER BY, DISTINCT and LIMIT then work on the bounds.
+"""
+
+from collections.abc import Collection, Sequence
+from contextlib import suppress
+from dataclasses import replace
+from typing import NamedTuple
+
+import polars as pl
+from pyoxigraph import Literal, Variable
+
+from owltemporal.core.frames import filtered, is_bound, put, repeated, take
+from owltemporal.core.terms import CODE
+from owltemporal.engine.ranges.extremes import FUNCTIONS, NotAddableError, extreme_values
+from owltemporal.engine.ranges.outcomes import RepairEvaluator
+from owltemporal.engine.state import Overlay
+from owltemporal.errors import InputError, UnsupportedError
+from owltemporal.evaluation.axis import distinct_places, key_numbers, row_series
+from owltemporal.evaluation.evaluator import Evaluator
+from owltemporal.evaluation.expressions import Expressions
+from owltemporal.evaluation.groups import GROUP, VALUE, aggregated
+from owltemporal.evaluation.intervals import (
+    Span,
+    Table,
+    clip,
+    complement,
+    distinct,
+    may,
+    row_numbers,
+    stack,
+    with_columns,
+)
+from owltemporal.evaluation.lineage import Circuit
+from owltemporal.evaluation.modifiers import arrange
+from owltemporal.output.tables import bounds_of
+from owltemporal.planning import plan as p
+from owltemporal.planning.building import columns_in
+from owltemporal.sparql import algebra as a
+from owltemporal.sparql.algebra import walk
+
+_Step = p.Filter | p.Extend
+# With the other argument fixed, these only rise or only fall. So does a division, in its first argument.
+_MONOTONE = ("+", "-", "*", "ROUND", "CEIL", "FLOOR")
+
+
+class _Shape(NamedTuple):
+    """The top of a plan that selects aggregates."""
+
+    group: p.Group
+    steps: list[_Step]  # what is done with the groups in each repair, in order
+    sort_steps: list[p.Extend]  # the keys of ORDER BY that are computed from bounds
+    ranged: list[p.Column]  # the selected or sorted columns that get bounds
+
+
+def require_aggregates(query: a.Query) -> None:
+    """Raise an error unless the query is one that `range` answers."""
+    items = query.body.projection or ()
+    if query.form != "SELECT" or not any(isinstance(n, a.Aggregate) for item in items for n in walk(item.expression)):
+        raise InputError(
+            "range gives the least and the greatest value of an aggregate, and this query selects none. "
+            "Select one, such as (COUNT(*) AS ?n), or ask under all."
+        )
+    if query.body.values is not None:
+        raise UnsupportedError("range does not take VALUES after the groups. Move it inside WHERE.")
+    selected = {str(item.variable) for item in items}
+    for item in items:
+        if item.expression != item.variable and (taken := selected.intersection(bounds_of(str(item.variable)))):
+            raise InputError(f"Under range, {item.variable} gives {min(taken)}. Give the other column another name.")
+
+
+def ranged_columns(plan: p.Arrange) -> list[p.Column]:
+    """The columns of the result."""
+    ranged = _shape(plan).ranged
+    return [column for name in plan.columns for column in (bounds_of(name) if name in ranged else [name])]
+
+
+def ranged_rows(overlay: Overlay, plan: p.Arrange, span: Span, expressions: Expressions) -> Table:
+    """The final rows, in order, at the single point of `span`."""
+    overlay.progress("Answering the query")
+    shape, evaluator = _shape(plan), RepairEvaluator(overlay, expressions)
+    if overlay.violations:
+        solutions = evaluator.settled(evaluator.table(shape.group.plan, span))
+        candidates = _by_extremes(evaluator, shape, solutions, span)
+        if candidates is None:
+            candidates = _by_outcomes(evaluator, shape, solutions, span)
+    else:
+        plain = Evaluator(overlay.relations(), expressions, Circuit(), lambda table: table, overlay.undecided)
+        candidates = _after(evaluator, shape.steps, plain.table(shape.group, span), span)
+
+    groups, numbers = _groups(candidates, shape.group.keys)
+    for name in shape.ranged:
+        values = pl.DataFrame({GROUP: numbers, VALUE: candidates[name]})
+        values = filtered(values, is_bound(values[VALUE]))
+        for function, column in zip(("MIN", "MAX"), bounds_of(name), strict=True):
+            groups = put(groups, aggregated(a.Aggregate(function, None), values, groups, expressions).alias(column))
+    groups = _after(evaluator, shape.sort_steps, groups, span)
+    order = [
+        (column, is_descending)
+        for name, is_descending in plan.order
+        for column in (bounds_of(name)[:: -1 if is_descending else 1] if name in shape.ranged else [name])
+    ]
+    columns = ranged_columns(plan)
+    groups = with_columns(groups, dict.fromkeys([*columns, *(name for name, _ in order)]))
+    if plan.tally is None:
+        groups = distinct(groups)
+    final = replace(plan, columns=tuple(columns), order=tuple(order))
+    return arrange(groups, final, expressions, is_single_point=True)
+
+
+def _shape(plan: p.Arrange) -> _Shape:
+    steps: list[_Step] = []
+    node = plan.plan
+    while not isinstance(node, p.Group):
+        if isinstance(node, _Step):
+            steps.insert(0, node)
+        node = p.inputs(node)[0]
+    made = {step.column for step in steps if isinstance(step, p.Extend)} | {name for name, _ in node.aggregates}
+    bounds = {bound for name in made.intersection(plan.columns) for bound in bounds_of(name)}
+    sort_steps = [
+        step
+        for step in steps
+        if isinstance(step, p.Extend) and step.column not in plan.columns and columns_in(step.value.expression) & bounds
+    ]
+    for step in sort_steps:
+        if columns_in(step.value.expression) & made:
+            raise InputError("Under range, a key of ORDER BY reads either aggregates or their bounds, but not both.")
+    made -= {step.column for step in sort_steps}
+    ranged = [name for name in dict.fromkeys([*plan.columns, *(name for name, _ in plan.order)]) if name in made]
+    return _Shape(node, [step for step in steps if not any(step is other for other in sort_steps)], sort_steps, ranged)
+
+
+def _after(evaluator: RepairEvaluator, steps: Sequence[_Step], rows: Table, span: Span) -> Table:
+    for step in steps:
+        rows = evaluator.applied(step, rows, span)
+    return rows
+
+
+def _groups(rows: Table, keys: Sequence[p.Column]) -> tuple[Table, pl.Series]:
+    """A certain row for each value of the keys, and the number of each row's group."""
+    rows = with_columns(rows, keys)
+    examples, numbers = distinct_places(key_numbers([rows], keys))
+    return may(take(rows, row_series(examples))), row_series(numbers)
+
+
+# From the extremes of each aggregate
+
+
+def _by_extremes(evaluator: RepairEvaluator, shape: _Shape, solutions: Table, span: Span) -> Table | None:
+    """The candidates, if each value follows the rise or the fall of a single plain aggregate; else None."""
+    node = shape.group
+    if _needs_outcomes(shape):
+        return None
+    groups, numbers = _groups(solutions, node.keys)
+    if node.universe is not None:
+        groups = evaluator.table(node.universe, span)
+    with suppress(NotAddableError):
+        tables = []
+        for name, aggregate in node.aggregates:
+            if aggregate.argument is None:
+                values = row_numbers(solutions, [c for c in node.solution if aggregate.distinct and c in solutions])
+            else:
+                values = with_columns(solutions, [str(aggregate.argument)]).to_series()
+            members = put(with_columns(solutions, ()), numbers.alias(GROUP), values.alias(VALUE))
+            found = extreme_values(evaluator, aggregate, members, groups, is_grouped=node.universe is None)
+            tables += [put(groups, codes.alias(name)) for codes in found]
+        rows, varying = stack(tables), {name for name, _ in node.aggregates}
+        for step in shape.steps:
+            rows = evaluator.applied(step, rows, span)
+            if isinstance(step, p.Extend) and (read := columns_in(step.value.expression) & varying):
+                varying.add(step.column)
+                # An expression that fails at one end may have any value between the two.
+                if rows[step.column].null_count() > rows[min(read)].null_count():
+                    return None
+        return rows
+    return None
+
+
+def _needs_outcomes(shape: _Shape) -> str | None:
+    """What in the query the extremes of its aggregates do not settle, if anything."""
+    for _, aggregate in shape.group.aggregates:
+        if aggregate.function not in FUNCTIONS:
+            return str(aggregate.function)
+    varying = {name for name, _ in shape.group.aggregates}
+    for step in shape.steps:
+        formula = step.condition if isinstance(step, p.Filter) else step.value
+        if not formula.exists_tests and not columns_in(formula.expression) & varying:
+            continue
+        if isinstance(step, p.Filter):
+            return "HAVING"
+        if formula.exists_tests or not _is_monotone(formula.expression, varying):
+            return "this expression over aggregates"
+        varying.add(step.column)
+    return None
+
+
+def _is_monotone(expression: a.Expression, varying: Collection[p.Column]) -> bool:
+    """Whether the expression reads one of the columns, once, and only rises or only falls with it."""
+    if not isinstance(expression, a.Call):
+        return isinstance(expression, Variable)
+    moving = [n for n, argument in enumerate(expression.arguments) if not columns_in(argument).isdisjoint(varying)]
+    is_kept = len(moving) == 1 and (expression.function in _MONOTONE or (expression.function, *moving) == ("/", 0))
+    return is_kept and _is_monotone(expression.arguments[moving[0]], varying)
+
+
+# From the outcomes of each group
+
+
+def _by_outcomes(evaluator: RepairEvaluator, shape: _Shape, solutions: Table, span: Span) -> Table:
+    """The candidates: the row of each outcome, and one for the repairs that lack the group."""
+    node = shape.group
+    what = _needs_outcomes(shape) or "an aggregate over values that are not all finite numbers"
+    rows = evaluator.settled(_after(evaluator, shape.steps, evaluator.grouped(solutions, node, span, what), span))
+    present = with_columns(rows, node.keys)
+    if rows.is_empty():
+        return rows
+    lacking = may(evaluator.settled(clip(complement(present, present, evaluator.circuit), span)))
+    zero = evaluator.expressions.terms.code(Literal(0))
+    for name, aggregate in node.aggregates:
+        lacking = put(
+            lacking, repeated(zero if aggregate.function in ("COUNT", "SUM") else None, len(lacking), CODE, name)
+        )
+    extensions = [step for step in shape.steps if isinstance(step, p.Extend) and not step.value.exists_tests]
+    return stack([may(rows), _after(evaluator, extensions, lacking, span)])
