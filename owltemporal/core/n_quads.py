@@ -33,6 +33,19 @@ def is_plain(text: bytes) -> bool:
 
 def split_lines(lines: pl.Series, names: Sequence[str]) -> pl.DataFrame:
     """The four places of each line, as they are written. The default graph is null."""
+    value, graph = names[2:]
+    words = lines.str.splitn(" ", 5).struct.rename_fields([*names, "rest"]).struct.unnest()
+    is_triple_line = words["rest"].is_null()
+    has_spaces = ~is_triple_line & ((words["rest"] != ".") | words[graph].str.contains('"', literal=True))
+    quads = words.select(*names[:3], pl.when(~is_triple_line).then(graph))
+    if not has_spaces.any():
+        return quads
+    spaced, places = _split_with_spaces(lines.filter(has_spaces), names), has_spaces.arg_true()
+    return quads.with_columns(quads[name].scatter(places, spaced[name]) for name in (value, graph))
+
+
+def _split_with_spaces(lines: pl.Series, names: Sequence[str]) -> pl.DataFrame:
+    """As `split_lines`, and slower, for lines whose objects have spaces."""
     subject, predicate, value, graph = names
     parts = pl.col("line").str.strip_suffix(" .").str.splitn(" ", 3).struct.rename_fields([subject, predicate, value])
     # The last word of a literal has a quote, and that of a triple term starts with a bracket.
