@@ -8,6 +8,7 @@ import random
 import signal
 import sys
 import time
+import traceback
 import warnings
 from datetime import date, timedelta
 from itertools import count
@@ -16,6 +17,8 @@ import owltemporal
 import owltemporal.engine.engine
 import owltemporal.store.additions
 import owltemporal.store.disk
+import owltemporal.store.removals
+import owltemporal.store.replacing
 from tests.store.support import text
 
 
@@ -50,6 +53,7 @@ def main():
             try:
                 write(folder, int(first), writing)
             finally:
+                traceback.print_exc()
                 os._exit(1)
         os.close(writing)
         with open(reading) as pipe:
