@@ -1,8 +1,8 @@
 """Timelines drawn as SVG, and the pieces of HTML that pages and notebooks put around them.
 
-A `Chart` says what a picture shows: lanes of periods, whose times are positions. `draw` turns it into SVG that needs no
-other file, and whose size follows the lanes and the width, not the data. All text goes through `_escaped`, so that what
-users wrote stays text.
+A `Chart` says what a picture shows: lanes of periods or of numbers, whose times are positions. `draw` turns it into SVG
+that needs no other file, and whose size follows the lanes and the width, not the data. All text goes through
+`_escaped`, so that what users wrote stays text.
 """
 
 import html
@@ -23,6 +23,7 @@ from owltemporal.core.text import counted, escape_controls, listing
 from owltemporal.core.timeline import Timeline
 from owltemporal.core.times import TimeKind
 from owltemporal.errors import InputError
+from owltemporal.output.lines import shapes
 from owltemporal.output.tables import cut, text_width
 
 _NOT_IN_XML = re.compile("[\ud800-\udfff\ufffe\uffff]")
@@ -54,11 +55,13 @@ _MOST_TICKS = 8
 _MONTHS = (1, 2, 3, 6, 12, 24, 60, 120, 240, 600, 1200, 2400, 6000, 12000, 24000)
 _SECONDS = (1, 5, 15, 30, 60, 120, 300, 900, 1800, 3600, 7200, 10800, 21600, 43200, 86400, 172800, 604800, 1209600)
 
-_MOST_LANES = 30
+MOST_LANES = 30
 NO_CONFLICT_TIMES = pl.DataFrame(schema={"individual": pl.String, "start": pl.Int64, "end": pl.Int64})
 _WIDTH, _PADDING, _RIGHT_PADDING = 880, 16, 40
 _LANE_HEIGHT, _LINE_HEIGHT, _CONFLICTS_HEIGHT = 26, 18, 30
+_NUMBERS_HEIGHT = 84
 _LONGEST_LABEL, _LONGEST_TOOLTIP = 36, 200
+DISPUTED = "disputed"  # in the legend of lines, the band and the dots
 _CONFLICTS_LABEL = "all conflicts"
 _FAINT = 'fill-opacity=".7"'
 # A picture brings its own background, so it reads on any page, whichever scheme the viewer reports.
@@ -75,6 +78,11 @@ class Lane:
     label: str
     periods: pl.DataFrame  # `start`, `end`, and the `kind` of mark: a confidence, or "conflict"
     conflicts: pl.DataFrame  # `start` and `end` of those about a term of the lane
+
+    @property
+    def has_numbers(self) -> bool:
+        """Whether it is a line. Its periods then have a `low` and a `high`, and may be of the kind DISPUTED."""
+        return "low" in self.periods.columns
 
 
 @dataclass(frozen=True, eq=False)
@@ -95,13 +103,13 @@ def first_groups(rows: pl.DataFrame, keys: list[str]) -> tuple[list[pl.DataFrame
     if not keys or not rows.height:
         return ([rows], 1) if rows.height else ([], 0)
     distinct = rows.select(keys).unique(maintain_order=True)
-    shown = rows.join(distinct.head(_MOST_LANES), on=keys, how="semi", nulls_equal=True, maintain_order="left")
+    shown = rows.join(distinct.head(MOST_LANES), on=keys, how="semi", nulls_equal=True, maintain_order="left")
     return shown.partition_by(keys, maintain_order=True), distinct.height
 
 
 def lanes_left_out(total: int, remark: str) -> list[str]:
     """The note that says how many lanes are not shown, if any."""
-    return [f"{total - _MOST_LANES:,} of {total:,} lanes are left out. {remark}"] if total > _MOST_LANES else []
+    return [f"{total - MOST_LANES:,} of {total:,} lanes are left out. {remark}"] if total > MOST_LANES else []
 
 
 # Drawing
@@ -132,8 +140,9 @@ class _Drawing:
         self._chart = chart
         labels = [chart.heading, _CONFLICTS_LABEL, *(lane.label for lane in chart.lanes)]
         longest = max(text_width(cut(label, _LONGEST_LABEL)) for label in labels)
+        self._has_numbers = any(lane.has_numbers for lane in chart.lanes)
         self._left = round(_PADDING + longest * _CHARACTER_WIDTH + 12)
-        self._right = _WIDTH - _RIGHT_PADDING
+        self._right = _WIDTH - _RIGHT_PADDING * (2 if self._has_numbers else 1)
         ends = [lane.periods.select("start", "end") for lane in chart.lanes]
         periods = pl.concat(ends) if ends and chart.legend else pl.DataFrame()
         self._axis = _TimeAxis(chart.timeline, periods, self._left, self._right - self._left)
@@ -176,7 +185,12 @@ class _Drawing:
             yield _text(_PADDING, self._y, cut(chart.heading, _LONGEST_LABEL), _FAINT)
         x: float = self._left
         for kind, meaning in chart.legend.items():
-            yield _bars(f"M{x:g} {self._y - 4}h24", _MARKS[kind])
+            if not self._has_numbers:
+                yield _bars(f"M{x:g} {self._y - 4}h24", _MARKS[kind])
+            elif kind == DISPUTED:
+                yield from _doubts(f"M{x:g} {self._y - 9}h24v10h-24z", f"M{x + 12:g} {self._y - 4}h0")
+            else:
+                yield _line(f"M{x:g} {self._y - 4}h24", kind, 1.5)
             yield _text(x + 30, self._y, meaning)
             x += round(54 + len(meaning) * _CHARACTER_WIDTH)
         if any(lane.conflicts.height or not chart.legend for lane in chart.lanes):
@@ -202,20 +216,42 @@ class _Drawing:
         self._y += 56 if any(tick.day for tick in ticks) else 42
 
     def _lane(self, lane: Lane, number: int) -> Iterator[str]:
-        top, middle = self._y, self._y + _LANE_HEIGHT // 2 - 1
-        self._y += _LANE_HEIGHT
+        height = _NUMBERS_HEIGHT if lane.has_numbers else _LANE_HEIGHT
+        top, middle = self._y, self._y + height // 2 - 1
+        self._y += height
         yield f"<g><title>{_escaped(cut(lane.label, _LONGEST_TOOLTIP))}</title>"
         if number % 2 == 0:
-            yield f'<path d="M8 {top}H{self._right}v{_LANE_HEIGHT}H8z" fill-opacity=".04"/>'
+            yield f'<path d="M8 {top}H{self._right}v{height}H8z" fill-opacity=".04"/>'
         yield _text(_PADDING, middle + 4, cut(lane.label, _LONGEST_LABEL))
+        yield from self._numbers(lane, top + 10, self._y - 12) if lane.has_numbers else self._periods(lane, middle)
+        if lane.conflicts.height and (path := self._runs(self._axis.counts(lane.conflicts) > 0, self._y - 3)):
+            yield _underline(path)
+        yield "</g>"
+
+    def _periods(self, lane: Lane, middle: int) -> Iterator[str]:
         taken = np.zeros(self._axis.columns, dtype=bool)
         for kind in _kinds(lane):
             own = (self._axis.counts(lane.periods.filter(pl.col("kind") == kind)) > 0) & ~taken
             taken |= own
             yield _bars(self._runs(own, middle), _MARKS[kind])
-        if lane.conflicts.height and (path := self._runs(self._axis.counts(lane.conflicts) > 0, middle + 11)):
-            yield _underline(path)
-        yield "</g>"
+
+    def _numbers(self, lane: Lane, top: int, bottom: int) -> Iterator[str]:
+        """The lane's line, on a scale of its own, whose ends are written beside it."""
+        axis, rows = self._axis, lane.periods
+        if rows.is_empty():
+            return
+        rows = rows.with_columns(first=axis.columns_of(rows["start"]), last=axis.columns_of(rows["end"]))
+        rows = rows.with_columns(is_disputed=pl.col("kind") == DISPUTED)
+        found = shapes(rows, np.array([axis.x(column + 0.5) for column in range(axis.columns)]), top, bottom)
+        kind = next(iter(self._chart.legend))
+        band, doubts = _doubts(found.band, found.doubts)
+        yield from (band, _line(found.bridges, kind, 1, ' stroke-dasharray="1 4"'), _line(found.line, kind, 1.5))
+        yield from (_line(found.dots, kind, 5), doubts)
+        is_flat = found.least == found.greatest
+        for y, value in (
+            [((top + bottom) / 2, found.least)] if is_flat else [(top, found.greatest), (bottom, found.least)]
+        ):
+            yield _text(self._right + 4, y + 4, f"{value:.6g}", f'font-size="11" {_FAINT}')
 
     def _runs(self, covered: NDArray[np.bool_], y: int) -> str:
         edges = [round(self._axis.x(int(edge))) for edge in np.flatnonzero(np.diff(covered, prepend=0, append=0))]
@@ -244,6 +280,8 @@ class _Drawing:
             notes = [f"Showing {axis.points:,} of {notes[0]}"]
         if axis.columns < axis.points:
             shows = ", and shows the strongest answer among them" if len(self._chart.legend) > 1 else ""
+            if self._has_numbers:
+                shows = ", and reaches from their least value to their greatest"
             notes.append(f"A column sums up as many as {-(-axis.points // axis.columns):,} time points{shows}.")
         for note in [*self._chart.notes, *notes]:
             for line in textwrap.wrap(note, 130):
@@ -254,7 +292,7 @@ class _Drawing:
 def _kinds(lane: Lane) -> list[str]:
     """The kinds of mark that a lane has, the strongest first."""
     present = set(lane.periods["kind"].unique())
-    return [kind for kind in reversed(_MARKS) if kind in present]
+    return [kind for kind in (*reversed(_MARKS), DISPUTED) if kind in present]
 
 
 def _text(x: float, y: float, text: str, attributes: str = "") -> str:
@@ -263,6 +301,19 @@ def _text(x: float, y: float, text: str, attributes: str = "") -> str:
 
 def _bars(path: str, mark: _Mark) -> str:
     return f'<path d="{path}" stroke="{mark.colour}" stroke-width="{mark.thickness}"/>'
+
+
+def _line(path: str, kind: str, width: float, attributes: str = "") -> str:
+    rounded = 'stroke-linecap="round" stroke-linejoin="round"'
+    return f'<path d="{path}" fill="none" stroke="{_MARKS[kind].colour}" stroke-width="{width}" {rounded}{attributes}/>'
+
+
+def _doubts(band: str, dots: str) -> tuple[str, str]:
+    """The band between rival values, and a ring for each of them."""
+    hole = f'<path d="{dots}" stroke="#fff" stroke-width="3.5" stroke-linecap="round"/>'
+    return f'<path class="band" d="{band}" fill="{_MARKS["possible"].colour}" fill-opacity=".3"/>', _line(
+        dots, "possible", 7
+    ) + hole
 
 
 def _underline(path: str) -> str:
@@ -304,10 +355,13 @@ class _TimeAxis:
         inside = periods.filter(pl.col("end") >= self.first, pl.col("start") <= self.last)
         changes = np.zeros(self.columns + 1, dtype=np.int64)
         for name, beyond, change in (("start", 0, 1), ("end", 1, -1)):
-            offsets = inside[name].clip(self.first, self.last).to_numpy() - self.first
-            columns = np.minimum((offsets + 0.5) * (self.columns / self.points), self.columns - 1).astype(np.int64)
-            np.add.at(changes, columns + beyond, change)
+            np.add.at(changes, self.columns_of(inside[name]) + beyond, change)
         return np.cumsum(changes[:-1])
+
+    def columns_of(self, positions: pl.Series) -> NDArray[np.int64]:
+        offsets = positions.clip(self.first, self.last).to_numpy() - self.first
+        columns: NDArray[np.float64] = np.minimum((offsets + 0.5) * (self.columns / self.points), self.columns - 1)
+        return columns.astype(np.int64)
 
     def ticks(self) -> list[_Tick]:
         """Ticks at round times if the points are many; else, or if that gives too few, at evenly spaced points."""

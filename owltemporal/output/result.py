@@ -24,7 +24,17 @@ from owltemporal.output.answers import (
     write_text,
 )
 from owltemporal.output.formats import Destination, Format, chosen_format, deliver
-from owltemporal.output.pictures import NO_CONFLICT_TIMES, Chart, Lane, draw, first_groups, lanes_left_out
+from owltemporal.output.lines import Measure, measures_of, numbers
+from owltemporal.output.pictures import (
+    DISPUTED,
+    MOST_LANES,
+    NO_CONFLICT_TIMES,
+    Chart,
+    Lane,
+    draw,
+    first_groups,
+    lanes_left_out,
+)
 from owltemporal.output.rdf import dated_quads
 from owltemporal.output.tables import CONFIDENCE, CONFIDENCES, Screen, confidences_of, cut, shown_terms, tally
 from owltemporal.output.terms import to_rdflib, to_rdflib_graph
@@ -41,6 +51,13 @@ _ONE_KIND = {
     "iar": ("sure", "sure"),
     "ar": ("likely", "at least likely"),
     "brave": ("possible", "at least possible"),
+    "range": ("possible", "in some repair"),
+}
+# The first kind is that of the line.
+_LINE_LEGENDS = {
+    "brave": {"possible": "at least possible", DISPUTED: "rival values"},
+    "all": {"sure": "sure or likely", DISPUTED: "only possible"},
+    "range": {"sure": "value", DISPUTED: "range over the repairs"},
 }
 
 
@@ -205,16 +222,21 @@ def _table(answers: Answers, most: int) -> str:
 
 
 def _chart(answers: Answers) -> Chart:
-    """A lane for each combination of the values that are not times, with the periods in which it is an answer."""
+    """A lane for each combination of the values that are not times, with the periods in which it is an answer.
+
+    Numbers that change over time are no part of the combination. Each column of them gets a lane with a line.
+    """
     rows, timeline = answers.rows, answers.timeline
     periods = (("time", "time"),) if is_graph(answers) else answers.periods
     has_confidence = answers.has_confidence
     kind, meaning = _ONE_KIND.get(answers.semantics, _ONE_KIND["brave"])
     drawn = {name for period in periods for name in period} | ({CONFIDENCE} if has_confidence else set())
     keys = [name for name in rows.columns if name not in drawn]
+    measures = measures_of(answers, keys)
+    keys = [name for name in keys if not any(name in (measure.low, measure.high) for measure in measures)]
     groups, total = first_groups(rows, keys)
 
-    notes = lanes_left_out(total, "Narrow the query, or order it, to see others.")
+    notes = lanes_left_out(total * max(len(measures), 1), "Narrow the query, or order it, to see others.")
     try:
         conflicts = NO_CONFLICT_TIMES if answers.conflicts is None else answers.conflicts.value
     except LimitError:
@@ -227,7 +249,14 @@ def _chart(answers: Answers) -> Chart:
         kinds = confidences_of(group) if has_confidence else pl.Series([kind] * group.height)
         label = "  ".join(cell or "UNDEF" for cell in labels.slice(number * len(keys), len(keys)))
         about = conflicts.filter(pl.col("individual").is_in(list(filter(None, own))))
-        lanes.append(Lane(label or "yes", _periods(group, kinds, periods, answers), about))
+        times = _periods(group, kinds, periods, answers)
+        for measure in measures:
+            lanes.append(Lane(f"{label}  ?{measure.name}".lstrip(), _values(group, times, measure, answers), about))
+        if not measures:
+            lanes.append(Lane(label or "yes", times, about))
+    legend = {name: name for name in CONFIDENCES} if has_confidence else {kind: meaning}
+    if measures:
+        legend = _LINE_LEGENDS.get(answers.semantics, legend)
 
     title = tally(rows, has_confidence=has_confidence)
     if timeline.dated and answers.position is not None and not _has_times(rows, periods):
@@ -237,12 +266,25 @@ def _chart(answers: Answers) -> Chart:
     return Chart(
         title,
         "  ".join(f"?{name}" for name in keys),
-        lanes,
-        {name: name for name in CONFIDENCES} if has_confidence else {kind: meaning},
+        lanes[:MOST_LANES],
+        legend,
         conflicts,
         notes,
         timeline,
     )
+
+
+def _values(rows: pl.DataFrame, periods: pl.DataFrame, measure: Measure, answers: Answers) -> pl.DataFrame:
+    """The periods of a lane's rows, one for each, with the least and the greatest value of a measure."""
+    low, high = (numbers(rows[name], answers.timeline.zone) for name in (measure.low, measure.high))
+    values = periods.with_columns(low=low, high=high).drop_nulls()
+    is_disputed = pl.col("low").min().over("start") != pl.col("high").max().over("start")
+    if answers.has_confidence:
+        is_disputed = pl.col("kind") == "possible"
+    line = next(iter(_LINE_LEGENDS[answers.semantics])) if answers.semantics in _LINE_LEGENDS else None
+    if line is None:
+        return values
+    return values.with_columns(kind=pl.when(is_disputed).then(pl.lit(DISPUTED)).otherwise(pl.lit(line)))
 
 
 def _has_times(rows: pl.DataFrame, periods: tuple[tuple[str, str], ...]) -> bool:

@@ -68,6 +68,39 @@ def test_every_form_of_query(text, expected, semantics):
     assert result.serialize(format="html").startswith(b"<!DOCTYPE html>") and result._repr_html_()
 
 
+READINGS = ":reads a owl:FunctionalProperty ." + "".join(
+    f":g{time} ot:time {time} . :g{time} {{ :a :reads {values} . :b :reads 1 . :a :id 7 . :b :id 8 }}"
+    for time, values in enumerate(["10", "20, 40", "30", "15"])
+)
+
+
+def bands(svg):
+    """For each lane of numbers, the ends of its scale, and how many corners its bands have."""
+    return {
+        lane.findtext(f"{SVG}title"): (texts(lane)[1:], len(re.findall("[ML]", band.get("d"))))
+        for lane in svg.iter(f"{SVG}g")
+        for band in lane.iterfind(f"{SVG}path[@class='band']")
+    }
+
+
+@pytest.mark.parametrize(
+    ("semantics", "a"), [("all", (["40", "10"], 6)), ("brave", (["40", "10"], 6)), ("ar", (["30", "10"], 0))]
+)
+def test_numbers_over_time_are_lines(semantics, a):
+    kb = load(READINGS)
+    svg = picture(kb.query("SELECT ?s ?t ?v { AT ?t { ?s :reads ?v } } ORDER BY ?s", semantics=semantics))
+    assert bands(svg) == {":a  ?v": a, ":b  ?v": (["1"], 0)}
+    svg = picture(kb.query("SELECT ?id ?t ?v { AT ?t { ?s :id ?id ; :reads ?v } } ORDER BY ?id", semantics=semantics))
+    assert bands(svg) == {"7  ?v": a, "8  ?v": (["1"], 0)}
+
+
+def test_a_range_is_a_band():
+    text = "SELECT ?t (SUM(?v) AS ?sum) (COUNT(*) AS ?n) { AT ?t { ?s :reads ?v } } GROUP BY ?t"
+    svg = picture(load(READINGS).query(text, semantics="range"))
+    assert bands(svg) == {"?sum": (["41", "11"], 6), "?n": (["2"], 0)}
+    assert "?sum (value, range over the repairs)" in svg.findtext(f"{SVG}desc")
+
+
 def test_reports():
     report = load(SERVERS).check()
     assert list(lanes(picture(report))) == [":web1 (1)"]
