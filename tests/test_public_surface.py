@@ -98,7 +98,7 @@ LOAD_OPTIONS = (
 )
 QUERY_OPTIONS = "semantics='classical', at=None, bindings=None, prefer=None, timeout=None"
 SIGNATURES = {
-    "owltemporal.load": f"*sources, {LOAD_OPTIONS}, load_timeout=None, in_place=False, as_of=None",
+    "owltemporal.load": f"*sources, {LOAD_OPTIONS}, as_of=None, load_timeout=None, in_place=False",
     "owltemporal.open": f"folder, *, create=False, {LOAD_OPTIONS}, load_timeout=None",
     "owltemporal.Endpoint": "url, *, timeout=300, retries=3, union_default_graph=None, ignore_graphs=()",
     "owltemporal.QuerySyntaxError": "message, line=None, column=None",
