@@ -5,6 +5,7 @@ from collections.abc import Mapping, Sequence
 from typing import Any
 
 from owltemporal.errors import InputError
+from owltemporal.sources.endpoints.endpoint import Endpoint
 from owltemporal.server import settings
 
 settings.require_extra()
@@ -17,7 +18,7 @@ __all__ = ["application"]
 
 def application(
     *sources: str | os.PathLike[str],
-    endpoints: Sequence[str] = (),
+    endpoints: Sequence[str | Endpoint] = (),
     semantics: str = "classical",
     token: str | None = None,
     read_token: str | None = None,
@@ -48,7 +49,7 @@ def application(
         raise InputError("Each worker process reads the sources itself, so give them as paths.")
     chosen = settings.Settings(
         settings.Sources(
-            tuple(os.fspath(source) for source in sources), settings.names(endpoints), options, token is not None
+            tuple(os.fspath(source) for source in sources), _endpoints(endpoints), options, token is not None
         ),
         settings.Limits.of(timeout, max_rows, max_result, max_request, max_queue, max_watches, worker_memory),
         semantics=semantics,
@@ -62,3 +63,8 @@ def application(
         access_log=access_log,
     )
     return Application(chosen, Pool(chosen))
+
+
+def _endpoints(given: Sequence[str | Endpoint]) -> tuple[Endpoint, ...]:
+    listed = [given] if isinstance(given, str | Endpoint) else given
+    return tuple(one if isinstance(one, Endpoint) else Endpoint(one) for one in listed)

@@ -5,7 +5,12 @@ import gc
 from hypothesis import HealthCheck, settings
 
 from owltemporal.errors import Notice
-from tests.sources.endpoints.fixtures import oxigraph_server, union_oxigraph_server, virtuoso_server  # noqa: F401
+from tests.sources.endpoints.fixtures import (  # noqa: F401
+    jena_server,
+    oxigraph_server,
+    union_oxigraph_server,
+    virtuoso_server,
+)
 
 settings.register_profile(
     "quick",

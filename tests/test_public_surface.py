@@ -62,7 +62,8 @@ MEMBERS = {
     "Changes": "time complete notices __len__ __iter__ __repr__",
     "Conflict": "facts sides axioms individual __eq__ __hash__ __str__ __repr__",
     "Conflicts": "index count __len__ __iter__ __getitem__ __contains__ __reversed__ __eq__",
-    "Endpoint": "url timeout retries union_default_graph ignore_graphs __eq__ __hash__ __str__ __repr__",
+    "Endpoint": "url timeout retries union_default_graph ignore_graphs headers parameters method result_format "
+    "__eq__ __hash__ __str__ __repr__",
     "Entailment": "__str__",
     "Entailments": "follows __len__ __iter__ __getitem__ __str__ _repr_html_",
     "Explanation": "row holds confidence facts absent axioms alternatives defeating failure complete notices "
@@ -100,7 +101,8 @@ QUERY_OPTIONS = "semantics='classical', at=None, bindings=None, prefer=None, tim
 SIGNATURES = {
     "owltemporal.load": f"*sources, {LOAD_OPTIONS}, as_of=None, load_timeout=None, in_place=False",
     "owltemporal.open": f"folder, *, create=False, {LOAD_OPTIONS}, load_timeout=None",
-    "owltemporal.Endpoint": "url, *, timeout=300, retries=3, union_default_graph=None, ignore_graphs=()",
+    "owltemporal.Endpoint": "url, *, timeout=300, retries=3, union_default_graph=None, ignore_graphs=(), "
+    "headers=(), parameters=(), method='POST', result_format=None",
     "owltemporal.QuerySyntaxError": "message, line=None, column=None",
     "asgi.application": "*sources, endpoints=(), semantics='classical', token=None, read_token=None, allow_hosts=(), "
     "allow_origins=(), root_path='', access_log=None, examples=None, workers=None, worker_memory=None, timeout=30, "
@@ -250,6 +252,7 @@ def test_the_rdflib_entry_point():
 
 COMMON_ARGUMENTS = (
     "SOURCE -h --help --quiet --language --no-labels "
+    "--endpoint-header --endpoint-parameter --endpoint-method --endpoint-format "
     "--endpoint --step --time-property --timezone --prefer --strict --load-timeout --map --encoding "
     "--date-order --decimal-mark --context --lenient --in-place --as-of"
 )

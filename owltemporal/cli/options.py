@@ -12,6 +12,7 @@ import sys
 import warnings
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
+from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, NamedTuple
 
@@ -105,6 +106,44 @@ def add_sources(parser: argparse.ArgumentParser) -> None:
     group.add_argument("--as-of", metavar="VERSION", help="read a store as it was at this version, or at this time")
     group.add_argument("--load-timeout", type=seconds, metavar="SECONDS", help="give up loading after this long")
     _add_dialect(parser)
+    _add_requests(parser)
+
+
+def _add_requests(parser: argparse.ArgumentParser) -> None:
+    group = parser.add_argument_group("requests to every --endpoint")
+    for name, separator, form in (("header", ":", "NAME:VALUE"), ("parameter", "=", "NAME=VALUE")):
+        group.add_argument(
+            f"--endpoint-{name}",
+            action="append",
+            type=partial(_named_value, separator),
+            default=[],
+            metavar=form,
+            help=f"send this {name}; may be repeated",
+        )
+    group.add_argument("--endpoint-method", type=str.upper, choices=("POST", "GET"), help="default: POST")
+    group.add_argument(
+        "--endpoint-format", type=str.lower, choices=("tsv", "json", "xml"), help="of results (default: found out)"
+    )
+
+
+def _named_value(separator: str, text: str) -> tuple[str, str]:
+    name, found, value = text.partition(separator)
+    if not name or not found:  # the text may be a key, so it is not quoted
+        raise argparse.ArgumentTypeError(f"write NAME{separator}VALUE")
+    return name, value
+
+
+def endpoints_of(arguments: argparse.Namespace) -> list[owltemporal.Endpoint]:
+    given = {
+        "headers": arguments.endpoint_header,
+        "parameters": arguments.endpoint_parameter,
+        "method": arguments.endpoint_method,
+        "result_format": arguments.endpoint_format,
+    }
+    options = {name: value for name, value in given.items() if value}
+    if options and not arguments.endpoint:
+        raise InputError("The options --endpoint-… say how to ask an endpoint. Name one with --endpoint URL.")
+    return [owltemporal.Endpoint(url, **options) for url in arguments.endpoint]
 
 
 def engine_of(knowledge_base: owltemporal.KnowledgeBase) -> Engine:
@@ -134,7 +173,7 @@ def load(arguments: argparse.Namespace, console: Console) -> owltemporal.Knowled
     """Load the sources, and refuse an output file that would overwrite one of them."""
     knowledge_base = owltemporal.load(
         *arguments.sources,
-        *map(owltemporal.Endpoint, arguments.endpoint),
+        *endpoints_of(arguments),
         progress=console.progress,
         **load_options(arguments),
     )

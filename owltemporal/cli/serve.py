@@ -7,6 +7,7 @@ import os
 from pathlib import Path
 
 from owltemporal.cli.console import Command, Console, Exit
+from owltemporal.cli.options import endpoints_of
 from owltemporal.cli.options import add_semantics, load_options
 from owltemporal.core.text import decode
 from owltemporal.errors import InputError
@@ -86,7 +87,7 @@ def _run(arguments: argparse.Namespace, console: Console) -> Exit:
     if not arguments.host:  # which a socket takes for every address
         raise InputError("--host is empty. Give an address, such as 127.0.0.1.")
     chosen = Settings(
-        Sources(tuple(arguments.sources), tuple(arguments.endpoint), load_options(arguments), arguments.writable),
+        Sources(tuple(arguments.sources), tuple(endpoints_of(arguments)), load_options(arguments), arguments.writable),
         Limits.of(
             arguments.timeout,
             arguments.max_rows,

@@ -6,7 +6,7 @@ import argparse
 
 import owltemporal
 from owltemporal.cli.console import Command, Console, Exit
-from owltemporal.cli.options import dialect_of, engine_of, load
+from owltemporal.cli.options import dialect_of, endpoints_of, engine_of, load
 from owltemporal.errors import InputError
 
 
@@ -56,7 +56,7 @@ def _load(arguments: argparse.Namespace, console: Console) -> Exit:
     time = arguments.time
     if arguments.period:
         time = tuple(None if end == ".." else end for end in arguments.period)
-    sources = [*arguments.sources, *map(owltemporal.Endpoint, arguments.endpoint)]
+    sources = [*arguments.sources, *endpoints_of(arguments)]
     with console.working(), _open(arguments.store, arguments, console, create=True) as store:
         try:
             store.add(sources, time, graph=arguments.graph, replace=arguments.replace, timeout=arguments.load_timeout)

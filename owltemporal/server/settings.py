@@ -10,6 +10,7 @@ from importlib.util import find_spec
 from typing import Any, Self
 
 from owltemporal.core.lazy_dataclass import dataclass
+from owltemporal.sources.endpoints.endpoint import Endpoint
 from owltemporal.errors import InputError, UnsupportedError
 
 TOKEN_VARIABLE, READ_TOKEN_VARIABLE = "OWLTEMPORAL_TOKEN", "OWLTEMPORAL_READ_TOKEN"
@@ -60,7 +61,7 @@ class Sources:
     """What a worker loads or opens as its knowledge base."""
 
     paths: tuple[str, ...]
-    endpoints: tuple[str, ...]
+    endpoints: tuple[Endpoint, ...]
     options: Mapping[str, Any]  # the keywords that `load` and `open` share
     writable: bool
     folder: str = field(default_factory=os.getcwd)  # that relative paths start from

@@ -108,7 +108,7 @@ def _open(sources: Sources) -> tuple[owltemporal.KnowledgeBase, Opened]:
         if is_durable:
             kb = owltemporal.open(sources.paths[0], **for_opening(sources.options))
         else:
-            kb = owltemporal.load(*sources.paths, *map(owltemporal.Endpoint, sources.endpoints), **sources.options)
+            kb = owltemporal.load(*sources.paths, *sources.endpoints, **sources.options)
     paths = [path for path in answering.files_read(kb) if os.path.isfile(path)]
     if len(sources.paths) + len(sources.endpoints) > 1 or sources.options.get("mappings"):
         # Then a store stays at the version that it had, as a file does.

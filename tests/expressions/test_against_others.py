@@ -18,14 +18,10 @@ from rdflib.query import Result
 
 from owltemporal.core.terms import literal_parts
 from owltemporal.expressions.values import Length, Number, read, typed
+from tests.sources.endpoints.servers import jena_class_path
 from tests.expressions.support import PROLOGUE, value_of
 
 JARS = Path("/usr/share/java")
-# Not the whole folder, whose logging libraries exclude each other.
-JENA_NEEDS = (
-    "jena-* slf4j-api slf4j-nop jcl-over-slf4j commons-* dexx* gson guava http* jackson-* jakarta.json* jsonld* "
-)
-JENA_NEEDS += "protobuf thrift titanium*"
 
 # For each type, its constants and its forms. A capital letter in braces stands for an expression of that type.
 CONSTANTS = {
@@ -102,11 +98,7 @@ def test_against_rdflib():
 def test_against_jena(tmp_path):
     texts = generated(400, JENA_DEPARTS)
     (tmp_path / "query.rq").write_text(query_for(texts), encoding="utf-8")
-    # Debian's build lacks this file of error messages, and does not start without it.
-    (tmp_path / "xerces/impl/xpath/regex").mkdir(parents=True)
-    (tmp_path / "xerces/impl/xpath/regex/message.properties").touch()
-    jars = [str(jar) for name in JENA_NEEDS.split() for jar in sorted(JARS.glob(f"{name}.jar"))]
-    options = ["-Xss64m", "-XX:TieredStopAtLevel=1", "-cp", ":".join([*jars, str(tmp_path)])]
+    options = ["-Xss64m", "-XX:TieredStopAtLevel=1", "-cp", jena_class_path(tmp_path)]
     command = ["java", *options, "arq.sparql", "--optimize=off", "--results=json", f"--query={tmp_path}/query.rq"]
     done = subprocess.run(command, capture_output=True, timeout=120)
     assert done.returncode == 0, done.stderr.decode()[-2000:]

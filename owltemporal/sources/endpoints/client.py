@@ -5,6 +5,8 @@ results:
 
 - Many cut an answer short without a word. That is detected, and the answer is then fetched in pages.
 - Some label blank nodes anew in each reply. Such *transient* labels are marked, so that nothing joins on them.
+- Some write TSV that loses quotes or datatypes. A probe finds that out, and JSON or XML is then read instead.
+- Some add their own inferences, which have no time. They are asked not to.
 - Each writes literals in its own way. They are brought to Oxigraph's canonical form.
 - Virtuoso cuts doubles to six digits and turns durations into numbers. Both are undone.
 """
@@ -13,6 +15,7 @@ import hashlib
 import json
 import re
 from collections.abc import Callable, Mapping, Sequence
+from contextlib import suppress
 from decimal import Decimal
 from itertools import count
 from typing import TYPE_CHECKING, Any
@@ -24,15 +27,26 @@ from pyoxigraph import Store
 from owltemporal.core.namespaces import XSD
 from owltemporal.core.terms import ESCAPES, is_blank, is_triple, is_triple_text, lexical_form, parse_terms, select
 from owltemporal.errors import InputError, LimitError, UnsupportedError
-from owltemporal.sources.endpoints.endpoint import Endpoint
+from owltemporal.sources.endpoints.endpoint import RESULT_FORMATS, Endpoint
 
 if TYPE_CHECKING:
     from owltemporal.sources.endpoints.transport import Reply
 
-_TSV = "text/tab-separated-values"
-_JSON = "application/sparql-results+json"
-_XML = "application/sparql-results+xml"
+_TSV, _JSON, _XML = (RESULT_FORMATS[name] for name in ("tsv", "json", "xml"))
+_ANY_FORMAT = f"{_TSV}, {_JSON};q=0.9, {_XML};q=0.8"
 _WITHOUT_TSV = f"{_JSON}, {_XML};q=0.9"
+# The parameters that turn inference off in RDF4J and GraphDB, in Blazegraph and in Stardog.
+_NO_INFERENCE = {"infer": "false", "includeInferred": "false", "reasoning": "false"}
+# Terms that an unsound writer of TSV leaves unquoted, unescaped or untyped.
+_TSV_PROBE = [
+    *('"12"', '"word"', '""', r'"a\"b\\c\td\ne\rf é"', r'"a\"b"@en', '"x"^^<urn:example:type>', "true", "2.5"),
+    f'"2"^^{XSD.decimal}',
+    f'"2.5"^^{XSD.double}',
+    f'"2024"^^{XSD.gYear}',
+    f'"2024-03-01"^^{XSD.date}',
+    f'"2024-03-01T12:00:00Z"^^{XSD.dateTime}',
+    f'"P1D"^^{XSD.dayTimeDuration}',
+]
 
 # A term in the form of the JSON results, and the terms of a row by variable.
 _Binding = dict[str, Any]
@@ -63,27 +77,55 @@ _TRANSIENT = "_:passing_"  # how a transient label starts
 
 
 class Client:
-    """Asks one endpoint for the solutions of graph patterns. A first query finds out which server software it is."""
+    """Asks one endpoint for the solutions of graph patterns. Two first queries find out how the server behaves."""
 
     def __init__(self, endpoint: Endpoint) -> None:
         from owltemporal.sources.endpoints.transport import Transport  # imported late, since httpx is slow to load
 
         self.endpoint = endpoint
         self._transport = Transport(endpoint)
-        self._accept = f"{_TSV}, {_JSON};q=0.9, {_XML};q=0.8"
-        first_reply = self._transport.ask("SELECT ?n WHERE { BIND(1 AS ?n) }", self._accept)
+        self._defaults: Mapping[str, str] = _NO_INFERENCE
+        chosen = RESULT_FORMATS.get(endpoint.result_format or "")
+        first_query = "SELECT ?n WHERE { BIND(1 AS ?n) }"
+        try:
+            first_reply = self._transport.ask(first_query, _ANY_FORMAT, self._defaults)
+        except UnsupportedError:  # a strict server refuses parameters or formats that it does not know
+            first_reply = self._ask_strict_server(first_query, chosen or _WITHOUT_TSV)
         software = first_reply.headers.get("server", "").lower()
         self.is_oxigraph = software.startswith("oxigraph")
         # Virtuoso's tab-separated results are not standard, which gives it away behind a proxy too.
         has_own_tsv = first_reply.media_type == _TSV and not first_reply.body.startswith(b"?")
         self.is_virtuoso = software.startswith("virtuoso") or (has_own_tsv and first_reply.body.startswith(b'"n"\n1'))
-        if has_own_tsv or self.is_virtuoso:
-            self._accept = _WITHOUT_TSV
-        else:
+        if not has_own_tsv and not self.is_virtuoso:
             self._read(first_reply, ["n"])
+        may_use_tsv = first_reply.media_type == _TSV and not has_own_tsv and not self.is_virtuoso
+        self._trusts_tsv = may_use_tsv and chosen in (None, _TSV) and self._writes_sound_tsv()
+        if chosen == _TSV and not self._trusts_tsv:
+            raise UnsupportedError(
+                f"The endpoint {endpoint} writes no TSV, or TSV that loses quotes or datatypes. Ask for json or xml."
+            )
+        self._accept = chosen or (_ANY_FORMAT if self._trusts_tsv else _WITHOUT_TSV)
         self._has_stable_labels = True if self.is_virtuoso else None
         self._tag = hashlib.sha256(endpoint.url.encode()).hexdigest()[:8]
         self._replies = count()
+
+    def _ask_strict_server(self, query: str, accept: str) -> "Reply":
+        """Asks for fewer formats, and then without the parameters about inference, which stay off from then on."""
+        with suppress(UnsupportedError):
+            return self._transport.ask(query, accept, self._defaults)
+        self._defaults = {}
+        return self._transport.ask(query, accept, self._defaults)
+
+    def _writes_sound_tsv(self) -> bool:
+        """Whether awkward literals come back from the server's TSV as the same terms."""
+        names = [f"v{number}" for number in range(len(_TSV_PROBE))]
+        columns = " ".join(f"({term} AS ?{name})" for name, term in zip(names, _TSV_PROBE, strict=True))
+        try:
+            reply = self._transport.ask(f"SELECT {columns} WHERE {{}}", _TSV, self._defaults)
+            rows = _read_results(reply.body, _TSV, names).fill_null("").rows()
+            return len(rows) == 1 and _canonical_texts(rows[0]) == _canonical_texts(_TSV_PROBE)
+        except (UnsupportedError, ValueError):
+            return False
 
     def select(self, names: Sequence[str], where: str, *, distinct: bool = False) -> pl.DataFrame:
         """All solutions of a pattern, each at least once.
@@ -188,13 +230,16 @@ class Client:
         return self._read(self._ask(f"SELECT {selected} WHERE {{ {where} }}{modifiers}"), names)
 
     def _ask(self, query: str) -> "Reply":
-        return self._transport.ask(query, self._accept)
+        reply = self._transport.ask(query, self._accept, self._defaults)
+        if reply.media_type == _TSV and not self._trusts_tsv:
+            raise self._unreadable("it is TSV, though JSON or XML was asked for")
+        return reply
 
     def _read(self, reply: "Reply", names: Sequence[str]) -> pl.DataFrame:
         if self.is_oxigraph and reply.media_type == _TSV and not reply.body.endswith(b"\n"):
             # When a query fails after its first rows, the error stands in place of the rest.
             message = self._transport.quote(reply.body.rpartition(b"\n")[2].decode(errors="replace"))
-            raise LimitError(f"The endpoint {self.endpoint} broke off an answer: {message}. Check the server's limits.")
+            raise self._transport.broken_off(message)
         try:
             return _read_results(reply.body, reply.media_type, names, _mend_virtuoso_row if self.is_virtuoso else None)
         except ValueError as error:

@@ -1,7 +1,8 @@
 """The public `Endpoint`: the address of a SPARQL endpoint and the options for reading it. It sends no request."""
 
 import math
-from collections.abc import Sequence
+import re
+from collections.abc import Mapping, Sequence
 from dataclasses import KW_ONLY, dataclass
 from urllib.parse import urlsplit
 
@@ -11,6 +12,17 @@ USER_VARIABLE = "OWLTEMPORAL_ENDPOINT_USER"
 PASSWORD_VARIABLE = "OWLTEMPORAL_ENDPOINT_PASSWORD"
 TOKEN_VARIABLE = "OWLTEMPORAL_ENDPOINT_TOKEN"
 HOW_TO_SIGN_IN = f"Set {USER_VARIABLE} and {PASSWORD_VARIABLE}, or {TOKEN_VARIABLE}, in the environment."
+METHODS = ("POST", "GET")
+RESULT_FORMATS = {
+    "tsv": "text/tab-separated-values",
+    "json": "application/sparql-results+json",
+    "xml": "application/sparql-results+xml",
+}
+
+Pairs = Mapping[str, str] | Sequence[tuple[str, str]]
+
+_HEADER_NAME = re.compile(r"[\w!#$%&'*+.^`|~-]+", re.ASCII)
+_OWN_HEADERS = ("accept", "content-length", "content-type", "transfer-encoding")
 
 
 @dataclass(frozen=True, repr=False)
@@ -20,6 +32,9 @@ class Endpoint:
     One request may take `timeout` seconds, and is sent up to `retries` more times if the server is busy or cannot be
     reached. `union_default_graph` says whether the default graph shows the triples of all named graphs; None finds
     out. Graphs whose IRIs start with one of `ignore_graphs` are left out.
+
+    `headers` and `parameters` go with every request, as a dict or as pairs. `method` is "POST" or "GET".
+    `result_format` is "tsv", "json" or "xml"; None takes TSV if the server writes it soundly, and else JSON or XML.
     """
 
     __module__ = "owltemporal"
@@ -30,6 +45,10 @@ class Endpoint:
     retries: int = 3
     union_default_graph: bool | None = None
     ignore_graphs: Sequence[str] = ()
+    headers: Pairs = ()
+    parameters: Pairs = ()
+    method: str = "POST"
+    result_format: str | None = None
 
     def __post_init__(self) -> None:
         _check_url(self.url)
@@ -43,6 +62,15 @@ class Endpoint:
         if not isinstance(starts, list | tuple | set | frozenset) or not all(isinstance(s, str) and s for s in starts):
             raise InputError("Give ignore_graphs as a list of IRIs, or of their beginnings.")
         object.__setattr__(self, "ignore_graphs", tuple(map(str, starts)))
+        object.__setattr__(self, "headers", _checked_headers(_pairs(self.headers, "headers")))
+        object.__setattr__(self, "parameters", _pairs(self.parameters, "parameters"))
+        if {"query", "update"} & dict(self.parameters).keys():
+            raise InputError("An endpoint's parameters cannot hold a query or an update. Leave it out.")
+        if str(self.method).upper() not in METHODS:
+            raise InputError(f"An endpoint's method is POST or GET, not {self.method!r}.")
+        object.__setattr__(self, "method", self.method.upper())
+        if self.result_format not in (None, *RESULT_FORMATS):
+            raise InputError(f"An endpoint's result_format is tsv, json or xml, not {self.result_format!r}.")
 
     def __str__(self) -> str:
         """The URL without its parameters, where some services put a key."""
@@ -50,6 +78,31 @@ class Endpoint:
 
     def __repr__(self) -> str:
         return f"<owltemporal.Endpoint: {self}>"
+
+
+def as_pairs(given: Pairs) -> tuple[tuple[str, str], ...]:
+    return tuple(given.items() if isinstance(given, Mapping) else given)
+
+
+def _pairs(given: Pairs, option: str) -> tuple[tuple[str, str], ...]:
+    """The headers or parameters as pairs. No message quotes them, since they may hold a key."""
+    if isinstance(given, Mapping | list | tuple):
+        pairs = as_pairs(given)
+        if all(isinstance(pair, list | tuple) and [isinstance(s, str) for s in pair] == [True, True] for pair in pairs):
+            return tuple((name, value) for name, value in pairs)
+    raise InputError(f"Give an endpoint's {option} as a dict of strings, or as a list of pairs of strings.")
+
+
+def _checked_headers(headers: Sequence[tuple[str, str]]) -> tuple[tuple[str, str], ...]:
+    for name, value in headers:
+        if not (_HEADER_NAME.fullmatch(name) and value.isascii() and value.isprintable()):
+            raise InputError("An endpoint's headers hold a character that HTTP cannot carry. Use printable ASCII.")
+        if name.lower() in _OWN_HEADERS:
+            raise InputError(
+                f"An endpoint's headers cannot set {name}, which follows from the request. To choose the format of "
+                "results, use --endpoint-format (result_format= in Python)."
+            )
+    return tuple((name, value.strip()) for name, value in headers)
 
 
 def _check_url(url: object) -> None:

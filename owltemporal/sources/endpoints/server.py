@@ -10,6 +10,7 @@ from math import prod
 
 import polars as pl
 
+from owltemporal.core.namespaces import RDF, RDFS
 from owltemporal.core.terms import is_in_namespace
 from owltemporal.sources.endpoints.client import Client, require_joinable
 from owltemporal.sources.endpoints.endpoint import Endpoint
@@ -25,6 +26,14 @@ _SYSTEM_GRAPHS = (
     "http://www.bigdata.com/",
     "http://rdf4j.org/schema/",
 )
+# The named graphs in which Blazegraph, QLever and Neptune keep the triples that were loaded without one.
+_NAMES_OF_THE_DEFAULT_GRAPH = (
+    "<http://www.bigdata.com/rdf#nullGraph>",
+    "<http://qlever.cs.uni-freiburg.de/builtin-functions/default-graph>",
+    "<http://aws.amazon.com/neptune/vocab/v01/DefaultNamedGraph>",
+)
+# Triples that nobody states, and that a reasoner for RDFS or OWL infers from nothing.
+_SIGNS_OF_INFERENCE = (f"{RDF.type} {RDFS.subPropertyOf} {RDF.type}", f"{RDFS.Class} {RDFS.subClassOf} {RDFS.Class}")
 _VIRTUOSO_GRAPHS = (
     r"^<(http://www\.w3\.org/ns/ldp#|http://www\.w3\.org/2002/07/owl#|https?://local[^/]*/(sparql|DAV/?)"
     r"|urn:activitystreams-owl:map|urn:core:services:sparql|urn:virtuoso:.*)>$"
@@ -41,6 +50,12 @@ class Server:
         self._endpoint = endpoint
         self._ignored: list[str] = []
         self._is_union = True if self.client.is_virtuoso else endpoint.union_default_graph
+        self._default_name: str | None = None
+        if not (self.client.is_oxigraph or self.client.is_virtuoso) and self._shows_inferences():
+            self.notices.append(
+                f"The endpoint {endpoint} shows its own inferences, though it was asked not to. Those in its default "
+                "graph are taken to hold at all times. Turn inference off on the server."
+            )
 
     @property
     def is_union(self) -> bool:
@@ -57,9 +72,14 @@ class Server:
         names = require_joinable(self.client.select(["g"], where, distinct=True)["g"]).alias("graph")
         is_ignored = names.str.contains(_VIRTUOSO_GRAPHS) & self.client.is_virtuoso
         is_ignored |= is_in_namespace(names, *_SYSTEM_GRAPHS, *self._endpoint.ignore_graphs)
+        self._default_name = next((name for name in _NAMES_OF_THE_DEFAULT_GRAPH if name in names), None)
+        is_ignored |= names.is_in(_NAMES_OF_THE_DEFAULT_GRAPH)
         self.graphs, self._ignored = names.filter(~is_ignored), names.filter(is_ignored).to_list()
         if self._is_union is None and len(names):
-            self._is_union = self._shows_every_named_triple()
+            self._is_union = self._default_name is not None or self._shows_every_named_triple()
+
+    def _shows_inferences(self) -> bool:
+        return self.client.exists(union([f"{{ {triple} }}" for triple in _SIGNS_OF_INFERENCE]))
 
     def _shows_every_named_triple(self) -> bool:
         named, unseen = "GRAPH ?g { ?s ?p ?o }", "FILTER NOT EXISTS { ?s ?p ?o }"
@@ -125,6 +145,8 @@ class Server:
             where = triple = f"{terms['s']} {terms['p']} {terms['o']}"
             if is_named:
                 where = f"GRAPH {terms['g']} {{ {triple} }}"
+            elif self._default_name is not None:
+                where = f"GRAPH {self._default_name} {{ {triple} }}"
             elif self.is_union:
                 where += f" FILTER NOT EXISTS {{ GRAPH ?ot_any{suffix} {{ {triple} }} }}"
             binds = "".join(f" BIND({terms[place]} AS ?{place}{suffix})" for place in fixed if place in listed)

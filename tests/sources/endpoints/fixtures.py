@@ -26,3 +26,8 @@ def union_oxigraph_server():
 @pytest.fixture(scope="session")
 def virtuoso_server():
     yield from _started(servers.virtuoso())
+
+
+@pytest.fixture(scope="session")
+def jena_server():
+    yield from _started(servers.jena())

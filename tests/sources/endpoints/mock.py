@@ -54,7 +54,14 @@ class Mock:
 
         class Handler(BaseHTTPRequestHandler):
             def do_POST(self):
-                query = parse_qs(self.rfile.read(int(self.headers["Content-Length"])).decode())["query"][0]
+                self.respond(self.rfile.read(int(self.headers["Content-Length"])).decode())
+
+            def do_GET(self):
+                self.respond(self.path.partition("?")[2])
+
+            def respond(self, form):
+                self.form = parse_qs(form)
+                query = self.form["query"][0]
                 mock.requests.append(self.headers)
                 if not (intercept and intercept(self, query)):
                     self.reply(200, mock.answer(query), {"Content-Type": mock._format.media_type})

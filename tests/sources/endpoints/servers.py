@@ -1,5 +1,6 @@
 """Real SPARQL servers on loopback. Each is started for a `with` block, and stopped through its own process."""
 
+import os
 import shutil
 import socket
 import subprocess
@@ -15,6 +16,11 @@ from pyoxigraph import DefaultGraph, NamedNode, Quad, RdfFormat, parse, serializ
 VIRTUOSO_ROW_CAP = 100
 # Virtuoso has no default graph, so what stands there in a file goes into this one.
 VIRTUOSO_DEFAULT = NamedNode("urn:example:default")
+_JARS = Path("/usr/share/java")
+_JENA_JARS = (
+    "jena-* slf4j-api slf4j-nop jcl-over-slf4j commons-* dexx* gson guava http* jackson-* jakarta.json* jsonld* "
+    "protobuf thrift titanium*"
+)
 _VIRTUOSO_INI = """\
 [Database]
 DatabaseFile = virtuoso.db
@@ -46,6 +52,8 @@ class NotInstalled(Exception):
 
 
 class Oxigraph:
+    """Oxigraph's server, or another with its routes."""
+
     def __init__(self, address):
         self.url, self._address = f"{address}/query", address
 
@@ -99,6 +107,26 @@ def oxigraph(*options):
     (port,) = _free_ports(1)
     with _running([program, "serve", "--bind", f"127.0.0.1:{port}", *options], port):
         yield Oxigraph(f"http://127.0.0.1:{port}")
+
+
+@contextmanager
+def jena():
+    if not (shutil.which("javac") and (_JARS / "jena-arq.jar").exists()):
+        raise NotInstalled("Jena is not installed: apt-get install default-jdk-headless libapache-jena-java")
+    (port,) = _free_ports(1)
+    options = ["-XX:TieredStopAtLevel=1", "-XX:+UseSerialGC", "-Dsun.net.httpserver.nodelay=true"]
+    program = Path(__file__).with_name("JenaServer.java")
+    with tempfile.TemporaryDirectory() as folder:
+        with _running(["java", *options, "-cp", jena_class_path(Path(folder)), str(program), str(port)], port):
+            yield Oxigraph(f"http://127.0.0.1:{port}")
+
+
+def jena_class_path(folder):
+    """Debian's Jena lacks a file of messages that it needs to start, so an empty one is put into the folder."""
+    (folder / "xerces/impl/xpath/regex").mkdir(parents=True)
+    (folder / "xerces/impl/xpath/regex/message.properties").touch()
+    jars = [jar for name in _JENA_JARS.split() for jar in sorted(_JARS.glob(f"{name}.jar"))]
+    return os.pathsep.join(map(str, [*jars, folder]))
 
 
 @contextmanager

@@ -1,4 +1,4 @@
-"""Oxigraph and Virtuoso give the answers that the same data gives from a file."""
+"""Oxigraph, Virtuoso and Jena give the answers that the same data gives from a file."""
 
 import io
 import subprocess
@@ -166,3 +166,12 @@ def test_the_example(oxigraph_server):
         [sys.executable, ROOT / "examples" / "endpoint.py"], capture_output=True, text=True, timeout=60
     )
     assert sorted(done.stdout.splitlines()) == ["db1 sure", "web1 likely", "web2 possible"], done.stderr
+
+
+@pytest.mark.parametrize("format", [None, "json", "xml"])
+def test_jena(jena_server, format):
+    """Jena labels blank nodes anew in each reply, so the facts here have none."""
+    data = DATA.replace("[ :near :b ]", ":m . :m :near :b") + r':g2 { :b :says "a\"b\tc"@en, 1.50, 1e3, "12" }'
+    there = remote(owltemporal.Endpoint(jena_server.fill(PREFIXES + data), result_format=format))
+    for query in QUERIES if format is None else QUERIES[7:8]:
+        assert rows(there, query, semantics="all") == rows(local(data), query, semantics="all"), query

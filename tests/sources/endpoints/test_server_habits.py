@@ -1,6 +1,7 @@
 """Servers that cut answers short, relabel blank nodes or speak other formats; and how many rows are moved."""
 
 import io
+import re
 
 import pytest
 
@@ -174,3 +175,65 @@ def test_a_window_of_durations():
     with Mock(data) as mock:
         assert rows(remote(mock.url), "SELECT ?x { ONCE WITHIN P10D { ?x a :Hot } }") == ["<sensor4>", "<sensor5>"]
         assert mock.served_with("sensor") == 2
+
+
+@pytest.mark.parametrize(
+    "spoil",
+    [
+        lambda text: re.sub(r'"([^"]*)"\^\^<[^>]*#(date|gYear)>', r"\1", text),
+        lambda text: text.replace(r"\"", '"'),
+        lambda text: re.sub(r'"(\w+)"(?=\s)', r"\1", text),
+    ],
+    ids=["bare dates", "unescaped quotes", "bare strings"],
+)
+def test_unsound_tsv_is_not_used(spoil):
+    data, query = r':a :is "2024"^^xsd:gYear, "12", "a\"b" .', "SELECT ?v { :a :is ?v }"
+
+    def in_tsv(handler, query):
+        asks = handler.headers["Accept"].startswith("text/tab")
+        return asks and handler.reply(200, unsound.answer(query), {"Content-Type": "text/tab-separated-values"})
+
+    with Mock(data, respell=spoil) as unsound, Mock(data, format="srj", intercept=in_tsv) as mock:
+        assert rows(remote(mock.url), query) == rows(local(data), query)
+        with pytest.raises(owltemporal.UnsupportedError, match="loses quotes or datatypes"):
+            remote(owltemporal.Endpoint(mock.url, result_format="tsv"))
+
+
+def test_sound_tsv_is_used():
+    with Mock(DATA) as mock:
+        remote(mock.url)
+    assert mock.requests[-1]["Accept"].startswith("text/tab-separated-values")
+
+
+@pytest.mark.parametrize("parameter", ["infer", "includeInferred", "reasoning"])
+def test_a_servers_inferences_are_turned_off(parameter):
+    data = ":Hot rdfs:subClassOf :Warm . :g1 ot:time 1 . :g2 ot:time 2 . :g1 { :a a :Hot }"
+
+    def infer(handler, query):
+        is_on = handler.form.get(parameter) != ["false"]
+        return is_on and handler.reply(200, closed.answer(query), {"Content-Type": "text/tab-separated-values"})
+
+    with Mock(data + ":a a :Warm .") as closed, Mock(data, intercept=infer) as mock:
+        assert rows(remote(mock.url), WARM) == ["<a>\t1"]
+
+
+def test_inferences_that_stay_on_get_a_notice():
+    with Mock("rdfs:Class rdfs:subClassOf rdfs:Class .") as mock:
+        with pytest.warns(owltemporal.Notice, match="its own inferences"):
+            remote(mock.url)
+
+
+def test_a_server_that_refuses_unknown_parameters():
+    with Mock(DATA, format="srj", intercept=lambda h, _: len(h.form) > 1 and h.reply(400, "Unexpected")) as mock:
+        assert rows(remote(mock.url), QUERIES[0], semantics="all") == rows(local(DATA), QUERIES[0], semantics="all")
+
+
+@pytest.mark.parametrize(
+    "name", ["http://www.bigdata.com/rdf#nullGraph", "http://qlever.cs.uni-freiburg.de/builtin-functions/default-graph"]
+)
+def test_a_default_graph_that_is_kept_under_a_name(name):
+    with Mock(DATA) as mock:
+        mock.store.update(f"MOVE DEFAULT TO <{name}> ; INSERT {{ ?s ?p ?o }} WHERE {{ GRAPH ?g {{ ?s ?p ?o }} }}")
+        there = remote(mock.url)
+        for query in (*QUERIES[:4], "SELECT DISTINCT ?g { GRAPH ?g { ?s ?p ?o } }"):
+            assert rows(there, query, semantics="all") == rows(local(DATA), query, semantics="all")

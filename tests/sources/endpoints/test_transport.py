@@ -2,6 +2,7 @@
 
 import base64
 import logging
+import os
 import subprocess
 import sys
 import time
@@ -83,7 +84,8 @@ def test_bad_urls(url):
 
 
 @pytest.mark.parametrize(
-    "option", [{"timeout": 0}, {"retries": -1}, {"union_default_graph": "no"}, {"ignore_graphs": 1}]
+    "option", [{"timeout": 0}, {"retries": -1}, {"union_default_graph": "no"}, {"ignore_graphs": 1}, {"headers": "a: b"},
+{"headers": {"X": "a\r\nY: b"}}, {"headers": {"Accept": "text/csv"}}, {"parameters": {"update": "CLEAR ALL"}}, {"parameters": {"n": 1}}, {"method": "PUT"}, {"result_format": "csv"},]
 )
 def test_bad_options(option):
     with pytest.raises(owltemporal.InputError, match=next(iter(option))):
@@ -178,3 +180,87 @@ def test_a_command_needs_a_source_or_an_endpoint(capsys):
 def test_httpx_is_imported_only_for_an_endpoint():
     code = "import io, sys, owltemporal as ot; ot.load(io.StringIO()).query('ASK {}'); exit('httpx' in sys.modules)"
     assert subprocess.run([sys.executable, "-W", "ignore", "-c", code], timeout=60).returncode == 0
+
+
+@pytest.mark.parametrize(
+    ("status", "media_type", "body", "quoted"),
+    [
+        (503, "text/plain", "Query timed out", "HTTP 503: Query timed out"),
+        (503, "text/html", "<head><style>p {}</style></head><p>Query evaluation took too long", "503: Query eval"),
+        (429, "application/json", '{"query": "x", "exception": "Operation timed out."}', "429: Operation timed out"),
+        (500, "text/plain", "SPARQL-QUERY: queryStr=QUERY\njava.util.concurrent.TimeoutException", "500: java.util"),
+        (504, "text/plain", "", "HTTP 504"),
+        (200, "text/tab-separated-values", "?s\n<a:b>\n\n##  Query cancelled due to timeout ##\n", "Query cancelled"),
+        (200, "application/json", '{"a\n !!!!>># An error. The error message was:\nOut of memory', ": Out of memory"),
+        (200, "application/xml", "<sparql>\njava.util.concurrent.TimeoutException\n\tat a.B(B.java)", "Exception. R"),
+    ],
+)
+def test_a_query_that_the_server_gave_up_is_quoted_and_not_repeated(status, media_type, body, quoted):
+    def give_up(handler, query):
+        return handler.reply(status, body.replace("QUERY\n", f"{query}\n"), {"Content-Type": media_type})
+
+    with Mock(intercept=give_up) as mock:
+        with pytest.raises(owltemporal.LimitError, match=quoted):
+            remote(mock.url)
+        assert len(mock.requests) == 1
+
+
+def test_a_request_that_fails_after_long_work_is_not_repeated(monkeypatch):
+    monkeypatch.setattr(transport, "_LONG_WORK_SECONDS", 0)
+    with Mock(intercept=lambda handler, _: handler.reply(502, "Proxy Error")) as mock:
+        with pytest.raises(owltemporal.LimitError, match="Proxy Error"):
+            remote(mock.url)
+        assert len(mock.requests) == 1
+
+
+@pytest.mark.parametrize(("asked", "least", "most"), [("7", 7, 7), ("DATE", 5, 8), ("soon", 0, 1), ("900", 30, 30)])
+def test_pauses_follow_retry_after(monkeypatch, asked, least, most):
+    pauses = []
+    monkeypatch.setattr(transport.time, "sleep", pauses.append)
+
+    def busy(handler, _):
+        return handler.reply(429, "", {"Retry-After": asked.replace("DATE", handler.date_time_string(time.time() + 7))})
+
+    with Mock(intercept=busy) as mock, pytest.raises(owltemporal.InputError):
+        remote(owltemporal.Endpoint(mock.url, retries=1))
+    assert least <= max(pauses) <= most
+
+
+def test_only_the_proxy_that_applies_is_set_up(monkeypatch):
+    monkeypatch.setattr(transport, "_is_loopback", lambda _: False)
+    monkeypatch.setitem(sys.modules, "socksio", None)
+    for name in [name for name in os.environ if name.lower().endswith("_proxy")]:
+        monkeypatch.delenv(name)
+    with Mock(DATA) as mock, Mock(DATA) as proxy:
+        address = proxy.url.removeprefix("http://").removesuffix("/sparql")
+        monkeypatch.setenv("ALL_PROXY", f"socks5://{address}")
+        with pytest.raises(owltemporal.InputError, match="ALL_PROXY names a SOCKS proxy"):
+            remote(mock.url)
+        monkeypatch.setenv("HTTP_PROXY", address)
+        assert rows(remote(mock.url), HOT) == ["<a>", "<b>"] and not mock.requests
+        monkeypatch.setenv("NO_PROXY", "127.0.0.1")
+        assert rows(remote(mock.url), HOT) == ["<a>", "<b>"] and mock.requests
+
+
+@pytest.mark.parametrize("method", ["GET", "POST"])
+def test_headers_parameters_method_and_format(method, authorization, capsys):
+    seen = []
+
+    def note(handler, _):
+        headers = handler.headers
+        seen.append((handler.command, headers["Authorization"], *handler.form["tag"], *handler.form["infer"]))
+
+    with Mock(DATA, format="srx", intercept=note) as mock:
+        options = f"--endpoint {mock.url} --endpoint-method {method} --endpoint-format xml --endpoint-header".split()
+        parameters = [f"--endpoint-parameter={pair}" for pair in ("tag=a&b=c", "tag=2", "infer=true")]
+        query = HOT.replace(":Warm", "<http://example.org/Warm>")
+        assert main(["query", *options, "Authorization: Key 1", *parameters, "-e", query]) == 0
+    assert "example.org/b" in capsys.readouterr().out
+    assert set(seen) == {(method, "Key 1", "a&b=c", "2", "true")}
+    assert mock.requests[-1]["Accept"] == "application/sparql-results+xml"
+
+
+def test_a_key_in_a_header_is_not_quoted():
+    with Mock(intercept=lambda handler, _: handler.reply(403, f"Bad key {SECRET}")) as mock:
+        with pytest.raises(owltemporal.InputError, match=r"Bad key \*\*\*"):
+            remote(owltemporal.Endpoint(mock.url, headers={"X-Key": SECRET}))
