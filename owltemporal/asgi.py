@@ -5,8 +5,8 @@ from collections.abc import Mapping, Sequence
 from typing import Any
 
 from owltemporal.errors import InputError
-from owltemporal.sources.endpoints.endpoint import Endpoint
 from owltemporal.server import settings
+from owltemporal.sources.endpoints.endpoint import Endpoint
 
 settings.require_extra()
 

@@ -50,6 +50,7 @@ def load(
     decimal_mark: str | None = None,
     contexts: Mapping[str, str | os.PathLike[str]] | None = None,
     lenient: bool = False,
+    include: str | Sequence[str] = (),
     strict: bool = False,
     prefer: str | None = None,
     progress: Callable[[str], None] | None = None,
@@ -76,10 +77,11 @@ def load(
     Text, tables and pictures for people show labels beside names: in the `language` given, such as "de", where there
     is a choice. `labels=False` turns them off.
 
-    `mappings` are CONSTRUCT queries (paths, text, "sosa" or "ldes") that make dated facts of RDF records and of
+    `mappings` are CONSTRUCT queries (paths, text, "sosa", "ldes" or "wikidata") that date RDF records and map
     tables: CSV, TSV, Parquet, and Polars or pandas frames. `encoding`, `date_order` ("dmy", "mdy" or "ymd") and
     `decimal_mark` settle what a file leaves open, `contexts` gives the file for each address of a JSON-LD
-    context, and `lenient` skips bad lines. All of these hold for later additions too.
+    context, and `lenient` skips bad lines. `include` names further files to read in folders, by patterns such as
+    "*.zip". All of these hold for later additions too.
 
     With `in_place`, Parquet files are not copied: each query reads what it needs of them, and they must not change.
     """
@@ -97,6 +99,7 @@ def load(
         decimal_mark=decimal_mark,
         contexts=contexts,
         lenient=lenient,
+        include=include,
         in_place=in_place,
     )
     with load_time_limit(load_timeout):
@@ -123,6 +126,7 @@ def open(
     decimal_mark: str | None = None,
     contexts: Mapping[str, str | os.PathLike[str]] | None = None,
     lenient: bool = False,
+    include: str | Sequence[str] = (),
     strict: bool = False,
     prefer: str | None = None,
     progress: Callable[[str], None] | None = None,
@@ -151,6 +155,7 @@ def open(
         decimal_mark=decimal_mark,
         contexts=contexts,
         lenient=lenient,
+        include=include,
     )
     with load_time_limit(load_timeout):
         store = open_store(os.fsdecode(folder), options, to_write=True, create=create)

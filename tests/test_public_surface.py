@@ -95,7 +95,8 @@ NAMED_TUPLES = {
 
 LOAD_OPTIONS = (
     "step=None, time_property=None, timezone=None, mappings=None, encoding=None, date_order=None, decimal_mark=None, "
-    "contexts=None, lenient=False, strict=False, prefer=None, progress=None, labels=True, language=None"
+    "contexts=None, lenient=False, include=(), "
+    "strict=False, prefer=None, progress=None, labels=True, language=None"
 )
 QUERY_OPTIONS = "semantics='classical', at=None, bindings=None, prefer=None, timeout=None"
 SIGNATURES = {
@@ -254,7 +255,7 @@ COMMON_ARGUMENTS = (
     "SOURCE -h --help --quiet --language --no-labels "
     "--endpoint-header --endpoint-parameter --endpoint-method --endpoint-format "
     "--endpoint --step --time-property --timezone --prefer --strict --load-timeout --map --encoding "
-    "--date-order --decimal-mark --context --lenient --in-place --as-of"
+    "--date-order --decimal-mark --context --lenient --include --in-place --as-of"
 )
 QUESTION = "-q --query -e --expression --semantics --bind"
 OUTPUT = "-f --format -o --output"
@@ -289,7 +290,7 @@ CHOICES = {
     "check data.trig --prefer": "newer majority majority,newer newer,majority none",
     "check data.trig --date-order": "dmy mdy ymd",
     "check data.trig --decimal-mark": ". ,",
-    "check data.trig --map": "sosa ldes",
+    "check data.trig --map": "sosa ldes wikidata",
     "explain data.trig -q query.rq --format": f"text html json xml {RDF_FORMATS}",
     "export data.trig --keep": "all uncontested repair",
     "export axioms.ttl --format": RDF_FORMATS,

@@ -27,6 +27,7 @@ from benchmarks.settings import Settings
 
 GROUPS: dict[str, Callable[[Settings], Iterator[Row]]] = {
     "load": loading.load,
+    "packed": loading.packed,
     "memory": loading.memory,
     "mapping": mapping.mapping,
     "duckdb": mapping.against_duckdb,

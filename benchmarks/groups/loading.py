@@ -1,13 +1,15 @@
 """The time and memory that the product adds to Oxigraph's."""
 
+import tempfile
 from collections.abc import Iterator
 from functools import partial
+from pathlib import Path
 
 from benchmarks.groups.common import long, wide
 from benchmarks.rows import Row, at_most
 from benchmarks.samples import Answers, measure
 from benchmarks.settings import Settings
-from benchmarks.sides import oxigraph, product
+from benchmarks.sides import oxigraph, product, unpacking
 from benchmarks.workers import run_alone
 from benchmarks.workloads.sensor_answers import expected
 from benchmarks.workloads.sensor_queries import QUERIES
@@ -18,6 +20,18 @@ def load(settings: Settings) -> Iterator[Row]:
     """Loading Sensors, against a bare bulk load."""
     yield load_row(settings.repeat, "wide", wide(settings))
     yield load_row(settings.repeat, "long", long(settings))
+
+
+def packed(settings: Settings) -> Iterator[Row]:
+    """Loading compressed files and archives, against unpacking them with their library and loading the bytes."""
+    with tempfile.TemporaryDirectory() as folder:
+        for kind in unpacking.KINDS:
+            file = unpacking.pack(long(settings).files()[-1], kind, Path(folder))
+            sides = (partial(run_alone, side, file) for side in (unpacking.load_packed, unpacking.unpack_and_load))
+            ours, plain = measure(settings.repeat, *sides)
+            yield Row(
+                f"load of `.{kind}` / its library, then a load", ours, plain, at_most(1.5), ours.gives(plain.answers)
+            )
 
 
 def memory(settings: Settings) -> Iterator[Row]:

@@ -118,7 +118,7 @@ def remote_query(knowledge_base: owltemporal.KnowledgeBase, text: str) -> Sample
 
 
 def load(files: list[Path], step: int | None = None) -> Sample:
-    return timed(lambda: _load(files, step), _count_quads)
+    return timed(lambda: _load(files, step), count_quads)
 
 
 def load_again(loaded: Loaded, files: list[Path]) -> Sample:
@@ -127,7 +127,7 @@ def load_again(loaded: Loaded, files: list[Path]) -> Sample:
 
 
 def load_mapped(table: Path, mapping: str) -> Sample:
-    return timed(lambda: owltemporal.load(table, mappings=mapping), _count_quads)
+    return timed(lambda: owltemporal.load(table, mappings=mapping), count_quads)
 
 
 def map_and_ask(table: Path, mapping: str, text: str) -> Sample:
@@ -212,7 +212,7 @@ def _load(files: list[Path], step: int | None = None) -> owltemporal.KnowledgeBa
     return owltemporal.load(*files, step=step)
 
 
-def _count_quads(knowledge_base: owltemporal.KnowledgeBase) -> Answers:
+def count_quads(knowledge_base: owltemporal.KnowledgeBase) -> Answers:
     return Answers(knowledge_base._engine.store.source.all_quads().height)
 
 

@@ -34,7 +34,7 @@ def _add_dialect(parser: argparse.ArgumentParser) -> None:
         action="append",
         default=[],
         metavar="FILE",
-        help="a CONSTRUCT query that makes dated facts of rows or records, or sosa or ldes; may be repeated",
+        help="a CONSTRUCT query that makes dated facts of rows or records, or sosa, ldes or wikidata; may be repeated",
     )
     group.add_argument("--encoding", metavar="NAME", help="the code page of files that are not Unicode, such as cp1252")
     group.add_argument("--date-order", metavar="ORDER", help="dmy, mdy or ymd: how to read a date such as 03/04/2024")
@@ -46,6 +46,13 @@ def _add_dialect(parser: argparse.ArgumentParser) -> None:
         default=[],
         metavar="ADDRESS=FILE",
         help="read this JSON-LD context from a file; may be repeated",
+    )
+    group.add_argument(
+        "--include",
+        action="append",
+        default=[],
+        metavar="PATTERN",
+        help="in folders, also read the files with such names, as in '*.zip'; may be repeated",
     )
     group.add_argument("--lenient", action="store_true", help="skip bad lines and rows, and say how many")
     group.add_argument("--in-place", action="store_true", help="read from Parquet files only what each query needs")
@@ -60,6 +67,7 @@ def dialect_of(arguments: argparse.Namespace) -> dict[str, Any]:
         "decimal_mark": arguments.decimal_mark,
         "contexts": dict(arguments.context),
         "lenient": arguments.lenient,
+        "include": arguments.include,
     }
 
 

@@ -7,8 +7,7 @@ import os
 from pathlib import Path
 
 from owltemporal.cli.console import Command, Console, Exit
-from owltemporal.cli.options import endpoints_of
-from owltemporal.cli.options import add_semantics, load_options
+from owltemporal.cli.options import add_semantics, endpoints_of, load_options
 from owltemporal.core.text import decode
 from owltemporal.errors import InputError
 from owltemporal.server import settings

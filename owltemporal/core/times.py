@@ -44,12 +44,15 @@ HOW_TO_WRITE_A_TIME = "Write an integer, or an ISO 8601 time such as 2024-03-01 
 _LARGEST_INTEGER = 2**62
 _LONGEST_DURATION = 100_000 * YEAR  # keeps every date within the calendar of Polars
 _ISO = (
-    r"^(?<year>-?[0-9]{4,5})(?:-(?<month>[0-9]{2})(?:-(?<day>[0-9]{2})"
+    r"^\+?(?<year>-?[0-9]{4,5})(?:-(?<month>[0-9]{2})(?:-(?<day>[0-9]{2})"
     r"(?:[Tt ](?<hour>[01][0-9]|2[0-4])(?::?(?<minute>[0-5][0-9])"
     r"(?::?(?<second>[0-5][0-9])(?:[.,](?<fraction>[0-9]+))?)?)? ?)?)?)?"
     r"(?<zone>[Zz]|UTC|[+-](?:0[0-9]|1[0-4])(?::?[0-5][0-9])?)?$"
 )
 _WITHOUT_HYPHENS = r"^([0-9]{4})([0-9]{2})([0-9]{2})([TtZ]|$)"
+# A date whose day, or month and day, are unknown. Databases write 0000-00-00 for no date at all.
+_UNKNOWN = r"-(?:##|00|XX|xx|\?\?)"
+_KNOWN_IN_PART = rf"^([+-]?0{{0,3}}[1-9][0-9]*)(?:{_UNKNOWN}|(-0[1-9]|-1[0-2])){_UNKNOWN}(?:[T ]00:00:00Z?)?$"
 _ISO_FORMATS = {
     TimeKind.YEAR: "%Y",
     TimeKind.MONTH: "%Y-%m",
@@ -130,7 +133,9 @@ def _iso_parts(texts: pl.DataFrame) -> pl.DataFrame:
     def number(part: str, default: int = 0) -> pl.Expr:
         return pl.col(part).cast(pl.Int64).fill_null(default)
 
-    hyphenated = pl.col("text").str.replace(_WITHOUT_HYPHENS, "${1}-${2}-${3}${4}")
+    hyphenated = (
+        pl.col("text").str.replace(_WITHOUT_HYPHENS, "${1}-${2}-${3}${4}").str.replace(_KNOWN_IN_PART, "${1}${2}")
+    )
     parts = texts.select(hyphenated.str.extract_groups(_ISO)).unnest("text")
 
     month, day = number("month", 1), number("day", 1)

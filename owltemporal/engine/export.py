@@ -39,6 +39,7 @@ from owltemporal.planning.scans import GRAPH, PLACES
 from owltemporal.reasoning.rules import CONTRADICTION, Predicate
 from owltemporal.repairs.repairs import dropped_by_one_repair
 from owltemporal.sources.dataset import Dataset
+from owltemporal.sources.parsing import rewriting_notices
 from owltemporal.sources.transcripts import WRITTEN
 from owltemporal.sources.vocabulary import ANNOTATION_LINKS, OWN_PROPERTIES
 
@@ -84,7 +85,9 @@ def export_to(
         overlay = engine.overlay(prefer)
         exported = _export(overlay, _read_keep(keep), entailed, files.formats, engine.store.written_otherwise())
         engine.enforce_strictness(overlay)
-        warn(exported.notices)
+        inputs = engine.state.dataset.inputs
+        rewritten = rewriting_notices(engine.store.untraced(inputs, inputs), engine.store.header.options.dialect)
+        warn([*exported.notices, *rewritten])
         overlay.progress("Writing the graphs")
         return files.write(exported.kept, exported.dropped, overlay.prefixes), exported.summary
 

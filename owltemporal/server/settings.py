@@ -10,8 +10,8 @@ from importlib.util import find_spec
 from typing import Any, Self
 
 from owltemporal.core.lazy_dataclass import dataclass
-from owltemporal.sources.endpoints.endpoint import Endpoint
 from owltemporal.errors import InputError, UnsupportedError
+from owltemporal.sources.endpoints.endpoint import Endpoint
 
 TOKEN_VARIABLE, READ_TOKEN_VARIABLE = "OWLTEMPORAL_TOKEN", "OWLTEMPORAL_READ_TOKEN"
 LIMITS = {

@@ -27,6 +27,7 @@ _NAME_ONE = "with --time-property (time_property= in Python)"
 _READY_MAPPINGS = (
     ("sosa", "SOSA observations", SOSA.observedProperty),
     ("ldes", "the members of an event stream", NamedNode("https://w3id.org/tree#member")),
+    ("wikidata", "Wikidata statements", NamedNode("http://wikiba.se/ontology#rank")),
 )
 
 _MONTH = "(?:0[1-9]|1[0-2])"

@@ -1,31 +1,32 @@
 """Finds the documents that sources name, and gives their bytes as UTF-8.
 
 A *source* is what a user passes to `load`: a path, a folder, a stream, or an object of another library. A *document* is
-one file or stream of those, which `parsing` reads as RDF or `tables` as a table. This module opens the files, unpacks
-gzip and decodes the bytes. It tells a document's syntax from its *head*, the first 64 KiB, since a name such as `.owl`
-says nothing.
+one file or stream of those, which `parsing` reads as RDF or `tables` as a table. A folder or an archive gives several.
+This module opens the files, has `archives` unpack them, and decodes the bytes. It tells a document's syntax from its
+*head*, the first 64 KiB, since a name such as `.owl` says nothing.
 
 The command line imports this module at start-up, so it must not load rdflib, pyoxigraph or Polars.
 """
 
 import codecs
-import gzip
 import io
 import os
 import re
 import sys
-import zlib
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from dataclasses import field
 from enum import Enum
+from fnmatch import fnmatchcase
 from functools import cached_property
 from pathlib import Path
 from typing import IO
 
 from owltemporal.core.lazy_dataclass import dataclass
 from owltemporal.core.text import counted, decode, listing, wide_encoding
-from owltemporal.errors import InputError, LimitError
+from owltemporal.errors import InputError
+from owltemporal.sources import archives
+from owltemporal.sources.foreign_files import binary_kind, foreign_kind, refuse_kind
 
 # The files in the folder of a durable store.
 STORE_MARKER = "owltemporal-store.json"
@@ -44,9 +45,6 @@ _XML = re.compile(rb"<\?xml\s|<!--|<!DOCTYPE\s|<[\w.:-]+\s+[\w.:-]+\s*=\s*[\"']"
 _JSON = re.compile(rb'(?:\[\s*)*\{\s*"|\[\s*\{|\[\s*\]\s*$')
 _FUNCTIONAL = re.compile(rb"(?:Prefix|Ontology)\s*\(")
 _MANCHESTER = re.compile(rb"Prefix:\s+[\w.-]*:\s*<|Ontology:\s")
-_OBO = re.compile(
-    rb"(?:\s|![^\r\n]*+)*+(?:(?:format-version|data-version|ontology): *+[\w.-][^<\r\n]*+[\r\n]|\[(?:Term|Typedef)\])"
-)
 _NODE = rb"(?:<[^<>\s]*>|_:[^\s<]+)"
 _LITERAL = rb'"(?:[^"\\]|\\.)*+"(?:@[\w-]+|\^\^<[^<>\s]*>)?'
 _STATEMENT = re.compile(
@@ -59,25 +57,21 @@ _RULES = re.compile(
     rb"(?:\s++|#[^\r\n]*+|PREFIX\s++[^\s:]*+:\s*+<[^<>]*+>|BASE\s*+<[^<>]*+>)*+(?:RULE|NEVER)\s*\{", re.IGNORECASE
 )
 
-_OBO_CONVERSION = "robot convert --input NAME.obo --output NAME.owl"
 _HEAD_BYTES = 1 << 16
-_MOST_UNPACKED_BYTES = 4 << 30
-_MOST_UNPACKED_RATIO = 300  # RDF and tables shrink by a factor of less than 100
-_ANY_RATIO_BYTES = 128 << 20  # up to this size, the ratio is not checked
+_MOST_NAMED_FILES = 100
 PARQUET_MAGIC = b"PAR1"
 TABLE_SUFFIXES = (".csv", ".tsv", ".tab", ".parquet")
 
-_GZIP_MAGIC = b"\x1f\x8b"
-_OTHER_ARCHIVES = re.compile(rb"PK\x03\x04|BZh[1-9]1AY|\xfd7zXZ|\x28\xb5\x2f\xfd")
 _URL = re.compile(r"[A-Za-z][A-Za-z0-9+.-]+://")
 _XML_ENCODING = re.compile(rb"""(<\?xml[^>]*?)\s+encoding\s*=\s*["']([\w.-]+)["']""")
-# Files that often lie beside RDF in a folder, and are skipped without a notice.
-_NOT_RDF = re.compile(
+# Files that often lie beside the data in a folder, and hold none. They are skipped without a notice.
+_NOT_DATA = re.compile(
     r"catalog-v\d+\.xml|(licen[cs]e|readme|notice|copying|changelog|makefile)(\.txt)?|.*~|.*\."
-    r"(md|rst|rq|ru|sparql|srx|srj|csv|tsv|parquet|xlsx?|docx?|pdf|html?|png|jpe?g|gif|svg"
-    r"|py|pyc|ipynb|sh|js|toml|ya?ml|ini|log|bak)(\.gz)?",
+    r"(md|rst|rq|ru|sparql|png|jpe?g|gif|svg|py|pyc|ipynb|sh|js|toml|ini|bak)(\.gz)?",
     re.IGNORECASE,
 )
+# Files that are not taken for RDF, however they start.
+_NOT_RDF = re.compile(r".*\.(srx|srj|csv|tsv|parquet|xlsx?|docx?|pdf|html?|ya?ml|log)(\.gz)?", re.IGNORECASE)
 
 
 @dataclass(frozen=True, eq=False)
@@ -96,9 +90,12 @@ class Dialect:
     lenient: bool = False
     """Whether bad lines and rows are skipped with a notice, rather than refused."""
 
+    include: tuple[str, ...] = ()
+    """Patterns for the names of further files to read in folders."""
+
 
 def read_dialect(
-    encoding: object, date_order: object, decimal_mark: object, contexts: object, lenient: bool
+    encoding: object, date_order: object, decimal_mark: object, contexts: object, lenient: bool, include: object = ()
 ) -> Dialect:
     """Checks the options as the user gave them, and returns them as a `Dialect`."""
     if encoding is not None:
@@ -113,12 +110,16 @@ def read_dialect(
     contexts = {} if contexts is None else contexts
     if not isinstance(contexts, Mapping) or not all(isinstance(path, str | os.PathLike) for path in contexts.values()):
         raise InputError("Give contexts as a dict from the address of each JSON-LD context to the path of its file.")
+    patterns = [include] if isinstance(include, str) else include or ()
+    if not isinstance(patterns, list | tuple) or not all(isinstance(pattern, str) for pattern in patterns):
+        raise InputError("Give include as a pattern for the names of files, such as '*.zip', or as a list of them.")
     return Dialect(
         None if encoding is None else str(encoding),
         None if date_order is None else str(date_order).lower(),
         None if decimal_mark is None else str(decimal_mark),
         {str(address): os.fsdecode(path) for address, path in contexts.items()},
         lenient,
+        tuple(patterns),
     )
 
 
@@ -150,6 +151,7 @@ class Document:
     name: str
     path: Path | None = None
     streamed: bytes = b""
+    archive: Path | None = None  # the file that it is a member of
 
     @classmethod
     def at(cls, path: Path) -> "Document":
@@ -164,14 +166,19 @@ class Document:
     def base_iri(self) -> str:
         return Path(os.path.abspath(self.path or "stdin")).as_uri()
 
+    @property
+    def file(self) -> Path | None:
+        """The file that holds it, which for a member is its archive."""
+        return self.path or self.archive
+
     @cached_property
     def short_name(self) -> str:
         return os.path.basename(self.name)
 
     @cached_property
     def suffix(self) -> str:
-        """The file name's extension in lower case, not counting `.gz`."""
-        return os.path.splitext(self.short_name.lower().removesuffix(".gz"))[1]
+        """The file name's extension in lower case, not counting that of a compression such as `.gz`."""
+        return os.path.splitext(archives.COMPRESSION_SUFFIX.sub("", self.short_name.lower()))[1]
 
     def is_empty(self) -> bool:
         with reporting_read_errors(self.name):
@@ -186,31 +193,45 @@ class Document:
                 return Content(head, self.path)
         return Content.of(_as_utf8(self.unpacked(), self.name, code_page))
 
+    def packed(self, size: int = -1) -> bytes:
+        """The bytes as they are stored: all of them, or the first `size`."""
+        with self._open() as file:
+            return file.read(size)
+
     def unpacked(self) -> bytes:
-        """All the bytes, with gzip unpacked. Other archives are refused."""
-        with reporting_read_errors(self.name):
-            data = self.streamed if self.path is None else self.path.read_bytes()
-            data = _gunzip(data, self.name) if data.startswith(_GZIP_MAGIC) else data
-        if _OTHER_ARCHIVES.match(data):
-            raise InputError(
-                f"{self.name} is an archive, and only gzip is read. Unpack it first, or save a workbook as CSV."
-            )
+        """All the bytes, decompressed. An archive, or a kind of file that is not read, is refused."""
+        data = archives.decompress(self.packed(), self.name)
+        refuse_kind(self.name, binary_kind(data))
+        if archives.is_archive(data):
+            raise InputError(f"{self.name} is an archive, where a single file is needed. Unpack it first.")
         return data
 
+    def start(self, size: int = _HEAD_BYTES) -> bytes:
+        """The first bytes, decompressed. The rest is not read."""
+        with self._open() as file, archives.decompressing(file, self.name) as stream:
+            return stream.read(size)
+
     def head(self) -> bytes:
-        """The start of the document as UTF-8. The rest is not read."""
+        """The start of the document as UTF-8."""
+        head = self.start()
+        return head.decode(wide_encoding(head) or "utf-8-sig", "replace").encode()
+
+    def is_archive(self) -> bool:
+        """Whether it is a zip or tar file of other files, as opposed to a workbook."""
+        start = self.start(archives.START_BYTES)
+        return archives.is_archive(start) and binary_kind(start) is None
+
+    @contextmanager
+    def _open(self) -> Iterator[IO[bytes]]:
         with (
             reporting_read_errors(self.name),
             io.BytesIO(self.streamed) if self.path is None else self.path.open("rb") as file,
         ):
-            packed = file.read(2) == _GZIP_MAGIC
-            file.seek(0)
-            head = (gzip.GzipFile(fileobj=file) if packed else file).read(_HEAD_BYTES)
-        return head.decode(wide_encoding(head) or "utf-8-sig", "replace").encode()
+            yield file
 
 
 class _OpenFile(Document):
-    """A stream that knows its path, against which relative IRIs and imports resolve."""
+    """A stream or a member of an archive that knows its path, against which relative IRIs and imports resolve."""
 
     @cached_property
     def base_iri(self) -> str:
@@ -226,38 +247,21 @@ class CopiedObject(Document):
 
 @contextmanager
 def reporting_read_errors(name: str) -> Iterator[None]:
-    """Turns a failure to read or unpack the named file into an InputError."""
+    """Turns a failure to read the named file into an InputError."""
     try:
         yield
-    except (OSError, EOFError, zlib.error) as error:
+    except (OSError, EOFError) as error:
         raise InputError(f"Cannot read {name}: {getattr(error, 'strerror', None) or error}.") from error
-
-
-def _gunzip(data: bytes, name: str) -> bytes:
-    """Unpacks gzip. Large output is measured before it is kept, so that a file past the limit costs no memory."""
-    packed = io.BytesIO(data)
-    with gzip.GzipFile(fileobj=packed) as file:
-        start = file.read(_ANY_RATIO_BYTES)
-        if len(start) < _ANY_RATIO_BYTES:
-            return start
-        del start
-        while file.read(1 << 22):
-            if file.tell() > min(_MOST_UNPACKED_BYTES, _MOST_UNPACKED_RATIO * packed.tell()):
-                raise LimitError(
-                    f"{name} unpacks to over {_MOST_UNPACKED_BYTES:,} bytes, or over {_MOST_UNPACKED_RATIO} times its "
-                    "size. If that is right, unpack it first."
-                )
-        size = file.tell()
-        file.seek(0)
-        return file.read(size)
 
 
 def _is_plain_utf8(head: bytes) -> bool:
     """Whether a parser can read the file as it lies on disk."""
     declared = _XML_ENCODING.match(head)
     return not (
-        head.startswith((_GZIP_MAGIC, codecs.BOM_UTF8))
-        or _OTHER_ARCHIVES.match(head)
+        head.startswith(codecs.BOM_UTF8)
+        or archives.is_compressed(head)
+        or archives.is_archive(head)
+        or binary_kind(head)
         or wide_encoding(head)
         or (declared and declared[2].lower() != b"utf-8")
     )
@@ -284,22 +288,46 @@ def _without_declared_encoding(data: bytes) -> bytes:
 # From sources to documents
 
 
+@dataclass(frozen=True)
+class Selection:
+    """Which files of a folder or an archive are read: RDF, `tables` if they are wanted, and those to `include`.
+
+    `named` are the files that are sources by themselves too, and so are not skipped.
+    """
+
+    tables: bool = False
+    include: tuple[str, ...] = ()
+    named: frozenset[Path] = frozenset()
+
+    def takes(self, document: Document, name: str) -> bool:
+        """Whether to read a file. `name` is its path within the folder."""
+        names = (name.lower(), document.short_name.lower())
+        if any(fnmatchcase(one, pattern.lower()) for pattern in self.include for one in names):
+            return True
+        is_table = self.tables and document.suffix in TABLE_SUFFIXES and not _waits_for_request(document)
+        return is_table or is_rdf(document) or document.identity in self.named
+
+
 def find_documents(
-    sources: Sequence[object], notices: list[str], *, labels_taken: bool = False, tables: bool = False
+    sources: Sequence[object], notices: list[str], selection: Selection, *, labels_taken: bool = False
 ) -> list[Document]:
     """The documents of the sources, in the order given and each once.
 
-    A folder gives its RDF files, and with `tables` its tables too. With `labels_taken`, the blank nodes of rdflib
-    graphs get new labels, because other data may already use theirs.
+    Folders and archives give the files of the `selection`. With `labels_taken`, the blank nodes of rdflib graphs get
+    new labels, because other data may already use theirs.
     """
     documents: dict[object, Document] = {}
+    paths = [os.fsdecode(source) for source in sources if isinstance(source, str | os.PathLike)]
+    if any(map(os.path.isdir, paths)):
+        named = frozenset(Path(path).resolve() for path in paths if os.path.isfile(path))
+        selection = Selection(selection.tables, selection.include, named)
     standard_input_read = False
     for source in _with_objects_copied(sources, labels_taken):
         if isinstance(source, str) and source == "-":
             found = [] if standard_input_read else [_from_standard_input()]
             standard_input_read = True
         elif isinstance(source, str | os.PathLike):
-            found = _from_path(os.fsdecode(source), notices, tables)
+            found = _from_path(os.fsdecode(source), notices, selection)
         elif isinstance(source, CopiedObject):
             found = [source]
         elif hasattr(source, "read"):
@@ -313,14 +341,29 @@ def find_documents(
             )
         for document in found:
             documents.setdefault(document.identity, document)
-    return list(documents.values())
+    return [
+        member
+        for document in documents.values()
+        for member in (_from_archive(document, notices, selection) if document.is_archive() else [document])
+    ]
 
 
 def is_rdf(document: Document) -> bool:
     """Whether a file that was found in a folder is RDF. Its content decides where its name does not."""
-    if _NOT_RDF.fullmatch(document.short_name):
+    if _NOT_DATA.fullmatch(document.short_name) or _NOT_RDF.fullmatch(document.short_name):
         return False
-    return document.suffix in RDF_SUFFIXES or looks_like_rdf(document.head())
+    return not _waits_for_request(document) and (document.suffix in RDF_SUFFIXES or looks_like_rdf(document.head()))
+
+
+def _waits_for_request(document: Document) -> bool:
+    """Whether a file in a folder is an archive, or has another compression than gzip.
+
+    Such a file often lies beside its own unpacked copy, so it is read only if the user includes it.
+    """
+    if document.path is None:
+        return False
+    start = document.packed(archives.START_BYTES)
+    return (archives.is_compressed(start) and not start.startswith(archives.GZIP_MAGIC)) or document.is_archive()
 
 
 def is_bucket_address(source: object) -> bool:
@@ -372,7 +415,7 @@ def _from_stream(stream: object, name: str) -> Document:
     return (_OpenFile if os.path.isfile(name) else Document)(name, streamed=bytes(data))
 
 
-def _from_path(name: str, notices: list[str], tables: bool) -> list[Document]:
+def _from_path(name: str, notices: list[str], selection: Selection) -> list[Document]:
     if _URL.match(name):
         raise InputError(
             f"{name} is a URL, and nothing is fetched. Download it, and give the file's path. "
@@ -385,30 +428,67 @@ def _from_path(name: str, notices: list[str], tables: bool) -> list[Document]:
     with reporting_read_errors(name):
         path = Path(name)
         if path.is_dir():
-            return _from_folder(path, notices, tables)
+            return _from_folder(path, notices, selection)
         if path.is_file():
             return [Document.at(path)]
         # A pipe, such as the shell's <(...), can be read only once.
         return [Document(name, streamed=path.read_bytes())]
 
 
-def _from_folder(folder: Path, notices: list[str], tables: bool) -> list[Document]:
+def _from_folder(folder: Path, notices: list[str], selection: Selection) -> list[Document]:
+    files = ((path.relative_to(folder).as_posix(), Document.at(path)) for path in _files_under(folder, set()))
+    return _selected(files, f"folder {folder}", notices, selection)
+
+
+def _from_archive(archive: Document, notices: list[str], selection: Selection) -> list[Document]:
+    def is_visible(name: str) -> bool:
+        return not any(part.startswith(".") and part not in (".", "..") for part in re.split(r"[/\\]", name))
+
+    files = []
+    for name, data in archives.members(archive.packed(), archive.name, is_visible):
+        member = None if data is None else _OpenFile(f"{archive.name}/{name}", streamed=data, archive=archive.path)
+        files.append((name, None if member is None or member.is_archive() else member))
+    return _selected(files, f"archive {archive.name}", notices, selection)
+
+
+def _selected(
+    files: Iterable[tuple[str, Document | None]], place: str, notices: list[str], selection: Selection
+) -> list[Document]:
+    """The files to read, of those in a folder or an archive. A notice names the others. None cannot be read at all."""
     documents, skipped = [], []
-    for path in _files_under(folder, set()):
-        document = Document.at(path)
-        if is_rdf(document) or (tables and document.suffix in TABLE_SUFFIXES):
+    advice: dict[str, str] = {}
+    for name, document in files:
+        if document is not None and selection.takes(document, name):
             documents.append(document)
-        elif not _NOT_RDF.fullmatch(path.name):
-            skipped.append(str(path.relative_to(folder)))
-    obo = [name for name in skipped if Document.at(folder / name).suffix == ".obo"]
-    advice = f" The OBO format of {listing(obo)} is not read. Convert it with ROBOT: {_OBO_CONVERSION}" if obo else ""
+        elif not _NOT_DATA.fullmatch(os.path.basename(name)):
+            skipped.append(name)
+            if way := _way_to_read(document):
+                advice.setdefault(way, name)
+    names = listing(skipped, most=_MOST_NAMED_FILES)
+    ways = "".join(f" {name} {way}" for way, name in advice.items())
     if not documents:
+        others = f" It has {names}.{ways}" if skipped else ""
         raise InputError(
-            f"The folder {folder} holds no RDF files. Check the path, name the files, or add --map for tables.{advice}"
+            f"The {place} holds no RDF files. Check the path, name the files, or add --map for tables.{others}"
         )
     if skipped:
-        notices.append(f"Skipped as not RDF: {counted(len(skipped), 'file')} in {folder}, {listing(skipped)}.{advice}")
+        notices.append(f"Skipped {counted(len(skipped), 'file')} in the {place}: {names}.{ways}")
     return documents
+
+
+def _way_to_read(skipped: Document | None) -> str | None:
+    """What a skipped file is and how to read it, as the rest of a sentence that starts with its name."""
+    if skipped is None:
+        return "is a link or an archive within an archive. Unpack the outer one first."
+    try:
+        if _waits_for_request(skipped):
+            return "is packed: name it as a source, or add --include PATTERN (include= in Python)."
+        kind = foreign_kind(skipped.start())
+    except InputError:
+        return "cannot be opened."
+    if kind is None and skipped.suffix in TABLE_SUFFIXES:
+        return "is a table, which needs a mapping: add --map FILE (mappings= in Python)."
+    return kind and f"is {kind.name}, which is not read. {kind.remedy}"
 
 
 def _files_under(folder: Path, seen: set[Path]) -> Iterator[Path]:
@@ -485,15 +565,6 @@ def looks_like_rdf(head: bytes) -> bool:
 def holds_rules(document: Document, head: bytes) -> bool:
     """Whether a document is one of rules: by its name, or else by its head, as a stream has no name."""
     return document.suffix == ".rules" or _RULES.match(head) is not None
-
-
-def refuse_obo(name: str, head: bytes) -> None:
-    """Raises an InputError that says how to convert the document, if its head is that of an OBO file."""
-    if _OBO.match(head):
-        raise InputError(
-            f"{name} is in the OBO flat file format, which is not read. Most OBO ontologies are also published as "
-            f"an .owl file. Or convert it with ROBOT: {_OBO_CONVERSION}"
-        )
 
 
 def _after_comments(head: bytes) -> bytes:

@@ -21,7 +21,7 @@ from owltemporal.core.deadline import check_time, wait_for
 from owltemporal.sources.columns import ColumnSource
 from owltemporal.sources.dataset import Dataset, describe
 from owltemporal.sources.dating import date_by_content, dates_in_names, file_dates_notice
-from owltemporal.sources.documents import Dialect, Document, find_documents
+from owltemporal.sources.documents import Dialect, Document, Selection, find_documents
 from owltemporal.sources.endpoints.endpoint import Endpoint
 from owltemporal.sources.fact_source import FactSource, UnionSource, union_of
 from owltemporal.sources.graph_statements import GraphStatements
@@ -202,7 +202,8 @@ class SourceReader:
         expects_tables = any(not mapping.is_ready for mapping in header.options.mappings)
         others = [source for source in sources if not is_frame(source)]
         labels_taken = bool(beside or together)
-        for document in find_documents(others, self.notices, labels_taken=labels_taken, tables=expects_tables):
+        selection = Selection(tables=expects_tables, include=header.options.dialect.include)
+        for document in find_documents(others, self.notices, selection, labels_taken=labels_taken):
             (self._tables if is_table(document, is_expected=expects_tables) else self._documents).append(document)
         self._tables += filter(is_frame, sources)
 
@@ -274,7 +275,7 @@ class SourceReader:
         notices: list[str] = []
 
         recorder = Recorder(self._recording, self._documents, needs_all_quads=bool(self._header.options.mappings))
-        recorder.files += [input_name(one.name) for one in self._tables if isinstance(one, Document) and one.path]
+        recorder.files += [input_name(one.file) for one in self._tables if isinstance(one, Document) and one.file]
 
         def read(*documents: Document) -> None:
             transcripts = []
@@ -283,6 +284,8 @@ class SourceReader:
                 self._progress(f"Reading {document.short_name}")
                 if os.path.isfile(document.name):
                     files.append(document.name)
+                elif document.archive is not None:
+                    files.append(str(document.archive))
                 graph = graphs.get(document)
                 merges = graph is not None and merge_graphs
                 if (transcript := recorder.transcript_for(document, graph, merges_graphs=merges)) is not None:

@@ -49,10 +49,11 @@ class Options:
         decimal_mark: object = None,
         contexts: object = None,
         lenient: bool = False,
+        include: object = (),
         in_place: bool = False,
     ) -> "Options":
         """Check the options as the user gave them."""
-        dialect = read_dialect(encoding, date_order, decimal_mark, contexts, lenient)
+        dialect = read_dialect(encoding, date_order, decimal_mark, contexts, lenient, include)
         found = find_mappings(mappings, dialect.encoding)
         return cls(
             None if step is None else _NO_STEP if step == _NO_STEP else str(read_step(step)),

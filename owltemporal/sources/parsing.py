@@ -6,14 +6,17 @@ file that the user gives for its address.
 """
 
 import json
+import os
 import re
-from contextlib import suppress
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import IO, Any, cast
 from urllib.parse import urljoin
 
 from pyoxigraph import NamedNode, RdfFormat, Store, parse
 
+from owltemporal.core.deadline import check_time, checked
 from owltemporal.core.text import counted, decode, listing
 from owltemporal.errors import InputError, LimitError
 from owltemporal.sources.documents import (
@@ -21,14 +24,17 @@ from owltemporal.sources.documents import (
     CopiedObject,
     Dialect,
     Document,
+    Selection,
     Syntax,
     candidate_syntaxes,
+    find_documents,
     holds_rules,
     is_line_based,
     looks_like_rdf,
-    refuse_obo,
     reporting_read_errors,
 )
+from owltemporal.sources.foreign_files import foreign_kind, refuse_kind
+from owltemporal.sources.losses import dropped_from_json_ld, rewritten_literals
 from owltemporal.sources.screening import (
     BadSyntax,
     check_json_nesting,
@@ -40,6 +46,7 @@ from owltemporal.sources.stores import bulk_load, extend_in_parts
 from owltemporal.sources.transcripts import Transcript
 
 _MOST_CONTEXTS_IN_A_CHAIN = 20
+_MOST_TERM_BYTES = 16 << 20  # the buffer of Oxigraph's parsers
 _SUPPLY_THE_CONTEXT = (
     "Nothing is fetched: download the context, and give it with --context ADDRESS=FILE (contexts= in Python)."
 )
@@ -73,20 +80,21 @@ def parse_into(
         else:
             bulk_load(store, document.streamed, RdfFormat.N_QUADS, to_graph=graph)
         return document.prefixes
-    dialect = dialect or Dialect()
+    dialect, notices = dialect or Dialect(), [] if notices is None else notices
     content = document.content(dialect.encoding)
     failures: list[tuple[BadSyntax, Syntax]] = []
-    with reporting_read_errors(document.name):
+    with reporting_read_errors(document.name), _reporting_long_terms(document.name, content):
         if holds_rules(document, content.head):
             from owltemporal.sources.rule_files import read_rules_into
 
             return read_rules_into(store, document, content, graph)
         for syntax in candidate_syntaxes(content.head):
             try:
-                return _parse_as(syntax, store, document, _screened(syntax, content, document.name, dialect), graph)
+                screened = _screened(syntax, content, document.name, dialect)
+                return _parse_as(syntax, store, document, screened, graph, notices)
             except BadSyntax as failure:
                 failures.append((failure, syntax))
-        refuse_obo(document.name, content.head)
+        refuse_kind(document.name, foreign_kind(content.head))
         # The parser that got furthest had the right syntax.
         furthest, syntax = max(failures, key=lambda tried: (tried[0].line or 0, tried[0].column or 0))
         if dialect.lenient and syntax in (Syntax.TRIG, Syntax.N_QUADS):
@@ -95,13 +103,70 @@ def parse_into(
                 syntax = Syntax.N_QUADS if is_line_based(content.head) else Syntax.TRIG
                 data, skipped = without_bad_lines(content.read(), _FORMATS[syntax], document.base_iri)
                 if next(parse(data, _FORMATS[syntax], base_iri=document.base_iri), None) is not None:
-                    if notices is not None:
-                        lines = listing([str(line) for line in skipped[:3]], total=len(skipped))
-                        notices.append(f"Skipped {counted(len(skipped), 'bad line')} of {document.name}: {lines}.")
-                    return _parse_as(syntax, store, document, Content.of(data), graph)
+                    lines = listing([str(line) for line in skipped[:3]], total=len(skipped))
+                    notices.append(f"Skipped {counted(len(skipped), 'bad line')} of {document.name}: {lines}.")
+                    return _parse_as(syntax, store, document, Content.of(data), graph, notices)
             except BadSyntax as failure:
                 furthest = failure
         raise furthest.as_input_error(document.name, content, syntax.value) from None
+
+
+def rewriting_notices(inputs: Iterable[str], dialect: Dialect) -> list[str]:
+    """The notice that an export has other spellings than the files among the `inputs`, if it has.
+
+    It is for files that were loaded without a transcript, to save time, and so they are parsed again.
+    """
+    changes: dict[str, str] = {}
+    names = []
+    for document in _documents_again(inputs, dialect):
+        with suppress(InputError, BadSyntax, OSError):  # the file has changed or gone since the load
+            if looks_like_rdf(document.head()) and (found := _rewritten_in(document, dialect)):
+                changes |= found
+                names.append(document.short_name)
+    if not changes:
+        return []
+    examples = listing([f"{old} as {new}" for old, new in changes.items()])
+    return [
+        "Literals of a large load are exported in canonical form, which changes "
+        f"{counted(len(changes), 'spelling')} of {listing(names)}: {examples}. The values stay the same. "
+        "To keep the spellings, load the data into a durable store, and export that."
+    ]
+
+
+def _documents_again(inputs: Iterable[str], dialect: Dialect) -> Iterator[Document]:
+    for path in inputs:
+        check_time()
+        with suppress(InputError):
+            if os.path.isfile(path):
+                yield from find_documents([path], [], Selection(include=dialect.include))
+
+
+def _rewritten_in(document: Document, dialect: Dialect) -> dict[str, str]:
+    content = document.content(dialect.encoding)
+    for syntax in candidate_syntaxes(content.head):
+        if syntax in _FORMATS:
+            screened = _screened(syntax, content, document.name, dialect)
+            data = (check_xml(screened, document.name).content if syntax is Syntax.XML else screened).read()
+            with suppress(SyntaxError):
+                return rewritten_literals(data, parse(data, _FORMATS[syntax], base_iri=document.base_iri))
+    return {}
+
+
+@contextmanager
+def _reporting_long_terms(name: str, content: Content) -> Iterator[None]:
+    """Turns the MemoryError that Oxigraph raises for a term that overflows its buffer into a LimitError."""
+    try:
+        yield
+    except MemoryError as error:
+        if "buffer maximal size" not in str(error):
+            raise
+        with content.open() as file:
+            long = (f", line {n}" for n, line in enumerate(file, 1) if len(line) > _MOST_TERM_BYTES // 2)
+            place = name + next(long, "")
+        raise LimitError(
+            f"{place}: a literal or an IRI is longer than the {_MOST_TERM_BYTES >> 20} MiB that can be parsed. Split "
+            "it, or keep it in a file of its own and state that file's IRI. Check also for a quote that is not closed."
+        ) from None
 
 
 def _screened(syntax: Syntax, content: Content, name: str, dialect: Dialect) -> Content:
@@ -116,7 +181,12 @@ def _screened(syntax: Syntax, content: Content, name: str, dialect: Dialect) -> 
 
 
 def _parse_as(
-    syntax: Syntax, store: Store | Transcript, document: Document, content: Content, graph: NamedNode | None
+    syntax: Syntax,
+    store: Store | Transcript,
+    document: Document,
+    content: Content,
+    graph: NamedNode | None,
+    notices: list[str],
 ) -> dict[str, str]:
     """Parses the content in one syntax, and returns its prefixes. Raises BadSyntax if it does not have that syntax."""
     xml = check_xml(content, document.name) if syntax is Syntax.XML else None
@@ -150,6 +220,9 @@ def _parse_as(
         raise _located(BadSyntax.from_oxigraph(error), syntax, content, document.base_iri) from error
     if syntax is Syntax.JSON_LD and not looks_like_rdf(content.head):
         _refuse_plain_json(content, document.base_iri)
+    if syntax is Syntax.JSON_LD:
+        kept = store.text.count(b"\n") if isinstance(store, Transcript) else sum(1 for _ in checked(parse(**arguments)))
+        notices += dropped_from_json_ld(document.name, content.read(), document.base_iri, kept)
     return prefixes if xml is None else xml.prefixes
 
 

@@ -14,6 +14,7 @@ from collections.abc import Iterator, Sequence
 from enum import Enum, auto
 from functools import partial
 from itertools import chain, islice
+from pathlib import Path
 
 import numpy as np
 import polars as pl
@@ -22,6 +23,7 @@ from pyoxigraph import DefaultGraph, NamedNode, Quad, RdfFormat, Store, parse, s
 from owltemporal.core.deadline import check_time, wait_for
 from owltemporal.core.n_quads import canonical_objects, is_plain, lines_of, split_lines, with_blank_labels
 from owltemporal.core.terms import language_tags, with_language_tags
+from owltemporal.sources.archives import COMPRESSION_SUFFIX
 from owltemporal.sources.documents import Document
 from owltemporal.sources.fact_source import GRAPH, INPUT, QUAD, ROW, STATEMENT
 from owltemporal.sources.outlining import take_outline
@@ -36,7 +38,7 @@ _MOST_BYTES_HELD_WHOLE = 2 * 2**20
 _FEWEST_BYTES_SPLIT_AT_ONCE = 100_000
 _QUADS_IN_A_PART = 50_000
 # Oxigraph's parsers put language tags in lower case, so their spelling is looked up in the document.
-_TAGS_WITH_CAPITALS = re.compile(
+TAGS_WITH_CAPITALS = re.compile(
     rb"""(?:["']@|:lang=["']|"@language"\s*:\s*")((?=[a-z0-9-]*[A-Z])[A-Za-z]+(?:-[A-Za-z0-9]+)*)"""
 )
 
@@ -49,7 +51,10 @@ class Transcript:
     """
 
     def __init__(self, document: Document, graph: NamedNode | None, *, merges_graphs: bool) -> None:
-        self.input = None if document.path is None else input_name(document.name)
+        self.input = None if document.file is None else input_name(document.file)
+        self._member = (
+            b"" if document.archive is None else os.fsencode(document.name.removeprefix(str(document.archive)))
+        )
         self.graph, self.merges_graphs = graph, merges_graphs
         self.text = b""
         self.tags: dict[str, str] = {}  # the spelling of each language tag that has capitals
@@ -72,10 +77,10 @@ class Transcript:
             origin = os.urandom(16) if self.input is None else ascii((self.input, str(self.graph))).encode()
             stand_in = os.urandom(12).hex()
             numbered = with_blank_labels(self.text, stand_in)
-            stem = hashlib.sha256(origin + numbered.replace(stand_in.encode(), b"")).hexdigest()[:24]
+            stem = hashlib.sha256(origin + self._member + numbered.replace(stand_in.encode(), b"")).hexdigest()[:24]
             self.text = numbered.replace(stand_in.encode(), stem.encode())
         if b'"@' in self.text:
-            self.tags = {tag.decode().lower(): tag.decode() for tag in _TAGS_WITH_CAPITALS.findall(data)}
+            self.tags = {tag.decode().lower(): tag.decode() for tag in TAGS_WITH_CAPITALS.findall(data)}
         return prefixes
 
     def copy_to(self, store: Store) -> None:
@@ -92,7 +97,7 @@ class Transcript:
         extend_in_parts(store, quads)
 
 
-def input_name(path: str) -> str:
+def input_name(path: str | Path) -> str:
     """What records call a file: its absolute path, with escapes for bytes that are not UTF-8."""
     return os.fsencode(os.path.abspath(path)).decode(errors="backslashreplace")
 
@@ -132,8 +137,16 @@ def as_records(rows: pl.DataFrame) -> pl.DataFrame:
 
 
 def records_of_tables(statements: pl.DataFrame) -> pl.DataFrame:
-    """Statements as records. They call a table's file as the user did, and records by its `input_name`."""
-    names = {name: input_name(name) for name in statements[INPUT].unique().drop_nulls() if os.path.isfile(name)}
+    """Statements as records. They call a table's file as the user did, and records by its `input_name`.
+
+    A table in an archive is recorded under the archive, so that the next version of that replaces it.
+    """
+    names = {
+        name: input_name(file)
+        for name in statements[INPUT].unique().drop_nulls()
+        for file in (name, *Path(name).parents)
+        if os.path.isfile(file)
+    }
     return as_records(statements.with_columns(pl.col(INPUT).replace(names)) if names else statements)
 
 
@@ -165,11 +178,11 @@ class Recorder:
 
     def transcript_for(self, document: Document, graph: NamedNode | None, *, merges_graphs: bool) -> Transcript | None:
         """An empty transcript, or None if the document is to go straight to the store."""
-        if document.path is not None:
-            self.files.append(input_name(document.name))
+        if document.file is not None:
+            self.files.append(input_name(document.file))
             if self._recording is Recording.NONE:
                 self.untraced.append(self.files[-1])
-        if self._recording is Recording.NONE or (self._recording is Recording.FILES and document.path is None):
+        if self._recording is Recording.NONE or (self._recording is Recording.FILES and document.file is None):
             return None
         return Transcript(document, graph, merges_graphs=merges_graphs)
 
@@ -194,4 +207,4 @@ def _size(document: Document) -> int:
         size = len(document.streamed) if document.path is None else document.path.stat().st_size
     except OSError:  # reading it will report that
         return 0
-    return size * 10 if document.name.endswith(".gz") else size
+    return size * 10 if document.path and COMPRESSION_SUFFIX.search(document.name) else size

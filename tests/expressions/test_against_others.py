@@ -18,8 +18,8 @@ from rdflib.query import Result
 
 from owltemporal.core.terms import literal_parts
 from owltemporal.expressions.values import Length, Number, read, typed
-from tests.sources.endpoints.servers import jena_class_path
 from tests.expressions.support import PROLOGUE, value_of
+from tests.sources.endpoints.servers import jena_class_path
 
 JARS = Path("/usr/share/java")
 

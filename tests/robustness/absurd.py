@@ -1,8 +1,10 @@
 """Tries absurd inputs under a cap on memory, and prints how each ended: `python -m tests.robustness.absurd`."""
 
+import bz2
 import gzip
 import io
 import json
+import lzma
 import resource
 import time
 import warnings
@@ -10,6 +12,7 @@ import warnings
 import polars as pl
 
 import owltemporal
+from tests.sources.test_archives import tarred, zipped, zstd
 from tests.support import load
 
 MEMORY = 1536 << 20
@@ -23,6 +26,11 @@ def read(data, **options):
 def rdf_xml(declarations, text):
     return f"""<!DOCTYPE r [{declarations}]><rdf:RDF xmlns:rdf="http://www.w3.org/1999/02/22-rdf-syntax-ns#">
         <rdf:Description rdf:about="urn:a"><rdf:value>{text}</rdf:value></rdf:Description></rdf:RDF>"""
+
+
+def zip_that_claims(size):
+    data = zipped({"a.nt": b" " * 54_321})
+    return data.replace((54_321).to_bytes(4, "little"), size.to_bytes(4, "little"))
 
 
 def doubling(levels):
@@ -47,6 +55,13 @@ CASES = {
         rdf_xml("", "<rdf:Description><rdf:value>" * DEEP + "</rdf:value></rdf:Description>" * DEEP)
     ),
     "gzip": lambda: read(gzip.compress(b" " * 10_000_000) * 600),
+    "bzip2": lambda: read(bz2.compress(b" " * 2_000_000) * 3_000),
+    "xz": lambda: read(lzma.compress(b" " * 10_000_000, preset=1) * 600),
+    "zstd": lambda: read(zstd.compress(b" " * 10_000_000) * 600),
+    "zip": lambda: read(zip_that_claims(4_000_000_000)),
+    "zip of compressed files": lambda: read(zipped(dict.fromkeys(map(str, range(600)), zstd.compress(b" " * 10**7)))),
+    "tar": lambda: read(gzip.compress(tarred({"a.nt": b" " * 10_000_000})[:10_000_896]) * 600),
+    "long literal": lambda: read(f'<urn:a> <urn:b> "{"a" * 17_000_000}" .'),
     "nested JSON": lambda: read('{"urn:p":' * DEEP + "1" + "}" * DEEP),
     "nested triple terms": lambda: read("<urn:a> <urn:b> <<( " * DEEP + "<urn:a> <urn:b> 1" + " )>>" * DEEP + " ."),
     "fine grid": lambda: load(":a a :A .", {"2024-01-01": "", "2025-01-01": ""}, step="PT1S").query(

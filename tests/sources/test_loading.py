@@ -27,7 +27,7 @@ def test_folders(tmp_path):
     dataset, names = files_read([tmp_path, str(tmp_path / "a" / ".." / "b.ttl")])
     assert names == ["z.nt", "b.ttl", "dump"]
     assert len(dataset.quads) == 3, "blank nodes are local to their file"
-    assert len(dataset.notices) == 1 and "notes.txt and package.json" in dataset.notices[0]
+    assert len(dataset.notices) == 1 and "notes.txt, package.json and t.csv" in dataset.notices[0]
 
 
 def test_standard_input(monkeypatch):

@@ -214,7 +214,8 @@ class _Credentials:
 
     def __init__(self, values: list[str], *, has_own_header: bool) -> None:
         self._user, self._password, token = (
-            "" if has_own_header else os.environ.get(name, "") for name in (USER_VARIABLE, PASSWORD_VARIABLE, TOKEN_VARIABLE)
+            "" if has_own_header else os.environ.get(name, "")
+            for name in (USER_VARIABLE, PASSWORD_VARIABLE, TOKEN_VARIABLE)
         )
         token = token.strip()
         if token and (self._user or self._password):

@@ -25,6 +25,7 @@ from owltemporal.errors import Error, InputError, LimitError, UnsupportedError
 from owltemporal.expressions.evaluator import check
 from owltemporal.sources.documents import Document
 from owltemporal.sources.fact_source import ANY_TRIPLE, TriplePattern, patterns_in
+from owltemporal.sources.foreign_files import refuse_mapping_language
 from owltemporal.sources.stores import ForeignStore
 from owltemporal.sparql import algebra as a
 from owltemporal.sparql.algebra import Node, in_scope, mentioned, transform, walk
@@ -36,7 +37,7 @@ _TRIPLE_FUNCTIONS = ("TRIPLE", "SUBJECT", "PREDICATE", "OBJECT", "ISTRIPLE")
 _NESTING = {"<<": 1, ">>": -1, "{|": 1, "|}": -1, "[": 1, "]": -1, "(": 1, ")": -1}
 _TERM_TOKENS = ("VARIABLE", "IRI", "PREFIXED_NAME", "BLANK_NODE")
 
-_READY = ("sosa", "ldes")  # the mappings that ship with the package
+_READY = ("sosa", "ldes", "wikidata")  # the mappings that ship with the package
 # The variables by which a mapping dates and ranks its facts.
 ENDS = ("from", "to", "toExclusive")
 TIMES = ("time", *ENDS)
@@ -92,8 +93,13 @@ def _find_mapping(mapping: object, encoding: str | None, number: str) -> Mapping
     if isinstance(mapping, str) and _QUERY_TEXT.search(name):
         return MappingText(f"<mapping{number}>", name)
     if not os.path.exists(name):
-        raise InputError(f"There is no mapping '{name}'. Give the path of a CONSTRUCT query, or sosa or ldes.")
-    return MappingText(name, decode(Document.at(Path(name)).unpacked(), name, encoding))
+        raise InputError(
+            f"There is no mapping '{name}'. Give the path of a CONSTRUCT query, or sosa, ldes or wikidata."
+        )
+    text = decode(Document.at(Path(name)).unpacked(), name, encoding)
+    if not _QUERY_TEXT.search(text):
+        refuse_mapping_language(name, text)
+    return MappingText(name, text)
 
 
 class MappingQuery:

@@ -178,5 +178,5 @@ def _graph_name_part(time: pl.Expr) -> pl.Expr:
 
     The year 2024 is not the integer 2024, so a calendar time that looks like an integer ends in `~`.
     """
-    text = lexical_form(time).str.strip_chars().str.replace_all(" ", "_")
+    text = lexical_form(time).str.strip_chars().str.replace_all("[ #]", "_")
     return pl.when(time.str.starts_with('"') & text.str.contains("^-?[0-9]+$")).then(text + "~").otherwise(text)

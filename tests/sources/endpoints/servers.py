@@ -17,6 +17,7 @@ VIRTUOSO_ROW_CAP = 100
 # Virtuoso has no default graph, so what stands there in a file goes into this one.
 VIRTUOSO_DEFAULT = NamedNode("urn:example:default")
 _JARS = Path("/usr/share/java")
+# Not the whole folder, whose logging libraries exclude each other.
 _JENA_JARS = (
     "jena-* slf4j-api slf4j-nop jcl-over-slf4j commons-* dexx* gson guava http* jackson-* jakarta.json* jsonld* "
     "protobuf thrift titanium*"
@@ -117,7 +118,8 @@ def jena():
     options = ["-XX:TieredStopAtLevel=1", "-XX:+UseSerialGC", "-Dsun.net.httpserver.nodelay=true"]
     program = Path(__file__).with_name("JenaServer.java")
     with tempfile.TemporaryDirectory() as folder:
-        with _running(["java", *options, "-cp", jena_class_path(Path(folder)), str(program), str(port)], port):
+        command = ["java", *options, "-cp", jena_class_path(Path(folder)), str(program), str(port)]
+        with _running(command, port):
             yield Oxigraph(f"http://127.0.0.1:{port}")
 
 

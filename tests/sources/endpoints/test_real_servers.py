@@ -170,8 +170,8 @@ def test_the_example(oxigraph_server):
 
 @pytest.mark.parametrize("format", [None, "json", "xml"])
 def test_jena(jena_server, format):
-    """Jena labels blank nodes anew in each reply, so the facts here have none."""
-    data = DATA.replace("[ :near :b ]", ":m . :m :near :b") + r':g2 { :b :says "a\"b\tc"@en, 1.50, 1e3, "12" }'
+    """In JSON and XML, Jena labels blank nodes anew in each reply, so the queries there need none."""
+    data = DATA + r':g2 { :b :says "a\"b\tc"@en, 1.50, 1e3, "12" }'
     there = remote(owltemporal.Endpoint(jena_server.fill(PREFIXES + data), result_format=format))
-    for query in QUERIES if format is None else QUERIES[7:8]:
+    for query in QUERIES if format is None else [QUERIES[0], "SELECT ?v { AT 2 { :b :says ?v } }"]:
         assert rows(there, query, semantics="all") == rows(local(data), query, semantics="all"), query

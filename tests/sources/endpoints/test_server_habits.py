@@ -218,9 +218,11 @@ def test_a_servers_inferences_are_turned_off(parameter):
 
 
 def test_inferences_that_stay_on_get_a_notice():
-    with Mock("rdfs:Class rdfs:subClassOf rdfs:Class .") as mock:
-        with pytest.warns(owltemporal.Notice, match="its own inferences"):
-            remote(mock.url)
+    with (
+        Mock("rdfs:Class rdfs:subClassOf rdfs:Class .") as mock,
+        pytest.warns(owltemporal.Notice, match="its own inferences"),
+    ):
+        remote(mock.url)
 
 
 def test_a_server_that_refuses_unknown_parameters():

@@ -84,8 +84,20 @@ def test_bad_urls(url):
 
 
 @pytest.mark.parametrize(
-    "option", [{"timeout": 0}, {"retries": -1}, {"union_default_graph": "no"}, {"ignore_graphs": 1}, {"headers": "a: b"},
-{"headers": {"X": "a\r\nY: b"}}, {"headers": {"Accept": "text/csv"}}, {"parameters": {"update": "CLEAR ALL"}}, {"parameters": {"n": 1}}, {"method": "PUT"}, {"result_format": "csv"},]
+    "option",
+    [
+        {"timeout": 0},
+        {"retries": -1},
+        {"union_default_graph": "no"},
+        {"ignore_graphs": 1},
+        {"headers": "a: b"},
+        {"headers": {"X": "a\r\nY: b"}},
+        {"headers": {"Accept": "text/csv"}},
+        {"parameters": {"update": "CLEAR ALL"}},
+        {"parameters": {"n": 1}},
+        {"method": "PUT"},
+        {"result_format": "csv"},
+    ],
 )
 def test_bad_options(option):
     with pytest.raises(owltemporal.InputError, match=next(iter(option))):
@@ -261,6 +273,8 @@ def test_headers_parameters_method_and_format(method, authorization, capsys):
 
 
 def test_a_key_in_a_header_is_not_quoted():
-    with Mock(intercept=lambda handler, _: handler.reply(403, f"Bad key {SECRET}")) as mock:
-        with pytest.raises(owltemporal.InputError, match=r"Bad key \*\*\*"):
-            remote(owltemporal.Endpoint(mock.url, headers={"X-Key": SECRET}))
+    with (
+        Mock(intercept=lambda handler, _: handler.reply(403, f"Bad key {SECRET}")) as mock,
+        pytest.raises(owltemporal.InputError, match=r"Bad key \*\*\*"),
+    ):
+        remote(owltemporal.Endpoint(mock.url, headers={"X-Key": SECRET}))

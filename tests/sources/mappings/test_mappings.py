@@ -110,6 +110,13 @@ def test_sosa():
         values(mapped(None, None, data))
 
 
+def test_ldes_dates_versions_that_arrive_out_of_order():
+    data = """@prefix ldes: <https://w3id.org/ldes#> . @prefix tree: <https://w3id.org/tree#> .
+        :stream ldes:timestampPath :in ; ldes:versionTimestampPath :at ; ldes:versionOfPath :of ; tree:member :v, :w .
+        :v :of :a ; :at 1 ; :in 9 ; :value 5 . :w :of :a ; :at 2 ; :in 8 ; :value 6 ."""
+    assert values(mapped(None, "ldes", data)) == ["1 a 5", "2 a 6"]
+
+
 def test_ldes():
     data = """@prefix ldes: <https://w3id.org/ldes#> . @prefix tree: <https://w3id.org/tree#> .
         :stream ldes:timestampPath :at ; ldes:versionOfPath :of ; tree:member :a1, :a2, :event, :b1 .
