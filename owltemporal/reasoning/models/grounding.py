@@ -38,10 +38,8 @@ from owltemporal.reasoning.models.clauses import (
     Minimum,
     ties_individuals,
 )
+from owltemporal.reasoning.models.triggers import Ground, Join, Pattern, Trigger, triggers_of
 from owltemporal.reasoning.rules import THING, Atom, Constant, Kind, Predicate
-
-Ground = tuple[int, ...]  # a predicate, and then its arguments
-_Pattern = tuple[int, ...]  # the same, with negative numbers for variables
 
 _FIRST_WITNESS = 1 << 40
 _MOST_CONFLICTS = 5_000  # for one call of the solver
@@ -91,16 +89,6 @@ class Budget:
                 raise OutOfTimeError
 
 
-class _Trigger(NamedTuple):
-    """A clause, as it is matched once an atom fits `first`."""
-
-    first: _Pattern
-    others: tuple[_Pattern, ...]  # in the order of joining
-    body: tuple[_Pattern, ...]
-    head: tuple[_Pattern, ...]
-    clause: Clause
-
-
 class Theory:
     """Clauses, with a number for each predicate and term. Terms that mean the same have the same number.
 
@@ -116,7 +104,7 @@ class Theory:
         self.thing, self.equal, self.unknown, self.has_name, self.is_literal = map(
             self.predicate, (THING, EQUAL, UNKNOWN, HAS_NAME, IS_LITERAL)
         )
-        self.triggers: defaultdict[int, list[_Trigger]] = defaultdict(list)
+        self.triggers: defaultdict[int, list[Trigger]] = defaultdict(list)
         self.unconditional: list[tuple[list[Ground], Clause]] = []
         for clause in clauses:
             self._add(clause)
@@ -171,7 +159,7 @@ class Theory:
     def _add(self, clause: Clause) -> None:
         variables: dict[str, int] = {}
 
-        def pattern(atom: Atom) -> _Pattern:
+        def pattern(atom: Atom) -> Pattern:
             arguments = (
                 variables.setdefault(a, ~len(variables)) if isinstance(a, str) else self.term(a) for a in atom.arguments
             )
@@ -182,24 +170,9 @@ class Theory:
             self.unconditional.append((list(head), clause))
         # What kind of term an element is, is known before anything else.
         kinds = (self.has_name, self.is_literal)
-        for first in [atom for atom in body if atom[0] not in kinds] or body:
-            bound, left, order = set(first[1:]), [atom for atom in body if atom != first], []
-            while left:
-                best = min(left, key=lambda atom: sorted((a < 0 and a not in bound for a in atom[1:]), reverse=True))
-                if not bound.intersection(best[1:]):
-                    best = next((atom for atom in left if bound.intersection(atom[1:])), best)
-                left.remove(best)
-                order.append(best)
-                bound.update(best[1:])
-            self.triggers[first[0]].append(_Trigger(first, tuple(order), body, head, clause))
-
-
-def _bind(pattern: _Pattern, atom: Ground, binding: dict[int, int]) -> dict[int, int] | None:
-    extended = binding.copy()
-    for wanted, found in zip(pattern, atom, strict=True):
-        if (extended.setdefault(wanted, found) if wanted < 0 else wanted) != found:
-            return None
-    return extended
+        firsts = [atom for atom in body if atom[0] not in kinds] or body
+        for predicate, trigger in triggers_of(clause, body, head, firsts, self.equal):
+            self.triggers[predicate].append(trigger)
 
 
 class _Grounding:
@@ -257,7 +230,8 @@ class _Grounding:
         """The truth value of an atom of a head if its terms decide that, or else the atom."""
         theory = self._theory
         if atom[0] == theory.equal:
-            return atom[1] == atom[2] or self._equality(*sorted(atom[1:]))
+            _, one, other = atom
+            return one == other or (self._equality(one, other) if one < other else self._equality(other, one))
         predicate = theory.predicates[atom[0]]
         if predicate.kind is Kind.VALUES:
             verdict = theory.verdict(*atom)
@@ -284,7 +258,10 @@ class _Grounding:
                 return
             if truth is not False:
                 options.append(truth)
-        self._solver.add_clause([*(-self._variable(atom) for atom in body), *map(self._variable, options)])
+        known = self._variables
+        literals = [-(known.get(atom) or self._variable(atom)) for atom in body]
+        literals += map(self._variable, options)
+        self._solver.add_clause(literals)
         if len(options) == 1 and options[0] not in self._active:
             self._queue.append(options[0])
         if clause is not None:
@@ -300,15 +277,13 @@ class _Grounding:
             self._about[atom[place]].append(atom)
         triggers = theory.triggers.get(predicate, ())
         self._budget.spend(4 + len(triggers))
-        for first, others, body, head, clause in triggers:
-            if (start := _bind(first, atom, {})) is not None:
-                for binding in self._matches(others, start):
-                    self._budget.spend(3)
-                    self._instance(
-                        [tuple(map(binding.get, part, part)) for part in body],
-                        [tuple(map(binding.get, part, part)) for part in head],
-                        clause,
-                    )
+        for constants, equal_places, joins, body, head, clause in triggers:
+            start = constants + atom
+            if equal_places and any(start[one] != start[other] for one, other in equal_places):
+                continue
+            for match in self._matches(joins, start) if joins else (start,):
+                self._budget.spend(3)
+                self._instance([part(match) for part in body], [part(match) for part in head], clause)
         name = theory.predicates[predicate].name
         if isinstance(name, Minimum):
             self._demand(atom, name)
@@ -318,21 +293,20 @@ class _Grounding:
             if (maximum, atom[1]) in self._active:
                 self._limit((maximum, atom[1]), atom)
 
-    def _matches(self, patterns: Sequence[_Pattern], binding: dict[int, int]) -> Iterator[dict[int, int]]:
-        if not patterns:
-            yield binding
-            return
-        known: Ground = tuple(map(binding.get, patterns[0], patterns[0]))
-        if min(known) >= 0:
-            if known in self._active:
-                yield from self._matches(patterns[1:], binding)
-            return
-        place = next((place for place in range(1, len(known)) if known[place] >= 0), 0)
-        candidates = self._index.get((known[0], place, known[place]) if place else known[:1], ())
-        self._budget.spend(len(candidates))
-        for atom in candidates:
-            if (extended := _bind(known, atom, binding)) is not None:
-                yield from self._matches(patterns[1:], extended)
+    def _matches(self, joins: Sequence[Join], start: Ground) -> list[Ground]:
+        matches = [start]
+        for key, is_whole, equal_places in joins:
+            if is_whole:
+                matches = [match for match in matches if key(match) in self._active]
+            else:
+                found = [self._index.get(key(match), ()) for match in matches]
+                self._budget.spend(sum(map(len, found)))
+                matches = [match + atom for match, atoms in zip(matches, found, strict=True) for atom in atoms]
+                for one, other in equal_places:
+                    matches = [match for match in matches if match[one] == match[other]]
+            if not matches:
+                break
+        return matches
 
     def _limit(self, atom: Ground, newest: Ground | None) -> None:
         """Of any values that are one too many for a maximum, two are equal. `newest` is the only one not yet seen."""
@@ -364,7 +338,8 @@ class _Grounding:
             while self._queue:
                 if (atom := self._queue.pop()) not in self._active:
                     self._activate(atom)
-            self._solver.set_phases(range(-self._count, 0))  # Few true atoms call for few instances.
+            # The solver tries false first for a new atom, and else its last value. So the assignment changes little
+            # from round to round, and few further atoms become active.
             self._solver.conf_budget(_MOST_CONFLICTS)
             conflicts = self._solver.accum_stats()["conflicts"]
             is_satisfiable = self._solver.solve_limited([*denied, *self._assumptions()])
