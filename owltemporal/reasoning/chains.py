@@ -221,7 +221,7 @@ class Chains:
     def expand(self, predicate: Predicate) -> None:
         """Add the rules for `predicate` that follow paths through anonymous individuals."""
         program = self._program
-        if not program.existentials:
+        if not self._has_anonymous_paths:
             return
         if predicate in program.restrictions:
             edge, filler = program.restrictions[predicate]
@@ -244,13 +244,18 @@ class Chains:
 
     # What an edge can do among anonymous individuals
 
+    @property
+    def _has_anonymous_paths(self) -> bool:
+        """Without existentials, the arbitrary member that a question about a class supposes can still have loops."""
+        return bool(self._program.existentials or self._program.loops)
+
     def is_path(self, edge: Edge) -> bool:
         """Whether the edge can stand for several: it is a prefix, or a chain implies it."""
         return edge in self._prefixes or edge.inverse in self._prefixes or self._program.is_complex(edge)
 
     def touches_anonymous(self, edge: Edge) -> bool:
         """Whether a path of the edge can have an anonymous individual on it."""
-        return bool(self._program.existentials) and bool(
+        return self._has_anonymous_paths and bool(
             self.directions(edge) or self.may_loop(edge) or self.nominals(edge) or self.nominals(edge.inverse)
         )
 

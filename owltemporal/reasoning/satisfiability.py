@@ -104,13 +104,21 @@ def counterexamples(axiom: owl.Axiom, ontology: owl.Ontology) -> list[TestClass]
         path: owl.Class = _MARK
         for step in reversed(axiom.chain):
             path = owl.Some(step, path)
-        return [member_of(owl.And((path, owl.Not(owl.Some(axiom.sup, _MARK)))))._replace(is_about_one=False)]
+        return [_without_edge_to_mark(path, axiom.sup)]
+    match axiom:
+        case owl.SubClass(sub, owl.HasSelf(role)) if _may_need_path(role, ontology):
+            return [_without_edge_to_mark(owl.And((sub, _MARK)), role)]
     if not isinstance(axiom, owl.Rigid):
         return _counterexamples(axiom)
     is_property = axiom.name in ontology.object_properties | ontology.data_properties
     own: Any = owl.Role(axiom.name) if is_property else axiom.name
     include, later = owl.PropertyInclusion if is_property else owl.SubClass, owl.Temporal(owl.Tense.NEXT, own)
     return _of_each([include(own, later), include(later, own)])
+
+
+def _without_edge_to_mark(start: owl.Class, role: owl.Role) -> TestClass:
+    """A member of `start` with no such edge to anything marked. The mark may be on just the end of one path."""
+    return member_of(owl.And((start, owl.Not(owl.Some(role, _MARK)))))._replace(is_about_one=False)
 
 
 def _about_top(axiom: owl.Axiom, ontology: owl.Ontology) -> list[TestClass] | None:
