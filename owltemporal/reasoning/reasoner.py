@@ -43,8 +43,10 @@ from owltemporal.reasoning.rules import (
     named_property,
 )
 from owltemporal.reasoning.stated_rules import endless_rules
+from owltemporal.reasoning.suspect_classes import names_to_test
 
 _KEPT_MODULES = 8
+_MANY_AXIOMS = 500
 
 
 class CompiledOntology:
@@ -86,6 +88,16 @@ class CompiledOntology:
         if self._module is None or (module := without_idle_definitions(self._module, classes)) is self._module:
             return self
         return self.whole._compiled(module)
+
+    @cached_property
+    def for_classes(self) -> "CompiledOntology":
+        """The module that shows which classes are unsatisfiable. A small ontology is taken whole."""
+        if len(self.ontology.axioms) < _MANY_AXIOMS:
+            return self
+        module = self._extractor.module(names_to_test(self.ontology))
+        if len(module.axioms) == len(self.ontology.axioms):
+            return self
+        return CompiledOntology(self.ontology, Module(module.axioms), self)
 
     def _compiled(self, module: Module) -> "CompiledOntology":
         if module not in self._modules:

@@ -35,13 +35,15 @@ from owltemporal.sources.unknown_terms import find_unknown_terms, unknown_term_n
 def report_on(engine: Engine, timeout: Timeout) -> Report:
     """As `KnowledgeBase.check`."""
     with engine.turn(timeout):
-        # The facts are checked under their module, and the classes under all the axioms.
-        state = engine.state
-        whole = engine.overlay(state=state.under(state.compiled.whole))
-        is_shared = whole.state is state or whole.state.needs_model_search
-        overlay = whole if is_shared else engine.overlay(state=state.under(state.compiled.read_by(())))
-        findings = _check(engine, overlay, whole, timeout)
-        engine.enforce_strictness(whole)
+        # The facts are checked under their module, and the classes under theirs, unless one serves for both.
+        state, whole = engine.state, engine.state.compiled.whole
+        if state.compiled is whole or state.under(whole.for_classes).needs_model_search:
+            overlay = of_classes = engine.overlay(state=state.under(whole))
+        else:
+            of_classes = engine.overlay(state=state.under(whole.for_classes))
+            overlay = engine.overlay(state=state.under(state.compiled.read_by(())))
+        findings = _check(engine, overlay, of_classes, timeout)
+        engine.enforce_strictness(of_classes)
     if overlay.dataset.reread is not None:
         # A store that is read in place may change before the report is read.
         findings.conflicts.settle()
@@ -51,7 +53,7 @@ def report_on(engine: Engine, timeout: Timeout) -> Report:
     return Report(replace(findings, notices=(*overlay.dataset.notices, *findings.notices)))
 
 
-def _check(engine: Engine, overlay: Overlay, whole: Overlay, timeout: Timeout) -> Findings:
+def _check(engine: Engine, overlay: Overlay, of_classes: Overlay, timeout: Timeout) -> Findings:
     state, reasoner, dataset = overlay.state, overlay.reasoner, overlay.dataset
     later = partial(engine.later_turn, timeout)
     contradiction = state.ontology_conflict
@@ -61,7 +63,7 @@ def _check(engine: Engine, overlay: Overlay, whole: Overlay, timeout: Timeout) -
     overlay.progress("Looking for unsatisfiable classes")
     search = state.model_search
     empty_classes, open_classes = search.empty_classes
-    unsatisfiable = justify_unsatisfiable(whole, empty_classes, later)
+    unsatisfiable = justify_unsatisfiable(of_classes, empty_classes, later)
     justification, over_individuals = RenderedJustification((), True), None
     if contradiction is not None:
         justification = justify_ontology_conflict(overlay, contradiction)
@@ -85,6 +87,7 @@ def _check(engine: Engine, overlay: Overlay, whole: Overlay, timeout: Timeout) -
         engine.put_off.add(totals)
         disputes = Lazy(_sum_up, state, totals, turn=later)
 
+    left_out = [*state.compiled.whole.omissions, *reasoner.program.omissions, *of_classes.reasoner.program.omissions]
     naming = overlay.naming()
     return Findings(
         consistent=None if undecided else consistent,
@@ -94,7 +97,7 @@ def _check(engine: Engine, overlay: Overlay, whole: Overlay, timeout: Timeout) -
         conflicts=Lazy(_list_conflicts, state, engine.later_turn, turn=later),
         disputes=disputes,
         unsatisfiable=unsatisfiable,
-        ignored=describe_omissions(state, [*reasoner.program.omissions, *whole.reasoner.program.omissions]),
+        ignored=describe_omissions(state, left_out),
         profile=own_profile,
         logic=own_logic,
         complexity=complexity,
