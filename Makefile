@@ -28,6 +28,7 @@ lint: $(VENV)/.installed-dev
 
 fuzz: $(VENV)/.installed-dev
 	$(PYTEST) -m hypothesis --hypothesis-profile=long $(ARGS)
+	COMPLETENESS_SEEDS=$${COMPLETENESS_SEEDS:-0-399} $(PYTEST) --numprocesses=0 tests/conformance/test_completeness.py
 
 bench: $(VENV)/.installed-bench
 	$(BIN)/python -m benchmarks $(ARGS)

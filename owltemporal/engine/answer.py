@@ -82,6 +82,12 @@ def _answer(overlay: Overlay, question: Question, later: Turn) -> Answers:
     return replace(answers, incompleteness=incompleteness)
 
 
+def with_proved_rows(overlay: Overlay, question: Question) -> Question:
+    """The question as `answer_query` answers it: with the matches that only reasoning by cases gives, as VALUES."""
+    suspected = incompleteness_of(overlay, question.query, plan(overlay, replace(question, semantics="ar")))
+    return replace(question, query=decided(overlay, question, suspected)[0])
+
+
 def _answer_by_rules(overlay: Overlay, question: Question, later: Turn) -> Answers:
     query, timeline = question.query, overlay.dataset.timeline
     with timed("planning"):

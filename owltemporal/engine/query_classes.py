@@ -16,13 +16,15 @@ from typing import Any
 from pyoxigraph import BlankNode, Literal, NamedNode, Quad, Store
 
 from owltemporal.core.algorithms import reachable
-from owltemporal.core.namespaces import OWL, RDF, RDFS, XSD
+from owltemporal.core.namespaces import OWL, RDF, RDFS, XSD, Prefixes
 from owltemporal.owl import axioms as owl
-from owltemporal.owl.axioms import private_name
+from owltemporal.owl.axioms import is_private, private_name
 from owltemporal.owl.declarations import Declarations, SchemaTriples, UnreadableError
 from owltemporal.owl.expressions import CONSTRUCTORS, ExpressionReader
+from owltemporal.owl.manchester import render
 from owltemporal.reasoning.hierarchy import BETWEEN_CLASSES, RELATIONS
 from owltemporal.reasoning.modules import ModuleExtractor
+from owltemporal.reasoning.normal_form import TOP_PROPERTIES
 from owltemporal.reasoning.reasoner import Reasoner
 from owltemporal.reasoning.rules import Omission
 from owltemporal.sparql import algebra as a
@@ -58,6 +60,24 @@ def name_class_expressions(query: a.Query, ontology: owl.Ontology) -> tuple[a.Qu
 
     body = a.transform(query.body, with_names)
     return replace(query, body=body), tuple(owl.EquivalentClasses(name, meaning) for meaning, name in named.items())
+
+
+def spell_out(text: str, ontology: owl.Ontology, prefixes: Prefixes) -> str:
+    """The text of a pattern, with each class expression in place of its private name."""
+    for axiom in reversed(ontology.axioms):  # the definitions come last
+        if not (isinstance(axiom, owl.EquivalentClasses) and isinstance(name := axiom.first, NamedNode)):
+            break
+        if is_private(name):
+            text = text.replace(prefixes.shorten(name), f"({render(axiom.second, prefixes)})")
+    return text
+
+
+def top_properties_matched(query: a.Query) -> list[NamedNode]:
+    """The top properties whose pairs the query asks for. No rule lists those."""
+    as_stated = _matched_as_stated(query)
+    basics = (node for node in a.walk(query.body) if isinstance(node, a.Basic) and node not in as_stated)
+    named = {name for basic in basics for triple in basic.triples for name in _names(triple.predicate, repeated=True)}
+    return [name for name in TOP_PROPERTIES if name in named]
 
 
 def supposes_facts(query: a.Query) -> bool:
@@ -98,13 +118,15 @@ def classes_read(query: a.Query) -> list[NamedNode] | None:
     return None if query.form == "DESCRIBE" else found
 
 
-def _names(path: object) -> Iterator[object]:
-    """The properties of a path that are matched on their own. A repeated one matches only what is stated."""
+def _names(path: object, *, repeated: bool = False) -> Iterator[object]:
+    """The properties of a path; those under `*`, `+` or `?` only if `repeated`. There the hierarchy is as stated."""
     match path:
         case a.InversePath(inner):
-            yield from _names(inner)
+            yield from _names(inner, repeated=repeated)
+        case a.RepeatedPath(inner) if repeated:
+            yield from _names(inner, repeated=True)
         case a.SequencePath(parts) | a.AlternativePath(parts):
-            yield from (name for part in parts for name in _names(part))
+            yield from (name for part in parts for name in _names(part, repeated=repeated))
         case _:
             yield path
 

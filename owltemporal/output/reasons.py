@@ -36,6 +36,7 @@ _MEANINGS = {
 }
 _DISPUTED = "It sums up disputed rows, so its value may differ between repairs. The semantics range gives its bounds."
 _UNTRACED = "No fact is traced: it comes from the query itself, a lack of matches, GRAPH, or the ontology's hierarchy."
+_BY_CASES = "This rests on a match that is proved by cases, whose facts and axioms are not traced."
 _ASKED_FOR = {"iar": "sure", "ar": "likely", "brave": "possible", "all": "possible"}
 
 _T = TypeVar("_T")
@@ -122,6 +123,7 @@ class Reasons:
     naming: Naming
     timeline: Timeline
     aggregated: Counted | None = None  # for an aggregate over disputed rows
+    is_by_cases: bool = False  # the verdict rests on a match that the rules do not give
 
     @property
     def axioms(self) -> tuple[str, ...]:
@@ -204,7 +206,9 @@ def _support(reasons: Reasons) -> Iterator[_Paragraph]:
     if reasons.axioms:
         heading = "With the ontology:" if common or reasons.choices else "It follows from the ontology alone:"
         yield _Paragraph(heading, _axioms("axiom", reasons.axioms))
-    elif reasons.confidence and not common and not reasons.choices:
+    if reasons.is_by_cases:
+        yield _Paragraph(_BY_CASES, [])
+    elif reasons.confidence and not (common or reasons.choices or reasons.axioms):
         yield _Paragraph(_UNTRACED, [])
 
 

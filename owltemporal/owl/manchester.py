@@ -57,6 +57,8 @@ class _Writer:
                 return f"{text(axiom.sub)} SubClassOf {text(axiom.sup)}"
             case ax.EquivalentProperties(ax.Role(_, False) as first, ax.Role(second, True)):
                 return f"{text(first)} InverseOf {text(second)}"
+            case ax.EquivalentClasses(NamedNode() as name, meaning) if ax.is_private(name):
+                return f"Asked for: {text(meaning)}"
             case ax.EquivalentClasses() | ax.EquivalentProperties():
                 return f"{text(axiom.first)} EquivalentTo {text(axiom.second)}"
             case ax.DisjointClasses():

@@ -210,7 +210,8 @@ class CanonicalModel:
     def _learn(self, null: LabelledNull, atom: Atom, assumed: Assumptions, origin: Origin) -> None:
         """Record a fact, unless it is known under fewer assumptions, and put its consequences on the agenda."""
         predicate, values = atom
-        if predicate.is_test and not isinstance(values[0], str):
+        is_test = predicate.is_test
+        if is_test and not isinstance(values[0], str):
             if fails(predicate, values[0]):
                 self._agenda.append((null, CONTRADICTION.of(), assumed, origin))
             return
@@ -244,7 +245,7 @@ class CanonicalModel:
                     self._fire(null, rule, position, values, assumed, origin)
         if null.counterpart and self._program.is_rigid(predicate):
             self._carry_over(null, null.counterpart, atom, assumed, origin)
-        if predicate.is_test:
+        if is_test:
             self._combine_tests(null, atom, assumed, origin)
         elif predicate.arity == 2 and self._program.functional:
             self._merge_values(null, atom, assumed, origin)
@@ -260,16 +261,22 @@ class CanonicalModel:
     ) -> None:
         """Apply a rule, with a fact of the null for the body atom at `position`."""
         check_time()
-        unified = _unify(null, rule.body[position].arguments, values, {})
-        if unified is None:
+        pattern = rule.body[position].arguments
+        if pattern == (X,):
+            binding = {X: values[0]}
+        elif unified := _unify(null, pattern, values, {}):
+            binding, assumed = unified[0], assumed | unified[1]
+        else:
             return
-        binding, assumed = unified[0], assumed | unified[1]
         if rule.scope is Scope.AFTER_CREATION:
             if null.at_creation:
                 return
             if not all(at_creation for _, at_creation in assumed):
                 self._program.omit_in_part(rule.head.predicate, rule.origin)
                 return
+        if len(rule.body) == 1:  # most rules are such
+            self._agenda.append((null, rule.head.substitute(binding), assumed, (rule.origin, origin)))
+            return
         rest = sorted(rule.body[:position] + rule.body[position + 1 :], key=lambda atom: -len(atom.arguments))
         for complete, needed, reasons in self._match(null, rest, binding, assumed, (rule.origin, origin)):
             self._agenda.append((null, rule.head.substitute(complete), needed, reasons))

@@ -156,8 +156,9 @@ class Hierarchy:
         candidates = self._among(sup, self._properties)
         self._reasoner.prepare([CONTRADICTION, *map(named_property, candidates)])
         for name in self._among(sub, self._properties):
-            facts = self._consequences(self._pair(Edge(named_property(name), inverted)))
             has_literals = self._has_literals(name)
+            top = Edge(named_property(_TOP[has_literals]))
+            facts = self._consequences(self._pair(Edge(named_property(name), inverted), top))
             for other in candidates:
                 is_given = other == _TOP[has_literals] or (NULL, PARENT) in facts.get(named_property(other), ())
                 if is_given or (CONTRADICTION in facts and self._has_literals(other) == has_literals):

@@ -95,9 +95,8 @@ class CompiledOntology:
         if len(self.ontology.axioms) < _MANY_AXIOMS:
             return self
         module = self._extractor.module(names_to_test(self.ontology))
-        if len(module.axioms) == len(self.ontology.axioms):
-            return self
-        return CompiledOntology(self.ontology, Module(module.axioms), self)
+        is_whole = len(module.axioms) == len(self.ontology.axioms)
+        return self if is_whole else CompiledOntology(self.ontology, module, self)
 
     def _compiled(self, module: Module) -> "CompiledOntology":
         if module not in self._modules:

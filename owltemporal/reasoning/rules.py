@@ -47,6 +47,9 @@ class Kind(IntEnum):
     AMONG = 5  # true of some named individuals; the name is their tuple
 
 
+_TESTS = frozenset({Kind.VALUES, Kind.IDENTITY, Kind.AMONG})
+
+
 class Predicate(NamedTuple):
     """A class (of arity 1), a property (of arity 2), or a relation that the reasoner has made."""
 
@@ -60,7 +63,7 @@ class Predicate(NamedTuple):
     @property
     def is_test(self) -> bool:
         """Whether the term alone decides this predicate. As a rule's head, a test constrains the data's terms."""
-        return self.kind in (Kind.VALUES, Kind.IDENTITY, Kind.AMONG)
+        return self.kind in _TESTS
 
 
 class Atom(NamedTuple):

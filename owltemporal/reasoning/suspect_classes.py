@@ -4,8 +4,8 @@ An axiom is *plain* if it only says, by names, intersections and `someValuesFrom
 implies or is defined as. Plain axioms hold where one individual is in every class and has every property to itself. So
 a class is satisfiable if its module (see `modules`) has only those. The other classes are *suspects*.
 
-The modules of all classes are found in one pass, with a bit for each class. Each name gets the bits of the classes whose
-member may make it inhabited.
+The modules of all classes are found in one pass, with a bit for each class. Each name gets the bits of the classes
+whose member may make it inhabited.
 """
 
 from collections import defaultdict, deque

@@ -129,3 +129,14 @@ def test_the_facet_of_a_datatype_is_no_individual():
 def test_a_choice_that_everything_must_make_sets_off_a_left_out_axiom():
     kb = load("[ owl:complementOf :A ] rdfs:subClassOf [ owl:oneOf ( :a :c ) ] . :a :q :b .")
     assert_complete(kb, "SELECT ?x { ?x a :A }", ["b"])
+
+
+@pytest.mark.filterwarnings("ignore::owltemporal.Notice")
+def test_explain_agrees_with_a_row_that_is_proved_by_cases(history):
+    proved = history.explain(METAL, {"x": ":tap"})
+    assert (proved.holds, proved.confidence, proved.complete) == (True, "sure", False)
+    assert "is an answer" in str(proved) and "proved by cases" in str(proved)
+    assert history.explain(METAL).row == proved.row
+    assert not history.explain(METAL, {"x": ":hose"}).holds
+    assert not history.explain("SELECT ?x { ?x a :Item FILTER NOT EXISTS { ?x a :Metal } }", {"x": ":tap"}).holds
+    assert len(history.explain(METAL, {"x": ":tap"}, at=3).facts) == 2

@@ -9,9 +9,9 @@ from pyoxigraph import NamedNode
 import owltemporal
 from owltemporal.core.namespaces import RDF
 from owltemporal.owl import axioms as owl
-from owltemporal.reasoning import canonical_model, chains
+from owltemporal.reasoning import canonical_model, chains, reasoner
 from owltemporal.reasoning.modules import ModuleExtractor, without_idle_definitions
-from tests.support import load, rows, some
+from tests.support import PREFIXES, load, rows, some
 
 pytestmark = pytest.mark.filterwarnings("ignore::owltemporal.Notice")
 
@@ -166,3 +166,56 @@ def test_the_readable_operands_of_an_intersection_are_used():
     kb = load(":A rdfs:subClassOf [ owl:intersectionOf (:B [ owl:onProperty :p ]) ] . :a a :A .")
     assert rows(kb, "SELECT ?x { ?x a :B }") == ["a"]
     assert len(kb.check().ignored) == 1
+
+
+@pytest.mark.parametrize("path", ["owl:topObjectProperty", "owl:topDataProperty", ":p/^owl:topObjectProperty+"])
+def test_the_pairs_of_a_top_property_are_not_called_complete(path):
+    result = load(":a :p :b .").query(f"SELECT * {{ :a {path} ?y }}")
+    assert not result.complete and "relates every pair" in result.notices[0]
+
+
+def test_every_property_is_below_one_that_is_above_the_top():
+    kb = load("owl:topObjectProperty rdfs:subPropertyOf :all . :p a owl:ObjectProperty . :d a owl:DatatypeProperty .")
+    assert rows(kb, "SELECT ?p { ?p rdfs:subPropertyOf :all }") == ["all", "p", "topObjectProperty"]
+
+
+def test_the_private_name_of_a_class_expression_is_never_shown():
+    kb = load(f":A rdfs:subClassOf {some(':p', ':B')} . :a a :A . :b :p :c .")
+    query = f"SELECT ?x {{ ?x a {some(':p', ':B')} }}"
+    assert kb.query(query).notices == ()
+    assert "Asked for: :p some :B" in kb.explain(query, {"x": ":a"}).axioms
+    assert kb.explain(query, {"x": ":b"}).failure.pattern == ":b a (:p some :B)"
+
+
+@pytest.mark.parametrize(
+    ("axiom", "verdict"),
+    [
+        (":u a owl:ReflexiveProperty", "Follows"),
+        (":t a owl:ReflexiveProperty", "Does not follow"),
+        (":A rdfs:subClassOf [ owl:onProperty :t ; owl:hasSelf true ]", "Follows"),
+        (f"owl:Thing rdfs:subClassOf {some(':u', 'owl:Thing')}", "Follows"),
+    ],
+)
+def test_a_chain_of_loops_is_a_loop(axiom, verdict):
+    kb = load(""":r a owl:ReflexiveProperty . :u owl:propertyChainAxiom (:r :r) . :t owl:propertyChainAxiom (:r :s) .
+        :A rdfs:subClassOf [ owl:onProperty :s ; owl:hasSelf true ] .""")
+    assert str(kb.check().entails(io.StringIO(f"{PREFIXES} {axiom} ."))).startswith(verdict)
+
+
+@pytest.mark.parametrize("seed", range(25))
+def test_the_module_of_the_suspects_has_every_unsatisfiable_class(seed, monkeypatch):
+    chance = random.Random(seed)
+    shapes = 3 * ["{} rdfs:subClassOf {}", "{} rdfs:subClassOf " + some(":p", "{}")] + [
+        "{} owl:equivalentClass [ owl:intersectionOf ( {} " + some(":q", "{}") + " ) ]",
+        "{} owl:equivalentClass [ owl:unionOf ( {} {} ) ]",
+        "{} owl:disjointWith {}",
+        "{} owl:disjointWith {}",
+        ":q rdfs:range {}",
+        ":p rdfs:subPropertyOf :q",
+    ]
+    names = [f":C{number}" for number in range(12)]
+    text = "".join(f"{chance.choice(shapes).format(*chance.sample(names, 3))} .\n" for _ in range(16))
+    ontology = load(text)._engine.state.ontology
+    monkeypatch.setattr(reasoner, "_MANY_AXIOMS", 0)
+    whole = reasoner.CompiledOntology(ontology)
+    assert whole.for_classes.reasoner().unsatisfiable == whole.reasoner().unsatisfiable

@@ -13,6 +13,7 @@ from owltemporal.core.text import listing
 from owltemporal.engine.arguments import Question
 from owltemporal.engine.state import Overlay
 from owltemporal.output.naming import Naming, local_name, spelling
+from owltemporal.owl.axioms import is_private
 from owltemporal.reasoning.rules import Predicate, named_class, named_property
 from owltemporal.sources.dataset import Dataset
 from owltemporal.sources.fact_source import DEFAULT_GRAPH, absent_names
@@ -35,7 +36,8 @@ def doubtful_names(overlay: Overlay, question: Question) -> Iterator[str]:
     written = [*triples, *(item.triple for item in query.template)]
     terms = [term for one in written for term in (one.subject, *_path_names(one.predicate), one.object)]
     for term in unknown_among([*terms, *others]):
-        yield unknown_term_notice(term, "The query")
+        if not is_private(term):
+            yield unknown_term_notice(term, "The query")
     yield from _unknown_predicates(overlay, triples, naming)
     yield from _misspelt_lasts(overlay, triples, naming.prefixes)
     yield from _unknown_others(dataset, others, triples, naming)

@@ -9,7 +9,8 @@ from functools import cached_property
 from typing import NamedTuple
 
 from owltemporal.owl.axioms import Axiom
-from owltemporal.reasoning.models.grounding import Budget, Ground, ModelFinder, Prover, Theory
+from owltemporal.reasoning.models.grounding import Budget, ModelFinder, Prover, Theory
+from owltemporal.reasoning.models.triggers import Ground
 
 # How deep below the named individuals the searches go: first with little effort, and then with more.
 _SHALLOW, _DEEP = 1, 3

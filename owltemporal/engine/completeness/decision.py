@@ -59,6 +59,7 @@ from owltemporal.engine.completeness.neighbourhoods import (
     renamed,
     shape_of,
 )
+from owltemporal.engine.query_classes import spell_out
 from owltemporal.engine.state import Overlay, State
 from owltemporal.errors import LimitError
 from owltemporal.evaluation.axis import END, START
@@ -71,7 +72,8 @@ from owltemporal.evaluation.relations import FactView
 from owltemporal.owl.axioms import Axiom, Unread, is_private
 from owltemporal.planning.planner import plan_query
 from owltemporal.reasoning.models.clauses import Clause, Minimum, clauses_of, module_of
-from owltemporal.reasoning.models.grounding import Budget, Ground, OutOfBudgetError, OutOfTimeError, Theory
+from owltemporal.reasoning.models.grounding import Budget, OutOfBudgetError, OutOfTimeError, Theory
+from owltemporal.reasoning.models.triggers import Ground
 from owltemporal.reasoning.reasoner import CompiledOntology
 from owltemporal.reasoning.rules import Constant, Kind
 from owltemporal.sparql import algebra as a
@@ -357,5 +359,6 @@ class _Decision:
         if part == RDF.type:
             return "a"
         if isinstance(part, NamedNode | Literal):
-            return self._overlay.prefixes.shorten(part)
+            prefixes = self._overlay.prefixes
+            return spell_out(prefixes.shorten(part), self._overlay.ontology, prefixes)
         return "[]" if isinstance(part, a.Term) else "…"

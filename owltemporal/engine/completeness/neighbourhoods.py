@@ -16,7 +16,8 @@ from owltemporal.core.algorithms import reachable
 from owltemporal.core.timeline import FOREVER
 from owltemporal.evaluation.facts import FACT, Facts
 from owltemporal.evaluation.lineage import LINEAGE
-from owltemporal.reasoning.models.grounding import Budget, Ground, OutOfBudgetError, Theory
+from owltemporal.reasoning.models.grounding import Budget, OutOfBudgetError, Theory
+from owltemporal.reasoning.models.triggers import Ground
 from owltemporal.reasoning.rules import THING, Constant
 from owltemporal.repairs.conflicts import ANCHOR, CONFLICT, Conflicts
 from owltemporal.repairs.violations import SIDE

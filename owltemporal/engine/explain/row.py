@@ -14,7 +14,7 @@ from pyoxigraph import BlankNode, Literal, Variable
 from owltemporal.core.namespaces import Prefixes
 from owltemporal.core.terms import CODE, Term
 from owltemporal.engine.advice import advice_on
-from owltemporal.engine.answer import periods, plan
+from owltemporal.engine.answer import periods, plan, with_proved_rows
 from owltemporal.engine.arguments import Question, read_name, read_term
 from owltemporal.engine.engine import Engine, Time, Timeout, warn
 from owltemporal.engine.explain.counted import counted_rows
@@ -58,8 +58,21 @@ def explain_row(
         overlay, question = engine.ask(text, semantics, at, bindings, prefer, for_any_facts=True)
         reasons = _explain(overlay, question, row, engine.later_turn)
         engine.enforce_strictness(overlay)
+        if not reasons.complete:
+            reasons = _by_cases(*engine.ask(text, semantics, at, bindings, prefer), row, engine.later_turn, reasons)
     warn(reasons.notices)
     return Explanation(replace(reasons, notices=(*overlay.dataset.notices, *reasons.notices)))
+
+
+def _by_cases(overlay: Overlay, question: Question, row: object, later: Turn, by_rules: Reasons) -> Reasons:
+    """The reasons by the rules, unless the matches that `query` proves by cases change the verdict."""
+    extended = with_proved_rows(overlay, question)
+    if extended.query is question.query:
+        return by_rules
+    reasons = _explain(overlay, extended, row, later)
+    if (reasons.row, reasons.holds, reasons.confidence) == (by_rules.row, by_rules.holds, by_rules.confidence):
+        return by_rules
+    return replace(reasons, is_by_cases=True, complete=False)
 
 
 def _explain(overlay: Overlay, question: Question, row: object, later: Turn) -> Reasons:

@@ -13,6 +13,7 @@ from pyoxigraph import BlankNode, Literal, Variable
 
 from owltemporal.core.namespaces import Prefixes
 from owltemporal.core.terms import Term
+from owltemporal.engine.query_classes import spell_out
 from owltemporal.engine.state import Overlay
 from owltemporal.evaluation.axis import END, START
 from owltemporal.evaluation.evaluator import Evaluator
@@ -194,6 +195,7 @@ class Diagnosis:
     def _show(self, pattern: a.Pattern) -> str:
         """The pattern as SPARQL on one line, with the row's values and without its outer braces."""
         text = " ".join(line.strip() for line in write_pattern(self._fill_in(pattern), self._prefixes).splitlines())
+        text = spell_out(text, self._overlay.ontology, self._prefixes)
         return text.removeprefix("{").removesuffix("}").strip().replace(" . }", " }").removesuffix(" .")
 
     def _fill_in(self, node: Any) -> Any:

@@ -15,10 +15,9 @@ Terms, elements and predicates are numbers here, as `Theory` gives them.
 """
 
 from collections import defaultdict
-from collections.abc import Collection, Iterable, Iterator, Mapping, Sequence
+from collections.abc import Collection, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 from itertools import combinations
-from typing import NamedTuple
 
 from pyoxigraph import Literal
 from pysat.solvers import Glucose42
