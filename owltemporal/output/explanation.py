@@ -237,7 +237,7 @@ class _RdfWriter:
         self._say(_EXPLANATION, OT.notice, *reasons.notices)
         self._bindings(_EXPLANATION, reasons.row)
         for predicate, rows in zip((OT.countedRow, OT.uncountedRow), reasons.aggregated or (), strict=False):
-            for row, confidence in zip(rows.table.iter_rows(named=True), rows.confidences, strict=False):
+            for row, confidence in rows.each():
                 self._bindings(node := self._part(_EXPLANATION, predicate), row)
                 self._say(node, OT.confidence, confidence)
         self._support(_EXPLANATION, reasons.why, reasons.axioms)

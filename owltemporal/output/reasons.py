@@ -8,7 +8,7 @@ import re
 import textwrap
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, replace
-from itertools import groupby
+from itertools import groupby, islice
 from typing import NamedTuple, TypeVar
 
 import polars as pl
@@ -91,6 +91,11 @@ class Rows(NamedTuple):
     table: pl.DataFrame
     confidences: list[str]
 
+    def each(self) -> Iterator[tuple[dict[str, str | None], str]]:
+        # A table with no columns has lost its height.
+        rows = self.table.iter_rows(named=True) if self.table.width else ({} for _ in self.confidences)
+        return zip(rows, self.confidences, strict=True)
+
 
 class Counted(NamedTuple):
     """The rows that an aggregate counts, and those that it does not although some repair has them."""
@@ -164,9 +169,12 @@ def _bindings(row: dict[str, str | None], naming: Naming) -> str:
 
 
 def _aggregated(aggregated: Counted, naming: Naming) -> Iterator[str]:
-    for opening, (table, confidences) in zip(("It counts", "It does not count"), aggregated, strict=True):
-        shown = zip(confidences, table.head(_MOST_ROWS).iter_rows(named=True), strict=False)
-        lines = [f"  {confidence:<8}  {_bindings(row, naming)}" for confidence, row in shown]
+    for opening, rows in zip(("It counts", "It does not count"), aggregated, strict=True):
+        confidences = rows.confidences
+        lines = [
+            f"  {confidence:<8}  {_bindings(row, naming)}".rstrip()
+            for row, confidence in islice(rows.each(), _MOST_ROWS)
+        ]
         if len(confidences) > _MOST_ROWS:
             lines.append(f"  … and {counted(len(confidences) - _MOST_ROWS, 'more row')}")
         if confidences:

@@ -42,9 +42,9 @@ def test_ranges_over_temporal_queries_match_the_reference(family, rng):
     keys = [name for name in query.selected if name != "?x" and rng.random() < 0.4]
     weight = "".join(f"IF(sameTerm(?x, {name}), {number}, " for name, number in WEIGHTS.items()) + "1)))"
     weight = "?count" if query.counted else f"COALESCE({weight}, 1)"
-    selected = " ".join(f"({function}(?w) AS ?{function})" for function in FUNCTIONS)
+    selected = " ".join(f"({function}(?weight) AS ?{function})" for function in FUNCTIONS)
     text = (
-        f"{PREFIXES} SELECT {' '.join(keys)} {selected} {{ {{ {query} }} BIND({weight} AS ?w) }} "
+        f"{PREFIXES} SELECT {' '.join(keys)} {selected} {{ {{ {query} }} BIND({weight} AS ?weight) }} "
         f"GROUP BY {' '.join(keys)} (1 AS ?one)"
     )
     result = load(kb).query(text, semantics="range")

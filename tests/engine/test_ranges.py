@@ -143,3 +143,18 @@ def test_an_explanation_says_which_rows_are_counted(kb):
     assert explanation.serialize(format="nt").count(b"#uncountedRow>") == 2
     text = str(kb.explain(SUMS.replace("?room (", "("), {"n": 42}, semantics="possible"))
     assert "It counts 2 rows:\n  possible  ?s = :c" in text and "does not count" not in text
+
+
+def test_an_explanation_counts_a_row_with_no_variables(kb):
+    explanation = kb.explain("SELECT (COUNT(*) AS ?n) { :a :reads 10 }", semantics="likely")
+    assert "It does not count 1 row:\n  possible" in str(explanation)
+    assert json.loads(explanation.serialize(format="json"))["uncounted"] == [{"row": {}, "confidence": "possible"}]
+    assert explanation.serialize(format="nt").count(b"#uncountedRow>") == 1
+
+
+def test_a_watch_follows_the_bounds():
+    watch = load(READINGS).watch("SELECT (SUM(?v) AS ?n) { ONCE AT ?u { :a :reads ?v } }", semantics="range")
+    watch.poll()
+    changes = watch.feed(PREFIXES + ":a :reads 1, 2 .", 2)
+    found = {(change.kind, int(change.row["n_min"]), int(change.row["n_max"])) for change in changes}
+    assert found == {("went", 10, 20), ("appeared", 11, 22)}
