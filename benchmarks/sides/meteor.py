@@ -31,6 +31,25 @@ def reason(facts: Path, rules: list[str]) -> Sample:
     return timed(work, _summarise)
 
 
+def reason_to_fixpoint(facts: Path, rules: list[str]) -> Sample:
+    """As `reason`, where the last rule is recursive. Only that one is repeated, semi-naively."""
+    from meteor_reasoner.materialization.coalesce import coalescing_d
+    from meteor_reasoner.materialization.materialize import materialize
+    from meteor_reasoner.utils.loader import load_dataset, load_program
+
+    data, program = load_dataset(str(facts)), load_program(rules)
+
+    def work() -> Any:
+        coalescing_d(data)
+        with contextlib.redirect_stdout(io.StringIO()):
+            for rule in program[:-1]:
+                materialize(data, [rule], mode="naive", K=1)
+            materialize(data, program[-1:], mode="seminaive", K=100_000)
+        return data["Answer"]
+
+    return timed(work, _summarise)
+
+
 def _summarise(found: Any) -> Answers:
     rows = [
         (sensor.name, point)

@@ -54,6 +54,7 @@ def conflict_table(overlay: Overlay, conflicts: Conflicts, later: Turn = nullcon
         heads.select(CONFLICT, "individual", "axiom", START, END, "is_group"),
         with_origins(members.select(CONFLICT, SIDE, *TRIPLE, START, END, "priority", "graphs"), overlay.dataset.source),
         axioms,
+        has_more=conflicts.tangles is not None,
     )
 
 

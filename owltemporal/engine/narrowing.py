@@ -5,6 +5,7 @@ from collections.abc import Iterator
 import polars as pl
 
 from owltemporal.core.timeline import FOREVER, Timeline
+from owltemporal.engine.rule_windows import ranges_read, widened
 from owltemporal.engine.state import Overlay
 from owltemporal.evaluation.axis import END, START
 from owltemporal.evaluation.intervals import NO_TIME, Span
@@ -27,19 +28,22 @@ def narrowed(overlay: Overlay, plan: p.Plan, span: Span, semantics: str) -> Over
         return overlay
     if overlay.state.needs_model_search:  # a search for models reads every time point
         return overlay
-    spans = {NO_TIME, *_spans(plan, span, dataset.timeline)}
+    reasoner = overlay.reasoner
+    atoms = [atom for rule in reasoner.constraints() for atom in rule.body]
+    atoms += [side for exclusion in reasoner.program.exclusions for side in exclusion.sides]
+    if (ranges := ranges_read(overlay.dependencies, p.predicates(plan))) is None:
+        return overlay
+    spans = {NO_TIME, *(widened(seen, ranges, dataset.timeline) for seen in _spans(plan, span, dataset.timeline))}
     is_seen = pl.any_horizontal((pl.col(START) <= last) & (pl.col(END) >= first) for first, last in spans)
     if overlay.facts.graphs.select(is_seen.all()).item():
         return overlay
 
-    reasoner = overlay.reasoner
-    atoms = [atom for rule in reasoner.constraints() for atom in rule.body]
-    atoms += [side for exclusion in reasoner.program.exclusions for side in exclusion.sides]
     constrained = overlay.dependencies.scans(atom.predicate for atom in atoms)
-    # Under classical a conflict at any time is an error. Otherwise, only a fact that lasts ties the repairs of one
-    # time point to those of another.
+    # Under classical a conflict at any time is an error. Otherwise, only a fact that lasts or a rule's window ties the
+    # repairs of one time point to those of another.
     lasting = overlay.facts.only(pl.col(START) < pl.col(END))
     is_tied = semantics == "classical" or any(not lasting.rows(name, {}).is_empty() for name in constrained)
+    is_tied = is_tied or ranges_read(overlay.dependencies, (atom.predicate for atom in atoms)) != []
     facts = overlay.facts.only(is_seen, but_for=constrained if is_tied else ())
     return overlay.with_facts(facts)
 

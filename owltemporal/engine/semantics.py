@@ -67,7 +67,8 @@ def require_answerable(overlay: Overlay, semantics: str) -> None:
         try:
             table = conflict_table(overlay, overlay.repairs.conflicts)
             example = describe_conflict(table, 0, overlay.naming(), overlay.dataset.timeline)
-            shown = f" This is conflict 1 of {table.conflicts.height:,}:\n\n{example}\n\n"
+            count = "too many to list" if table.has_more else f"{table.conflicts.height:,}"
+            shown = f" This is conflict 1 of {count}:\n\n{example}\n\n"
         except LimitError as error:
             shown = f" {error}\n"
         raise InconsistentError(

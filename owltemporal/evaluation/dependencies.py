@@ -15,7 +15,7 @@ from owltemporal.evaluation.facts import Facts
 from owltemporal.reasoning.components import Component
 from owltemporal.reasoning.reasoner import Reasoner
 from owltemporal.reasoning.rules import CONTRADICTION, THING, Atom, Kind, Predicate, Rule, Scope, variables_of
-from owltemporal.reasoning.stated_rules import ON_TIMELINE, Body, has_body
+from owltemporal.reasoning.stated_rules import Body, has_body
 
 
 class Source(NamedTuple):
@@ -110,7 +110,7 @@ class Dependencies:
 
     def rests_on_stated_rules(self, predicate: Predicate) -> bool:
         """Whether a RULE or a NEVER takes part in deriving the predicate."""
-        if ON_TIMELINE not in self.reasoner.program.rules:
+        if not self.reasoner.program.has_stated_rules:
             return False
         if predicate not in self._reads_bodies:
             self._reads_bodies[predicate] = any(map(has_body, self.rules_below([predicate])))

@@ -49,6 +49,7 @@ class ConflictTable:
     axioms: AxiomsByConflict
     first: int = 0  # the number of the first conflict
     identity: UUID = field(default_factory=uuid4)  # shared by parts and copies, whose conflicts are then equal
+    has_more: bool = False  # whether some are only examples of conflicts that are too many to list
 
     @property
     def numbers(self) -> range:
@@ -61,7 +62,7 @@ class ConflictTable:
 
     def __reduce__(self) -> tuple[Any, ...]:
         axioms = {number: self.axioms[number] for number in self.numbers}
-        return ConflictTable, (self.conflicts, self.facts, axioms, self.first, self.identity)
+        return ConflictTable, (self.conflicts, self.facts, axioms, self.first, self.identity, self.has_more)
 
 
 NO_CONFLICTS = ConflictTable(

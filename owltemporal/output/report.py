@@ -219,6 +219,8 @@ def _verdict_text(findings: Findings, listing: Listing) -> str:
         return wrapped("", f"Undecided: no conflict was found, but there may be one. {reason}")
     if listing.failure is not None:
         return f"Inconsistent, but the conflicts cannot be listed. {listing.failure}"
+    if listing.table.has_more:
+        return f"Inconsistent: the conflicts are too many to list, so only {listing.total:,} can be shown."
     verdict = (
         "Consistent: no conflicts" if findings.consistent else f"Inconsistent: {counted(listing.total, 'conflict')}"
     )

@@ -27,6 +27,7 @@ def as_rows(findings: Findings, listing: Listing) -> pl.DataFrame:
 
 
 def as_json(findings: Findings, listing: Listing) -> bytes:
+    missing_because = listing.failure or ("They are too many to list." if listing.table.has_more else None)
     report = {
         "consistent": findings.consistent,
         "undecided_because": findings.undecided or None,
@@ -40,8 +41,8 @@ def as_json(findings: Findings, listing: Listing) -> bytes:
         "axiom_count": findings.axiom_count,
         "ontology_clash": findings.ontology_conflict,
         "is_clash_smallest": findings.is_justification_minimal,
-        "conflict_count": listing.total if listing.failure is None else None,
-        "conflicts_missing_because": listing.failure,
+        "conflict_count": None if missing_because else listing.total,
+        "conflicts_missing_because": missing_because,
         **disputes_as_json(findings.summary(listing), listing.table),
         "conflicts": _conflicts_as_json(findings, listing),
         "unsatisfiable": [

@@ -349,6 +349,24 @@ class Rule:
         return required(self.body)
 
     @property
+    def needed_triples(self) -> list[a.Triple]:
+        """The triples of the body that must hold at some time for it to have a row."""
+
+        def needed(pattern: a.Pattern) -> list[a.Triple]:
+            match pattern:
+                case a.Join(parts):
+                    return [triple for part in parts for triple in needed(part)]
+                case a.Union() | a.Values() | a.Step(weak=True):
+                    return []
+                case a.Always(range_) if range_.window.low:
+                    return []
+                case a.Basic(triples):
+                    return list(triples)
+            return needed(pattern.goal if isinstance(pattern, a.Until) else pattern.pattern)  # type: ignore[union-attr]
+
+        return needed(self.body)
+
+    @property
     def is_plain(self) -> bool:
         """Whether the body is just triples of named classes and properties, without blank nodes."""
         is_flat = all(isinstance(node, a.Basic | a.Join | a.Triple) for node in a.walk(self.body))

@@ -18,7 +18,7 @@ _Filler = ax.Class | ax.DataRange
 
 def profile(ontology: ax.Ontology) -> str:
     """One of "QL", "EL", "QL and EL" (in both), "QL+EL" (a mixture) and "beyond QL and EL"."""
-    axioms = [axiom for axiom in ontology.axioms if not isinstance(axiom, ax.Rigid | ax.TimeStarts)]
+    axioms = [axiom for axiom in ontology.axioms if not isinstance(axiom, ax.Rigid | ax.TimeStarts | ax.Rule)]
     in_ql = all(map(_ql_axiom, axioms))
     in_el = all(_el_axiom(axiom, ontology.data_properties) for axiom in axioms)
     if in_ql:
@@ -104,7 +104,6 @@ def _el_construct(node: object) -> bool:
         | ax.DataOr
         | ax.DataNot
         | ax.DisjointProperties
-        | ax.Rule
         | ax.Unread
         | ax.Temporal
         | ax.PropertyInclusion,

@@ -26,6 +26,7 @@ from owltemporal.reasoning.rules import (
     Scope,
     axioms_of,
 )
+from owltemporal.reasoning.stated_rules import has_body
 from owltemporal.sources.oxigraph import scan_query
 from owltemporal.sparql import algebra as a
 from owltemporal.sparql.writer import write_expression
@@ -183,6 +184,9 @@ class Display:
             premises = ", ".join(self._atom(atom, letters) for atom in body) or "true"
             if isinstance(rule.operator, AtLeast):
                 premises = f"at least {rule.operator.values} different ?y with {premises}"
+            if has_body(rule):
+                written = (render(axiom, self._prefixes) for axiom in axioms_of(rule.origin))
+                premises = next((f"the rows of {text}" for text in written), "it is a point of the timeline")
             text = f"{self._atom(head, letters)} <- {'stated ' if rule.scope is Scope.STATED else ''}{premises}"
             applies = {
                 "rigid": head.predicate in self._program.rigid,

@@ -72,6 +72,7 @@ class Program:
         self.exclusions: list[Exclusion] = []
         self.omissions: list[Omission] = []
         self.constraints: list[Constraint] = []
+        self.has_stated_rules = False  # whether it has a RULE, a NEVER or a SWRL rule
         self.has_start = False  # time is the naturals
         self.lasting_links: set[Predicate] = set()  # links whose two ends are related at other times too
         self.named_only: set[Predicate] = set()  # heads whose rules match no individual that a query only assumes

@@ -62,6 +62,7 @@ def add_rules(program: Program, rules: Iterable[owl.Rule]) -> None:
     # The heads come first, as a variable for a class or a property reads all that any rule concludes.
     parts = [(rule, *part) for rule in rules for part in _add_head(program, rule)]
     if parts:
+        program.has_stated_rules = True
         program.add(ON_TIMELINE.of(), (), (), Scope.NAMED, Body(a.Basic(())))
     for rule, helper, ranges in parts:
         for name in rule.classes:

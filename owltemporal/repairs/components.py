@@ -11,7 +11,6 @@ from operator import itemgetter
 from typing import NamedTuple
 
 import numpy as np
-import polars as pl
 from numpy.typing import NDArray
 
 from owltemporal.evaluation.axis import START, Integers, dense_ranks, key_numbers, sort_order
@@ -35,7 +34,7 @@ class Components(NamedTuple):
 def components_of(conflicts: Conflicts) -> Components:
     order = sort_order(conflicts.facts[LINEAGE].to_numpy())
     facts, start, rank = (conflicts.facts[name].to_numpy()[order] for name in (LINEAGE, START, RANK))
-    members = pl.concat([conflicts.groups, conflicts.sets])
+    members = conflicts.connections
     member, conflict = facts.searchsorted(members[LINEAGE].to_numpy()), dense_ranks(members[CONFLICT].to_numpy())
     side = dense_ranks(key_numbers([members], [CONFLICT, SIDE]))  # those of one conflict are consecutive
     count = int(conflict.max(initial=-1)) + 1

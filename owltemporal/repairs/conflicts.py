@@ -7,6 +7,8 @@ Most conflicts are pairs, whose two facts are called *rivals*. As n values of a 
 pairs are kept in *groups*. Each member of a group has a *side*, such as the value that it gives. Two members are rivals
 if their sides differ and at least one is an *anchor*. A member that is no anchor is in the group only for its conflicts
 with the anchors, which hold at all times. Conflicts of any other size are listed as sets.
+
+Where rules make too many to list, they are kept as `tangles`, and the sets have one example for each of those.
 """
 
 from collections import defaultdict
@@ -31,6 +33,7 @@ from owltemporal.evaluation.lineage import LINEAGE, Gates, Support, check_suppor
 from owltemporal.planning.scans import GRAPH
 from owltemporal.reasoning.rules import Exclusion, Rule, X
 from owltemporal.repairs.standings import Standing
+from owltemporal.repairs.tangles import Propagation, Tangles, too_many_to_list
 from owltemporal.repairs.violations import SIDE, Tracing, Violation, violating_matches
 
 RANK = "rank"
@@ -102,6 +105,15 @@ class Conflicts:
     impossible: pl.Series  # the facts that are a conflict on their own
     causes: tuple[Exclusion | Rule, ...]
     standings: Mapping[int, Standing] = field(default_factory=dict)  # by fact; empty unless sources are ranked
+    tangles: Tangles | None = None  # `facts` has all of theirs, though some may be in no conflict
+
+    @property
+    def connections(self) -> pl.DataFrame:
+        """The members of the groups, then those of the sets, and then the facts of each tangle as if it were a set."""
+        listed = pl.concat([self.groups, self.sets])
+        first = int(listed[CONFLICT].to_numpy().max(initial=0)) + 1
+        tangled = [(n, f, f, True, None, None) for n, facts in enumerate(self.tangles or (), first) for f in facts]
+        return pl.concat([listed, pl.DataFrame(tangled, _MEMBERS, orient="row")])
 
     @property
     def is_ranked(self) -> bool:
@@ -114,8 +126,10 @@ def find_conflicts(dependencies: Dependencies, violations: Sequence[Violation]) 
     finder = _Finder(Tracing(dependencies))
     for cause, violation in enumerate(violations):
         finder.add(cause, violation)
+    tangles = finder.untangle()
     groups, sets, impossible = finder.subset_minimal()
-    involved = pl.concat([groups[LINEAGE], sets[LINEAGE]])
+    tangled = pl.Series(LINEAGE, list(tangles.facts if tangles else ()), pl.Int64)
+    involved = pl.concat([groups[LINEAGE], sets[LINEAGE], tangled])
     statements = restrict(finder.tracing.statements, {LINEAGE: involved})
     causes = tuple(violation.constraint for violation in violations)
     return Conflicts(
@@ -124,6 +138,7 @@ def find_conflicts(dependencies: Dependencies, violations: Sequence[Violation]) 
         sets,
         impossible,
         causes,
+        tangles=tangles,
     )
 
 
@@ -161,6 +176,7 @@ class _Finder:
         self._groups = [pl.DataFrame(schema=_MEMBERS)]
         self._singles = [pl.DataFrame(schema=_MEMBERS)]
         self._count = 0
+        self._unlisted: set[int] = set()  # the gates that stand in `listed` for all of their supports
 
     def add(self, cause: int, violation: Violation) -> None:
         constraint, relations = violation.constraint, self.tracing.relations
@@ -175,7 +191,9 @@ class _Finder:
         rows = rows.with_columns(
             pl.lit(cause).alias(CAUSE), (pl.col(subject) if subject else pl.lit(None, CODE)).alias(SUBJECT)
         )
-        single, joint, supports = self._by_support(rows)
+        atoms = constraint.body if isinstance(constraint, Rule) else constraint.sides
+        has_rules = any(relations.dependencies.rests_on_stated_rules(atom.predicate) for atom in atoms)
+        single, joint, supports = self._by_support(rows, may_be_unlisted=has_rules)
         if isinstance(constraint, Rule):
             self._singles.append(_members(single, pl.col(LINEAGE), pl.lit(0), pl.lit(True)))
             for node, subject_code in joint.select(LINEAGE, SUBJECT).unique().rows():
@@ -185,18 +203,22 @@ class _Finder:
             if not joint.is_empty():
                 self._add_products(joint, pl.concat([single, joint]), keys, supports, cause)
 
-    def _by_support(self, rows: Table) -> tuple[Table, Table, dict[int, list[Support]]]:
+    def _by_support(self, rows: Table, *, may_be_unlisted: bool) -> tuple[Table, Table, dict[int, list[Support]]]:
         """The rows that one fact supports, with that fact; and those that need several, with their supports."""
         is_fact = is_among(rows[LINEAGE], self.tracing.statements[LINEAGE])
         direct, derived = rows_where(rows, is_fact), rows_where(rows, ~is_fact)
         if derived.is_empty():
             return direct, derived, {}
         nodes = derived[LINEAGE].unique()
-        supports = Gates(self.tracing.circuit, nodes).supports(nodes)
+        gates = Gates(self.tracing.circuit, nodes)
+        unlisted = too_many_to_list(gates, nodes.to_list()) if may_be_unlisted else set()
+        self._unlisted |= unlisted
+        supports = gates.supports(node for node in nodes if node not in unlisted)
         pairs = [(node, *support) for node, found in supports.items() for support in found if len(support) == 1]
         alone = pl.DataFrame(pairs, {LINEAGE: pl.Int64, "fact": pl.Int64}, orient="row")
         indirect = derived.join(alone, on=LINEAGE).with_columns(pl.col("fact").alias(LINEAGE)).drop("fact")
         joint = {node: several for node, found in supports.items() if (several := [s for s in found if len(s) != 1])}
+        joint.update((node, [frozenset([node])]) for node in unlisted)
         return pl.concat([direct, indirect]), derived.filter(pl.col(LINEAGE).is_in(list(joint))), joint
 
     def _list(self, supports: Sequence[Support], cause: int, subject: int | None) -> None:
@@ -235,6 +257,21 @@ class _Finder:
             rivals = supports.get(other, [frozenset([other])])
             check_supports(len(self.listed) + len(supports[node]) * len(rivals))
             self._list([own | rival for own, rival in product(supports[node], rivals)], cause, subject)
+
+    def untangle(self) -> Tangles | None:
+        """Take the supports that are not listed out of `listed`, and put in some conflicts that they stand for."""
+        circuit, standing_in = self.tracing.circuit, [s for s in self.listed if not self._unlisted.isdisjoint(s)]
+        roots = {circuit.gate(sorted(support), is_and=True): self.listed.pop(support) for support in standing_in}
+        if not roots:
+            return None
+        tangles = Tangles(Gates(circuit, pl.Series(list(roots))), roots)
+        propagation = Propagation(tangles)
+        # With each single fact and each listed set tried, no listed conflict contains one that is not.
+        for facts in [*tangles, *([fact] for fact in tangles.facts), *map(sorted, self.listed)]:
+            if propagation.broken_by(facts) is not None:
+                conflict = propagation.conflict_among(facts)
+                self.listed.setdefault(frozenset(conflict), roots[propagation.broken_by(conflict) or 0])
+        return tangles
 
     def subset_minimal(self) -> tuple[pl.DataFrame, pl.DataFrame, pl.Series]:
         """The groups, the sets and the impossible facts, less whatever contains a smaller conflict."""

@@ -9,6 +9,7 @@ that it does not beat, and those must in turn be kept or blocked.
 from bisect import bisect_right
 from collections import defaultdict
 from collections.abc import Callable, Hashable, Iterable, Sequence
+from functools import partial
 from itertools import islice
 from typing import NamedTuple
 
@@ -20,6 +21,7 @@ from owltemporal.core.deadline import check_time
 from owltemporal.evaluation.lineage import LINEAGE, TRUE, Gates
 from owltemporal.repairs.conflicts import ANCHOR, CONFLICT, RANK, Conflicts
 from owltemporal.repairs.standings import Standing
+from owltemporal.repairs.tangle_clauses import TangleClauses
 from owltemporal.repairs.violations import SIDE
 
 # Groups up to this size are spelled out as pairs.
@@ -44,7 +46,7 @@ class Neighbours:
 
     def __init__(self, conflicts: Conflicts) -> None:
         facts = conflicts.facts
-        self.impossible = set(conflicts.impossible)
+        self.impossible, self.tangles = set(conflicts.impossible), conflicts.tangles
         self.is_prioritised, self.standings = conflicts.is_ranked, conflicts.standings
         self.priority: dict[int, int] = defaultdict(int)
         if self.is_prioritised:
@@ -71,6 +73,9 @@ class Neighbours:
         ):
             for fact in conflict:
                 self.sets[fact].append(conflict)
+
+    def may_block(self, fact: int, other: int) -> bool:
+        return not self.beats(fact, other)
 
     def beats(self, fact: int, other: int) -> bool:
         if self.priority[fact] != self.priority[other]:
@@ -112,6 +117,9 @@ class Encoding:
         # For some members of a group: their facts, by level and by standing.
         self._peers: dict[Hashable, dict[int, dict[Standing, list[int]]]] = {}
         self._cycles: list[list[int]] = []
+        tangles = neighbours.tangles
+        self._tangled = tangles.facts if tangles else set()
+        self._tangles = TangleClauses(tangles, self._add, self._fresh, self._kept) if tangles else None
 
     def close(self) -> None:
         self._solver.delete()
@@ -147,7 +155,9 @@ class Encoding:
                 return None
             if outcome:
                 model: list[int] = solver.get_model()
-                if not self._rule_out_unfounded(model):
+                if not self._rule_out_unfounded(model) and not (
+                    self._tangles and self._tangles.rule_out_unfounded(model)
+                ):
                     return model
             check_time()
 
@@ -217,6 +227,8 @@ class Encoding:
         for conflict in neighbours.sets.get(fact, ()):
             if all(other in variables for other in conflict):
                 self._add([-variables[other] for other in conflict])
+        if self._tangles and fact in self._tangled:
+            self._tangles.note_kept(fact, kept)
         return kept
 
     def _side(self, group: int, side: int, is_anchor: bool) -> int:
@@ -260,6 +272,9 @@ class Encoding:
                 if not any(neighbours.beats(fact, other) for other in others):
                     reasons.append(self._implying_all(map(self._kept, others)))
                     involved += others
+            if self._tangles and fact in self._tangled:
+                rank = neighbours.priority[fact], neighbours.standings.get(fact)
+                reasons.append(self._tangles.blocked(fact, rank, partial(neighbours.may_block, fact), involved))
             self._add(reasons)
             if neighbours.is_prioritised:
                 pending += involved

@@ -18,7 +18,7 @@ import polars as pl
 from numpy.typing import NDArray
 
 from owltemporal.core.deadline import check_time
-from owltemporal.evaluation.axis import Integers, lay_out, row_series, sort_order
+from owltemporal.evaluation.axis import START, Integers, lay_out, row_series, sort_order
 from owltemporal.evaluation.entangled import COMPONENT
 from owltemporal.evaluation.facts import FACT
 from owltemporal.evaluation.intervals import (
@@ -43,6 +43,7 @@ from owltemporal.repairs.encoding import Encoding, Neighbours, holds
 from owltemporal.repairs.folding import fold
 from owltemporal.repairs.preferences import best_first
 from owltemporal.repairs.sieves import Sieve, subjects_and_starts
+from owltemporal.repairs.tangles import Propagation
 from owltemporal.repairs.violations import FIRST_GATE, SIDE
 
 # A solver takes on unrelated rows until it has this many variables: each model it finds then settles many.
@@ -71,7 +72,11 @@ class Repairs:
             *FACT, LINEAGE, is_possible=~pl.col(LINEAGE).is_in(self.conflicts.impossible.implode())
         )
         if not self.conflicts.is_ranked:
-            return facts
+            return (
+                facts.filter(~pl.col(LINEAGE).is_in(self._only_tangled().implode()))
+                if self.conflicts.tangles
+                else facts
+            )
         fact, component, sides, side = self.components
         is_searched = (sides == 0) & ~np.isin(fact, self.conflicts.impossible.to_numpy())
         searched = fact[is_searched][np.argsort(component[is_searched], kind="stable")]
@@ -81,6 +86,14 @@ class Repairs:
         going = np.append(fact[(sides > 1) | ((sides > 0) & (side == BEATEN))], -found[found < 0])
         can_stay, can_go = (pl.col(LINEAGE).is_in(pl.Series(numbers).implode()) for numbers in (staying, going))
         return facts.filter(can_go | ~pl.col("is_possible")).with_columns(is_possible=can_stay)
+
+    def _only_tangled(self) -> pl.Series:
+        """The facts of tangles that are in no conflict, and so in every repair."""
+        conflicts = self.conflicts
+        listed = pl.concat([conflicts.groups[LINEAGE], conflicts.sets[LINEAGE]])
+        searched = conflicts.facts.filter(~pl.col(LINEAGE).is_in(listed.implode())).sort("s", START)[LINEAGE].to_list()
+        dropped = self._solved(Gates(Circuit(), pl.Series(dtype=pl.Int64)), [-fact for fact in searched])
+        return pl.Series([fact for fact in searched if -fact not in dropped], dtype=pl.Int64)
 
     def count_ties(self) -> tuple[int, int]:
         """How many components have several repairs, and how many there are. A fact that is a conflict alone is none."""
@@ -202,7 +215,7 @@ def dropped_by_one_repair(conflicts: Conflicts, order: pl.Series) -> pl.DataFram
     """
     facts = order.to_frame(LINEAGE).join(conflicts.facts, on=LINEAGE, maintain_order="left")
     facts = best_first(conflicts, facts)
-    members = pl.concat([conflicts.groups, conflicts.sets]).select(LINEAGE, CONFLICT, SIDE, ANCHOR)
+    members = conflicts.connections.select(LINEAGE, CONFLICT, SIDE, ANCHOR)
     members = facts.select(LINEAGE).join(members, on=LINEAGE, maintain_order="left")
 
     kept = _Kept(conflicts)
@@ -220,13 +233,20 @@ class _Kept:
         self._missing: dict[int, int] = dict(conflicts.sets.group_by(CONFLICT).len().rows())  # for each set
         self._side: dict[int, int] = {}  # for each group, that of its kept members
         self._anchored_side: dict[int, int] = {}
+        self._listed = {*conflicts.groups[CONFLICT], *self._missing} if conflicts.tangles else None
+        self._tangled = Propagation(conflicts.tangles) if conflicts.tangles else None
 
     def admit(self, memberships: list[tuple[int, int, int, bool]]) -> bool:
         """Keep the fact that has these memberships, unless it completes a conflict. Return whether it is kept."""
         missing, sides, anchored = self._missing, self._side, self._anchored_side
+        fact = memberships[0][0]
+        if self._listed is not None:
+            memberships = [membership for membership in memberships if membership[1] in self._listed]
         for _, conflict, side, is_anchor in memberships:
             if missing.get(conflict) == 1 or (sides if is_anchor else anchored).get(conflict, side) != side:
                 return False
+        if self._tangled and self._tangled.admit([fact]) is not None:
+            return False
         for _, conflict, side, is_anchor in memberships:
             if conflict in missing:
                 missing[conflict] -= 1

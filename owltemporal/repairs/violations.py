@@ -32,7 +32,6 @@ from owltemporal.evaluation.lineage import LINEAGE
 from owltemporal.evaluation.relations import FactView, Relations, every_fact
 from owltemporal.planning.scans import GRAPH, PLACES
 from owltemporal.reasoning.rules import Exclusion, Rule, X, fails, variables_of
-from owltemporal.reasoning.stated_rules import ON_TIMELINE
 from owltemporal.repairs.sieves import at_violations, on_several_sides
 
 SIDE = "side"
@@ -77,7 +76,7 @@ def _sieved(constraint: Exclusion | Rule, relations: Relations) -> Relations:
 
 def holds_with_no_facts(violation: Violation, dependencies: Dependencies) -> bool:
     """Whether the axioms alone cause the violation, through what they say of named individuals."""
-    has_rules = ON_TIMELINE in dependencies.reasoner.program.rules  # what those conclude ends with the timeline
+    has_rules = dependencies.reasoner.program.has_stated_rules  # what those conclude ends with the timeline
     if not has_rules and not (violation.table[END] - violation.table[START] == 2 * FOREVER).any():
         return False
     relations = Relations(dependencies, FactView(lambda facts: every_fact(facts.clear())))

@@ -85,9 +85,11 @@ def parse_into(
     failures: list[tuple[BadSyntax, Syntax]] = []
     with reporting_read_errors(document.name), _reporting_long_terms(document.name, content):
         if holds_rules(document, content.head):
-            from owltemporal.sources.rule_files import read_rules_into
+            from owltemporal.sources.rule_files import rules_as_triples
 
-            return read_rules_into(store, document, content, graph)
+            triples, prefixes = rules_as_triples(document, content)
+            _parse_as(Syntax.N_QUADS, store, document, triples, graph)
+            return prefixes
         for syntax in candidate_syntaxes(content.head):
             try:
                 screened = _screened(syntax, content, document.name, dialect)

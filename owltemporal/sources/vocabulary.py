@@ -68,8 +68,8 @@ TEMPORAL_PROPERTIES = tuple(
         *("until", "since", "allOf", "anyOf"),
     )
 )
-# With none of these, what holds at one time point follows from the facts of that point alone.
-ACROSS_TIME = (OT.rigid, OT.lasts, OT.rule, *TEMPORAL_PROPERTIES)
+# With none of these and no rules, what holds at one time point follows from the facts of that point alone.
+ACROSS_TIME = (OT.rigid, OT.lasts, *TEMPORAL_PROPERTIES)
 
 
 def read_time_property(name: object, prefixes: Mapping[str, str]) -> NamedNode:

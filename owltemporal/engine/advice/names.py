@@ -1,8 +1,9 @@
 """Advice on the names in a query: those that occur in no source, and prefixes that could mean two things."""
 
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Collection, Iterable, Iterator, Sequence
 from contextlib import suppress
 from difflib import SequenceMatcher, get_close_matches
+from functools import cache, partial
 
 import polars as pl
 from pyoxigraph import NamedNode, Variable
@@ -84,17 +85,27 @@ def _unknown_predicates(overlay: Overlay, triples: Sequence[a.Triple], naming: N
         and not overlay.facts.lasting.families_of(predicate)
     ]
     stated = overlay.facts.stated(asked)
-    known: dict[int, list[NamedNode]] = {}
+    known = cache(partial(_known_names, overlay))
     for predicate in (predicate for predicate in asked if predicate not in stated):
-        is_class = predicate.arity == 1
-        if predicate.arity not in known:
-            pattern = (None, [str(RDF.type)] if is_class else None, None)
-            texts = overlay.dataset.source.distinct(pattern, ["o" if is_class else "p"]).to_series()
-            in_data = {NamedNode(iri_of(text)) for text in texts if is_iri_text(text)}
-            known[predicate.arity] = sorted(in_data | (ontology.classes if is_class else properties), key=str)
-        hint = _did_you_mean(predicate.name, known[predicate.arity], naming, cutoff=0.5)
-        kind = "class" if is_class else "property"
+        hint = _did_you_mean(predicate.name, known(predicate.arity), naming, cutoff=0.5)
+        kind = "class" if predicate.arity == 1 else "property"
         yield f"The {kind} {naming.prefixes.shorten(predicate.name)} occurs nowhere in the ontology or the data.{hint}"
+
+
+def suggestion_for(overlay: Overlay, predicate: Predicate, naming: Naming, absent: Collection[NamedNode]) -> str:
+    """A sentence with the class or property that may have been meant, which is none of the `absent` ones; or ""."""
+    candidates = [name for name in _known_names(overlay, predicate.arity) if name not in absent]
+    return _did_you_mean(predicate.name, candidates, naming, cutoff=0.5)
+
+
+def _known_names(overlay: Overlay, arity: int) -> list[NamedNode]:
+    """The classes, or the properties, of the ontology and the data."""
+    ontology, is_class = overlay.ontology, arity == 1
+    properties = ontology.object_properties | ontology.data_properties | ontology.annotation_properties
+    pattern = (None, [str(RDF.type)] if is_class else None, None)
+    texts = overlay.dataset.source.distinct(pattern, ["o" if is_class else "p"]).to_series()
+    in_data = {NamedNode(iri_of(text)) for text in texts if is_iri_text(text)}
+    return sorted(in_data | (ontology.classes if is_class else properties), key=str)
 
 
 def _misspelt_lasts(overlay: Overlay, triples: Sequence[a.Triple], prefixes: Prefixes) -> Iterator[str]:

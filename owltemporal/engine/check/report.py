@@ -9,6 +9,7 @@ from functools import partial
 import polars as pl
 
 from owltemporal.core.incompleteness import Incompleteness
+from owltemporal.engine.advice.rules import idle_rules
 from owltemporal.engine.arguments import read_timeout
 from owltemporal.engine.check.classes import CheckedOntology
 from owltemporal.engine.check.disputes import count_disputes, facts_by_source
@@ -104,7 +105,7 @@ def _check(engine: Engine, overlay: Overlay, of_classes: Overlay, timeout: Timeo
         fragment=fragment(reasoner.ontology),
         axiom_count=len(reasoner.ontology.axioms),
         complete=not notices and not dataset.missing_imports,
-        notices=(*map(naming.labelled, notices), *_unknown_term_notices(dataset)),
+        notices=(*map(naming.labelled, notices), *_unknown_term_notices(dataset), *idle_rules(whole)),
         naming=naming,
         timeline=dataset.timeline,
         dated_by=dataset.dated_by,

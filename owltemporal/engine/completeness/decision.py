@@ -213,7 +213,7 @@ class _Decision:
         semantics = self._task.semantics
         if semantics == "classical":
             return [(set(), True)]
-        if not all(goal.is_about_someone for goal in self._task.goals):
+        if self._overlay.conflicts.tangles or not all(goal.is_about_someone for goal in self._task.goals):
             raise NoGoalsError
         repairs = self._overlay.repairs
         found = [(dropped, semantics != "iar") for dropped in covering_repairs(repairs.conflicts, parts, self._budget)]

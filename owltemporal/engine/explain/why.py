@@ -36,6 +36,7 @@ from owltemporal.output.reasons import Contest, Rebuttal, Why
 from owltemporal.reasoning.rules import Atom
 from owltemporal.repairs.conflicts import ANCHOR, CAUSE, CONFLICT, described_facts
 from owltemporal.repairs.encoding import Encoding, Neighbours, holds
+from owltemporal.repairs.tangles import Propagation
 from owltemporal.repairs.violations import SIDE, Tracing
 from owltemporal.sources.mappings.origins import with_origins
 
@@ -217,6 +218,13 @@ class Justifier:
                     blockers = [f for f in others[LINEAGE] if f in kept and not beats(dropped, f)]
                     if is_group or len(blockers) == others.height:
                         options += [([f], cause) for f in blockers] if is_group else [(blockers, cause)]
+            if conflicts.tangles and not options:
+                tangled, may_block = Propagation(conflicts.tangles), self._repairs.neighbours.may_block
+                tangled.extend([dropped])
+                blockers = tangled.conflict_among(
+                    sorted(f for f in kept & conflicts.tangles.facts if may_block(dropped, f))
+                )
+                options.append((blockers, conflicts.tangles.roots[tangled.broken_by(blockers) or 0][0]))
             self._learn_facts(fact for blockers, _ in options for fact in blockers)
             blockers, cause = min(options, key=lambda option: sum(map(self._cost, option[0])))
             by = self.facts(blockers)

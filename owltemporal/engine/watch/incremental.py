@@ -2,7 +2,8 @@
 
 The past is *settled* up to a point if no change since the last answer has touched a graph that holds by then. That is
 of use if the query looks only a bounded way back (Remark 9.11 of Bourgaux, Koopmann and Turhan), and the facts of one
-point entail nothing at another. A new snapshot may end a value that lasts (`ot:lasts`), but not before its own point.
+point entail nothing at another, except by rules that look a bounded way back too. An update then reads that much more.
+A new snapshot may end a value that lasts (`ot:lasts`), but not before its own point.
 So that too leaves the past settled, unless there are conflicts: a repair keeps or drops such a fact as a whole.
 
 ONCE, HISTORICALLY and SINCE with no window look back to the first point. But their rows at one point follow from
@@ -26,6 +27,7 @@ from owltemporal.engine.answer import plan, texts_of
 from owltemporal.engine.arguments import Question
 from owltemporal.engine.failed_expressions import failure_notices
 from owltemporal.engine.notices import incompleteness_of
+from owltemporal.engine.rule_windows import ranges_read, widened
 from owltemporal.engine.semantics import final_rows, require_answerable, solutions
 from owltemporal.engine.state import Overlay, State
 from owltemporal.engine.watch.windows import in_window, reaching
@@ -56,7 +58,6 @@ from owltemporal.owl.lasting import Lasts
 from owltemporal.planning import plan as p
 from owltemporal.reasoning.reasoner import CompiledOntology, Reasoner
 from owltemporal.reasoning.rules import THING, Kind, Predicate
-from owltemporal.reasoning.stated_rules import has_body
 from owltemporal.sources.ranking import Ranking
 from owltemporal.sparql import algebra as a
 from owltemporal.sparql.algebra import walk
@@ -147,7 +148,7 @@ def _outer_seeds(plan: p.Plan) -> set[p.Seed]:
 
 
 def _pointwise_reads(overlay: Overlay, plan: p.Plan) -> list[Predicate] | None:
-    """The predicates behind the plan and the constraints; None if facts of one point entail something at another."""
+    """The predicates behind the plan and the constraints; None if they may rest on later points, or far earlier."""
     reasoner, dependencies = overlay.reasoner, overlay.dependencies
     program = reasoner.program
     goals = [*p.predicates(plan), *(atom.predicate for rule in reasoner.constraints() for atom in rule.body)]
@@ -155,7 +156,10 @@ def _pointwise_reads(overlay: Overlay, plan: p.Plan) -> list[Predicate] | None:
     rules = dependencies.rules_below(goals)
     read = list(dict.fromkeys([*goals, *(atom.predicate for rule in rules for atom in rule.body)]))
     # An individual that is named at any time is a thing at all times.
-    if any(map(has_body, rules)):
+    ranges = ranges_read(dependencies, goals)
+    if ranges is None or any(one.direction is a.Direction.FUTURE or one.window.high is None for one in ranges):
+        return None
+    if ranges and any(predicate in program.rigid for predicate in read):
         return None
     if program.constraints or THING in read or any(predicate.kind is Kind.OTHER_EDGES for predicate in read):
         return None
@@ -305,6 +309,7 @@ class _Run:
         is_quick &= whole.dataset.annotations.is_empty()  # a new one can take a fact out of the past
         is_quick = is_quick and _looks_only_back(question.query, planned)
         self._reads = _pointwise_reads(windowed, planned) if is_quick else None
+        self._rule_ranges = ranges_read(windowed.dependencies, self._reads or ()) or []
 
     def settled_part(self, past: Past, touched: Touched) -> Past | None:
         """What the changes have left of the past: all, or all but the last point, for which more often comes."""
@@ -335,9 +340,11 @@ class _Run:
         if self._carried and earliest < past.tables_from:
             return None
         # The new points have to be checked against the ontology, whether or not the query reads them.
-        overlay = reaching(self._windowed, min(earliest, settled + 1))
+        timeline = self._windowed.dataset.timeline
+        read = widened(Span(min(earliest, settled + 1), timeline.size - 1), self._rule_ranges, timeline)
+        overlay = reaching(self._windowed, read.first)
         require_answerable(overlay, self._question.semantics)
-        if self._may_contest_lasting_values(overlay):
+        if self._may_contest_the_past(overlay):
             return None
         contested = _lasting_contested(overlay)
         if contested is not None and (past.dropped is None or len(contested.join(past.dropped, on=FACT, how="anti"))):
@@ -348,14 +355,16 @@ class _Run:
     def afresh(self) -> tuple[Table, Past | None]:
         overlay = self._windowed
         require_answerable(overlay, self._question.semantics)
-        if self._reads is not None and not self._may_contest_lasting_values(overlay):
+        if self._reads is not None and not self._may_contest_the_past(overlay):
             dropped = _lasting_contested(overlay)
             if dropped is None or self._drops_all_contested():
                 return self._evaluated(overlay, dropped, None)
         return self._solutions(overlay), None
 
-    def _may_contest_lasting_values(self, overlay: Overlay) -> bool:
-        return any(map(overlay.facts.lasting.families_of, self._reads or ())) and bool(overlay.violations)
+    def _may_contest_the_past(self, overlay: Overlay) -> bool:
+        """Whether a conflict may involve earlier points: through values that last, or the windows of rules."""
+        spans_time = self._rule_ranges or any(map(overlay.facts.lasting.families_of, self._reads or ()))
+        return bool(spans_time and overlay.violations)
 
     def _drops_all_contested(self) -> bool:
         """Whether a conflict takes a fact away for good, and ties no points together in any other way."""

@@ -14,7 +14,7 @@ from owltemporal.planning import plan as p
 from owltemporal.planning.to_sparql import temporal
 from owltemporal.planning.to_sparql.conflicts import Conflicts, PatternFinder
 from owltemporal.planning.to_sparql.facts import FROM, TO, Facts, argument_texts, bound_to, passes, place
-from owltemporal.planning.to_sparql.rules import Definitions, Progressions, Source
+from owltemporal.planning.to_sparql.rules import Definitions, OnTimeline, Progressions, Source
 from owltemporal.planning.to_sparql.tables import (
     TIME,
     Table,
@@ -24,6 +24,8 @@ from owltemporal.planning.to_sparql.tables import (
     either,
     extend,
     join,
+    project,
+    rename,
     require,
     select,
     term,
@@ -38,7 +40,17 @@ from owltemporal.reasoning.rules import Argument, Atom, Kind, Predicate, Rule, v
 class Atoms:
     """Builds and caches the atoms' tables for one query. With `drops_conflicts`, it leaves out contested facts."""
 
-    def __init__(self, definitions: Definitions, facts: Facts, clock: Clock, *, drops_conflicts: bool) -> None:
+    def __init__(
+        self,
+        definitions: Definitions,
+        facts: Facts,
+        clock: Clock,
+        translate: Callable[["Atoms", p.Plan], Table],
+        *,
+        drops_conflicts: bool,
+    ) -> None:
+        """`translate` gives the table of a rule's body, at all points of the timeline."""
+        self._translate = translate
         self.facts, self._definitions, self._clock = facts, definitions, clock
         self._reasoner = definitions.reasoner
         self._drops_conflicts = drops_conflicts
@@ -70,6 +82,8 @@ class Atoms:
         return self._tails[predicate]
 
     def _rule_tail(self, rule: Rule) -> Tail:
+        if isinstance(rule.operator, OnTimeline):
+            return Tail()
         below = common_tail(self.tail(atom.predicate) for atom in rule.body)
         if isinstance(offsets := rule.operator, Progressions):
             return common_tail([below, Tail(period=abs(offsets.step) or 1)]).after(max(map(abs, offsets.firsts)))
@@ -138,13 +152,18 @@ class Atoms:
             tail = self._rule_tail(rule)
             margin = 0 if tail == Tail() else tail.lead + tail.period
             asked = Span(margin, margin)
-        names = {name: f"$v{number}" for number, name in enumerate(variables_of(rule.body))}
+        names = {name: f"$v{number}" for number, name in enumerate(variables_of([*rule.body, rule.head]))}
 
         def matched(atom: Atom, where: Span) -> Table:
             return bound_to(self._table(atom.predicate, where), argument_texts(atom, names))
 
         if rule.operator is None:
             tables = [matched(atom, asked) for atom in rule.body if not atom.predicate.is_test]
+        elif isinstance(rule.operator, OnTimeline):
+            found = self.timed(self._translate(self, rule.operator.plan), Span())
+            found = rename(project(found, [*rule.head.variables, TIME]), {n: names[n] for n in rule.head.variables})
+            found = select(bound_columns(*found.columns), found, require(*(f"BOUND({n})" for n in found.maybe_unbound)))
+            tables = [found if asked.point is None else join(found, self._clock.points(asked), drop=[TIME])]
         else:
             found = self._operator_table(rule, asked, matched)
             tables = [found if asked.point is None else join(found, drop=[TIME])]

@@ -29,6 +29,7 @@ from owltemporal.planning.to_sparql.facts import (
 from owltemporal.planning.to_sparql.rules import CAUSES_CONFLICTS, Definitions, Source
 from owltemporal.planning.to_sparql.tables import Table, bound_columns, rename, require, select, substitute, term, union
 from owltemporal.reasoning.rules import Argument, Atom, Exclusion, Kind, Predicate, Rule, variables_of
+from owltemporal.reasoning.stated_rules import ON_TIMELINE
 
 MAX_PATTERNS = 5_000
 MAX_SLOTS = 5
@@ -122,6 +123,8 @@ class PatternFinder:
         arguments = argument_texts(atom, names)
         if atom.predicate.is_test:
             return [Pattern(conditions=(passes(atom.predicate, *arguments),))]
+        if atom.predicate == ON_TIMELINE:  # facts that hold together past an end of it do so at that end too
+            return [Pattern()]
         definition = self._definitions[atom.predicate]
         options = [Pattern((Slot(definition.stated, arguments, moment),))] if definition.stated else []
         if definition.is_everything:

@@ -126,7 +126,13 @@ def standalone_query(
     clock = Clock(setting.dating)
     representatives = rewritable.reasoner.program.representatives
     facts = Facts(clock.graphs, representatives, setting.dating_properties, setting.allows_union)
-    atoms = Atoms(Definitions(rewritable, setting.show_axioms), facts, clock, drops_conflicts=semantics == "iar")
+    atoms = Atoms(
+        Definitions(rewritable, setting.show_axioms),
+        facts,
+        clock,
+        lambda atoms, body: _Translator(atoms, clock).on_timeline(body),
+        drops_conflicts=semantics == "iar",
+    )
     rows = _Translator(atoms, clock).at(plan.plan, Span(point="LAST" if at is None else at))
     if clock.lists_grid_points and setting.size > MAX_GRID_POINTS // 2:
         raise UnsupportedError(
@@ -210,6 +216,9 @@ class _Translator:
         """The plan's rows at the span's one point, and none if there is no such point."""
         table = self._table(plan, span)
         return table if isinstance(span.point, str) else join(table, self._clock.points(span), drop=[TIME])
+
+    def on_timeline(self, plan: p.Plan) -> Table:
+        return self._table(plan, Span())
 
     def _table(self, plan: p.Plan, span: Span) -> Table:
         match plan:

@@ -18,16 +18,23 @@ from typing import NamedTuple
 
 from owltemporal.core.algorithms import reachable, strongly_connected_components
 from owltemporal.errors import UnsupportedError
+from owltemporal.expressions.evaluator import TIME_FUNCTIONS
 from owltemporal.planning import plan as p
+from owltemporal.planning.rule_bodies import plan_body
 from owltemporal.reasoning.ltl import formulas as f
 from owltemporal.reasoning.reasoner import Reasoner
 from owltemporal.reasoning.rules import THING, AtLeast, Atom, Constraint, Kind, Origin, Predicate, Rule, Scope, X, Y
-from owltemporal.sparql.algebra import Direction, Range, Window
+from owltemporal.reasoning.stated_rules import Body, has_body
+from owltemporal.sparql.algebra import Call, Direction, Range, Window, walk
 
 # The reasons why there may be no standalone query.
 CAUSES_CONFLICTS = (
     "under iar the facts in conflicts have to be dropped, and these axioms can cause conflicts that take a search "
     "through time or through alternatives. Use classical"
+)
+_BEYOND_SPARQL = (
+    "the answers depend on a rule with an ot: function or a head that reaches over months, or on one with more than "
+    "plain triples under owl:sameAs"
 )
 _CHOICE = "the answers depend on axioms that leave a choice of what holds, or of when"
 _COUNTING = "the answers or the conflicts depend on counting a property's values"
@@ -42,6 +49,12 @@ _Moves = Mapping[Predicate, Sequence[tuple[Predicate, int]]]
 
 
 # The rules of each predicate
+
+
+class OnTimeline(NamedTuple):
+    """The operator of a stated rule: its head holds of the rows that a plan has at the points of the timeline."""
+
+    plan: p.Plan
 
 
 class RewritableRules:
@@ -60,6 +73,7 @@ class RewritableRules:
         self.reasoner, self.refusal = reasoner, refusal
         self._outcomes = {reasoner.components.outcome(component) for component in reasoner.components.components}
         self._rules: dict[Predicate, list[Rule]] = {}
+        self._plans: dict[Rule, Rule] = {}
         self._added = _OperatorRules()
         self._refusals: dict[Predicate, tuple[str, Origin]] = {}
 
@@ -99,7 +113,27 @@ class RewritableRules:
         own = list(filter(self._is_plain, self.reasoner.rules(predicate)))
         if any(isinstance(rule.operator, AtLeast) for rule in own):
             raise self.refusal(_COUNTING, self._readers_of(predicate))
+        own = [self._planned(rule) if has_body(rule) else rule for rule in own]
         return [*own, *self._added.by_head.get(predicate, ())]
+
+    def _planned(self, rule: Rule) -> Rule:
+        """A stated rule, with the plan of its head for its operator."""
+        if rule not in self._plans:
+            body: Body = rule.operator
+            calls = {node.function for node in walk(body.pattern) if isinstance(node, Call)}
+            has_months = any(getattr(end, "months", 0) for r in body.ranges for end in (r.window.low, r.window.high))
+            if (
+                has_months
+                or not calls.isdisjoint(TIME_FUNCTIONS)
+                or (rule.origin and self.reasoner.program.representatives)
+            ):
+                raise self.refusal(_BEYOND_SPARQL, rule.origin)
+            plan: p.Plan = p.Project(plan_body(body.pattern, rule.head.variables, self.reasoner), rule.head.variables)
+            atoms = tuple(node.atom for node in p.nodes(plan) if isinstance(node, p.Match))
+            for range_ in body.ranges:
+                plan = p.Sometime(plan, Range(Direction(-range_.direction.value), range_.window))
+            self._plans[rule] = Rule(rule.head, atoms, rule.origin, rule.scope, OnTimeline(plan))
+        return self._plans[rule]
 
     def _readers_of(self, predicate: Predicate) -> Origin:
         """The axioms that read a counting predicate. They are named because its own rule has no axiom."""

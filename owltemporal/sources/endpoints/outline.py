@@ -44,7 +44,8 @@ _PROPERTIES = sorted(
         *_BETWEEN_CLASSES,
         *_CONSTRUCTORS,
         *_TO_LISTS,
-        *_names(OT, "meanwhile timeFlow"),
+        *_names(OT, "meanwhile timeFlow rule"),
+        "<http://swrl.stanford.edu/ontologies/3.3/swrla.owl#isRuleEnabled>",
         *_names(RDFS, "subPropertyOf domain range"),
         *_names(OWL, "equivalentProperty inverseOf propertyDisjointWith sameAs differentFrom imports versionIRI"),
         *_names(OWL, "someValuesFrom allValuesFrom hasValue hasSelf onClass onDataRange"),
@@ -66,7 +67,7 @@ _TYPES = [
     *_names(OWL, "AllDisjointClasses AllDisjointProperties AllDifferent"),
     str(RDFS.Datatype),
     str(RDF.Property),
-    *_names(SWRL, "Imp SameIndividualAtom DifferentIndividualsAtom"),
+    *_names(SWRL, "Imp Variable SameIndividualAtom DifferentIndividualsAtom"),
 ]
 
 _TYPE = str(RDF.type)
