@@ -60,7 +60,9 @@ def _compare(settings: Settings, label: str, first: _Side, second: _Side, limit:
             for worker, side in ((one, first), (other, second))
         )
         measured, against = measure(settings.repeat, *runs)
-    return Row(label, measured, against, at_most(limit), measured.gives(first.expected) and against.gives(second.expected))
+    return Row(
+        label, measured, against, at_most(limit), measured.gives(first.expected) and against.gives(second.expected)
+    )
 
 
 def _against_meteor(settings: Settings) -> Row:

@@ -51,7 +51,7 @@ from owltemporal.evaluation.worklist import Tables, Worklist
 from owltemporal.reasoning.component_reasoning import Shortfall
 from owltemporal.reasoning.reasoner import Reasoner
 from owltemporal.reasoning.rules import THING, Argument, AtLeast, Atom, Kind, Predicate, Rule, X, Y, Z
-from owltemporal.reasoning.stated_rules import has_body
+from owltemporal.reasoning.stated_rules import computes_values, has_body
 
 
 class Aliases:
@@ -208,16 +208,19 @@ class Relations:
 
     def answers(self, predicate: Predicate, sideways: SidewaysBindings, span: Span = ALL_TIME) -> Table:
         """As `within`, but where a literal is stated, no other literal of the same value is derived beside it."""
-        heads = (rule.head for rule in self.dependencies.rules_below([predicate])) if predicate.arity == 2 else ()
-        derived = {term for head in heads for term in head.constants if isinstance(term, Literal)}
-        if not derived:
+        rules = self.dependencies.rules_below([predicate]) if predicate.arity == 2 else []
+        derived = {term for rule in rules for term in rule.head.constants if isinstance(term, Literal)}
+        is_computed = any(map(computes_values, rules)) and any(
+            self.dependencies.is_stated(s.predicate) for s in self.dependencies.sources(predicate)
+        )
+        if not derived and not is_computed:
             return self.within(predicate, sideways, span)
         subjects = {place: codes for place, codes in sideways.items() if place == "0"}
         table, sources = self.table(predicate, subjects), self.dependencies.sources(predicate)
         stated = self._assemble(
             predicate, [(s, self._stated(s.predicate, _sideways_for(s, subjects))) for s in sources]
         )
-        is_in_axiom = pl.col("1").is_in(self.terms.codes(derived))
+        is_in_axiom = pl.col("1").is_not_null() if is_computed else pl.col("1").is_in(self.terms.codes(derived))
 
         def with_values(rows: Table) -> Table:
             return rows.with_columns(by_value(rows["1"], self.terms).alias("value"))

@@ -57,6 +57,10 @@ def has_body(rule: Rule) -> bool:
     return isinstance(rule.operator, Body)
 
 
+def computes_values(rule: Rule) -> bool:
+    return has_body(rule) and any(stated.computed_variables for stated in rule.origin)
+
+
 def add_rules(program: Program, rules: Iterable[owl.Rule]) -> None:
     """Add the rules to a program that has all the other axioms."""
     # The heads come first, as a variable for a class or a property reads all that any rule concludes.

@@ -88,7 +88,7 @@ def parse_into(
             from owltemporal.sources.rule_files import rules_as_triples
 
             triples, prefixes = rules_as_triples(document, content)
-            _parse_as(Syntax.N_QUADS, store, document, triples, graph)
+            _parse_as(Syntax.N_QUADS, store, document, triples, graph, notices)
             return prefixes
         for syntax in candidate_syntaxes(content.head):
             try:

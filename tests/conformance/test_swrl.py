@@ -88,7 +88,9 @@ def random_project(rng):
 def test_swrl_rules_entail_what_hermit_finds(tmp_path):
     for seed in range(8):
         random_project(random.Random(seed)).save(str(tmp_path / f"{seed}.owl"))
-    names = f"PREFIX : <{EX}> SELECT ?s ?p ?o {{ ?s ?p ?o VALUES ?o {{ :A :B :C :D :a :b :c }} VALUES ?s {{ :a :b :c }} }}"
+    names = (
+        f"PREFIX : <{EX}> SELECT ?s ?p ?o {{ ?s ?p ?o VALUES ?o {{ :A :B :C :D :a :b :c }} VALUES ?s {{ :a :b :c }} }}"
+    )
     for name, found in findings_in(tmp_path).items():
         expected = sorted(finding.replace(" a ", " type ").replace(":", "") for finding in found - {"consistent"})
         assert rows(owltemporal.load(tmp_path / name, strict=True), names) == expected, name

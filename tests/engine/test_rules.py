@@ -10,6 +10,7 @@ from pyoxigraph import RdfFormat, Store
 import owltemporal
 from owltemporal.evaluation.recursion import Rounds
 from owltemporal.repairs import tangles
+from owltemporal.sources.oxigraph import OxigraphSource
 from tests.support import EX, PREFIXES, lines, load, rows, some
 
 COOKED = "RULE { ?s a :Cooked } WHERE { HISTORICALLY [0, 1] { ?s :reads ?v FILTER(?v > 80) } }"
@@ -95,6 +96,23 @@ def test_a_computed_value_may_not_come_back_into_its_rule():
     with pytest.raises(owltemporal.InputError, match=r"line 2: \?n is computed"):
         kb.add(io.StringIO(PREFIXES + ":next rdfs:subPropertyOf :reads ."))
     assert rows(kb, "SELECT ?n { :a :next ?n }") == ["2"]
+
+
+def test_a_computed_value_is_not_given_beside_a_stated_one_that_equals_it():
+    rule = "RULE { ?s :twice ?n } WHERE { ?s :reads ?v BIND(?v * 2e0 AS ?n) }"
+    kb = load(":a :reads 1 ; :twice 2 . :b :reads 3 ." + stated(rule))
+    assert sorted(float(n) for (n,) in kb.query("SELECT ?n { ?s :twice ?n }")) == [2, 6]
+
+
+@pytest.mark.parametrize("never", ["", NO_JUMP])
+def test_an_endpoint_is_read_as_far_as_the_rules_reach(never, monkeypatch):
+    snapshots = {t: f":a :reads {value} ." for t, value in enumerate([85, 85, 85, 60, 82, 90, 70, 70])}
+    rules = stated(COOKED, "RULE { NEXT { ?s a :Suspect } } WHERE { ?s a :Cooked }", never)
+    queries = [(f"SELECT ?s {{ AT {t} {{ ?s a :Suspect }} }}") for t in snapshots]
+    expected = [rows(load(rules, snapshots), query, semantics="all") for query in queries]
+    monkeypatch.setattr(OxigraphSource, "has_costly_scans", True)
+    kb = load(rules, snapshots)
+    assert [rows(kb, query, semantics="all") for query in queries] == expected
 
 
 def test_a_rule_with_an_unknown_name_gets_a_notice():
