@@ -170,8 +170,10 @@ def test_the_example(oxigraph_server):
 
 @pytest.mark.parametrize("format", [None, "json", "xml"])
 def test_jena(jena_server, format):
-    """In JSON and XML, Jena labels blank nodes anew in each reply, so the queries there need none."""
+    """In JSON and XML, Jena labels blank nodes anew in each reply, so the facts that are asked for have none."""
     data = DATA + r':g2 { :b :says "a\"b\tc"@en, 1.50, 1e3, "12" }'
+    if format is not None:
+        data = data.replace(":c a [ owl:onProperty :in ; owl:someValuesFrom :Room ] .", "")
     there = remote(owltemporal.Endpoint(jena_server.fill(PREFIXES + data), result_format=format))
     for query in QUERIES if format is None else [QUERIES[0], "SELECT ?v { AT 2 { :b :says ?v } }"]:
         assert rows(there, query, semantics="all") == rows(local(data), query, semantics="all"), query
