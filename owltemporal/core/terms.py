@@ -20,7 +20,8 @@ import io
 import re
 import threading
 import uuid
-from collections.abc import Iterable, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from contextlib import contextmanager
 from functools import partial
 from typing import Any, Protocol, TypeVar
 
@@ -51,6 +52,7 @@ _BARE_FORMS = {
 _SURELY_CANONICAL = r'^(?:[<_]|$|-?[1-9][0-9]*$|-?(?:0|[1-9][0-9]{0,17})\.[0-9]{0,17}[1-9]$|"[^\\]*"$)'
 _LANGUAGE_TAG = r'"@([A-Za-z0-9-]+?)(?:--[a-z]+)?$'
 _SMALL_COUNT = re.compile("0|[1-9][0-9]{0,15}")
+MOST_TERM_BYTES = 16 << 20  # the buffer of Oxigraph's parsers
 _MANY_TERMS = 100_000
 _BRIEF_VALUES = 100_000  # characters
 _LARGE_ANSWER = 64 * 2**20  # bytes
@@ -250,7 +252,22 @@ def parse_terms(texts: Sequence[str | None]) -> list[Any]:
     table = "?v\n" + "".join(f"{text or ''}\n" for text in texts)
     solutions = parse_query_results(table, QueryResultsFormat.TSV)
     assert isinstance(solutions, QuerySolutions)
-    return [solution[0] for solution in (checked(solutions) if len(texts) > _MANY_TERMS else solutions)]
+    with refusing_long_terms():
+        return [solution[0] for solution in (checked(solutions) if len(texts) > _MANY_TERMS else solutions)]
+
+
+@contextmanager
+def refusing_long_terms(place: Callable[[], str] = lambda: "In the result") -> Iterator[None]:
+    """Turns the MemoryError that Oxigraph raises for a term that overflows its parser's buffer into a LimitError."""
+    try:
+        yield
+    except MemoryError as error:
+        if "buffer maximal size" not in str(error):
+            raise
+        raise LimitError(
+            f"{place()}: a literal or an IRI is longer than the {MOST_TERM_BYTES >> 20} MiB that can be parsed. Split "
+            "it, or keep it in a file of its own and state that file's IRI. Check also for a quote that is not closed."
+        ) from None
 
 
 def used_prefixes(prefixes: Prefixes, columns: Iterable[pl.Series]) -> dict[str, str]:

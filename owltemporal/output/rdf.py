@@ -20,6 +20,7 @@ from owltemporal.core.terms import (
     language_tags,
     parse_terms,
     plain_text,
+    refusing_long_terms,
     used_prefixes,
     with_language_tags,
     xsd_type,
@@ -103,6 +104,7 @@ def is_rdf(format: Format) -> bool:
     return AS_RDF.get(format, format) in _SYNTAXES
 
 
+@refusing_long_terms()
 def write_rdf(quads: pl.DataFrame, format: Format, prefixes: Prefixes) -> bytes:
     syntax = _SYNTAXES[format]
     if not syntax.supports_datasets and quads["graph"].is_not_null().any():

@@ -9,7 +9,7 @@ import json
 import os
 import re
 from collections.abc import Iterable, Iterator
-from contextlib import contextmanager, suppress
+from contextlib import suppress
 from pathlib import Path
 from typing import IO, Any, cast
 from urllib.parse import urljoin
@@ -17,6 +17,7 @@ from urllib.parse import urljoin
 from pyoxigraph import NamedNode, RdfFormat, Store, parse
 
 from owltemporal.core.deadline import check_time, checked
+from owltemporal.core.terms import MOST_TERM_BYTES, refusing_long_terms
 from owltemporal.core.text import counted, decode, listing
 from owltemporal.errors import InputError, LimitError
 from owltemporal.sources.documents import (
@@ -46,7 +47,6 @@ from owltemporal.sources.stores import bulk_load, extend_in_parts
 from owltemporal.sources.transcripts import Transcript
 
 _MOST_CONTEXTS_IN_A_CHAIN = 20
-_MOST_TERM_BYTES = 16 << 20  # the buffer of Oxigraph's parsers
 _SUPPLY_THE_CONTEXT = (
     "Nothing is fetched: download the context, and give it with --context ADDRESS=FILE (contexts= in Python)."
 )
@@ -83,7 +83,7 @@ def parse_into(
     dialect, notices = dialect or Dialect(), [] if notices is None else notices
     content = document.content(dialect.encoding)
     failures: list[tuple[BadSyntax, Syntax]] = []
-    with reporting_read_errors(document.name), _reporting_long_terms(document.name, content):
+    with reporting_read_errors(document.name), refusing_long_terms(lambda: _place_of_long_term(document.name, content)):
         if holds_rules(document, content.head):
             from owltemporal.sources.rule_files import rules_as_triples
 
@@ -154,21 +154,9 @@ def _rewritten_in(document: Document, dialect: Dialect) -> dict[str, str]:
     return {}
 
 
-@contextmanager
-def _reporting_long_terms(name: str, content: Content) -> Iterator[None]:
-    """Turns the MemoryError that Oxigraph raises for a term that overflows its buffer into a LimitError."""
-    try:
-        yield
-    except MemoryError as error:
-        if "buffer maximal size" not in str(error):
-            raise
-        with content.open() as file:
-            long = (f", line {n}" for n, line in enumerate(file, 1) if len(line) > _MOST_TERM_BYTES // 2)
-            place = name + next(long, "")
-        raise LimitError(
-            f"{place}: a literal or an IRI is longer than the {_MOST_TERM_BYTES >> 20} MiB that can be parsed. Split "
-            "it, or keep it in a file of its own and state that file's IRI. Check also for a quote that is not closed."
-        ) from None
+def _place_of_long_term(name: str, content: Content) -> str:
+    with content.open() as file:
+        return name + next((f", line {n}" for n, line in enumerate(file, 1) if len(line) > MOST_TERM_BYTES // 2), "")
 
 
 def _screened(syntax: Syntax, content: Content, name: str, dialect: Dialect) -> Content:

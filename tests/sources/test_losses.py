@@ -49,3 +49,11 @@ def test_the_export_of_a_large_load_says_which_literals_it_rewrites(tmp_path, ca
     assert main(["export", str(tmp_path)]) == 0
     said = " ".join(capsys.readouterr().err.split())
     assert change in said and path.name in said if change else "canonical" not in said
+
+
+def test_a_long_literal_of_rdf_xml_is_refused_where_it_is_needed():
+    value = f"<r:Description><r:value>{'a' * 17_000_000}</r:value></r:Description>"
+    kb = owltemporal.load(io.StringIO(f'<r:RDF xmlns:r="http://www.w3.org/1999/02/22-rdf-syntax-ns#">{value}</r:RDF>'))
+    for use in (kb.export, lambda: list(kb.query("SELECT * { ?s ?p ?o }"))):
+        with pytest.raises(owltemporal.LimitError, match="16 MiB"):
+            use()
