@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 from benchmarks.groups.common import first_query, our_worker, wide
 from benchmarks.rows import Row, at_least, at_most
-from benchmarks.samples import Answers, measure
+from benchmarks.samples import Answers, Measurement, measure
 from benchmarks.settings import Settings, require_module
 from benchmarks.sides import meteor, product
 from benchmarks.workers import run_alone
@@ -65,13 +65,20 @@ def _compare(settings: Settings, label: str, first: _Side, second: _Side, limit:
     )
 
 
+def _meteor(workload: Sensors) -> Measurement:
+    program = sensor_rules.meteor_facts(workload), stated.METEOR_RULES
+    return measure(1, partial(run_alone, meteor.reason_to_fixpoint, *program))[0]
+
+
 def _against_meteor(settings: Settings) -> Row:
     require_module("meteor_reasoner")
     workload = wide(settings)
     side = _recursive(workload)
     with our_worker(settings, side.files) as worker:
         ours = first_query(settings, worker, side.query)
-    program = sensor_rules.meteor_facts(workload), stated.METEOR_RULES
-    [theirs] = measure(1, partial(run_alone, meteor.reason_to_fixpoint, *program))
+    theirs = _meteor(workload)
     agrees = ours.gives(side.expected) and theirs.gives(side.expected)
+    if theirs.is_capped:  # then its answers are checked on a few sensors
+        trial = _meteor(small := Sensors(20, 100))
+        agrees = agrees and not trial.is_capped and trial.gives(stated.suspects(small))
     return Row("MeTeoR's reasoning / our first query, a recursive program", theirs, ours, at_least(50), agrees)

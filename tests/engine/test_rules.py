@@ -8,6 +8,7 @@ import pytest
 from pyoxigraph import RdfFormat, Store
 
 import owltemporal
+from owltemporal.evaluation import fixpoints
 from owltemporal.evaluation.recursion import Rounds
 from owltemporal.repairs import tangles
 from owltemporal.sources.oxigraph import OxigraphSource
@@ -161,6 +162,38 @@ def test_a_recursion_through_time_takes_few_rounds(rules, expected, monkeypatch)
     monkeypatch.setattr(Rounds, "step", lambda *arguments: rounds.append(1) or step(*arguments))
     assert sorted(map(int, rows(kb, "SELECT ?t { AT ?t { :a a :A } }"))) == list(expected)
     assert len(rounds) < 20
+
+
+def random_recursion(rng):
+    """Two or three rules that hand :A and :C on through time, in one direction or in both."""
+
+    def rule():
+        ahead = rng.random() < 0.75
+        step, once, always, since = (("NEXT", "EVENTUALLY", "ALWAYS", "UNTIL"), ("PREVIOUS", "ONCE", "HISTORICALLY", "SINCE"))[ahead]
+        window = f"[{(low := rng.choice([0, 1, 2]))}, {low + rng.choice([0, 1, 2])}]"
+        read, head = rng.choice(["?s a :A", "?s a :A", "?s a :C", "?s :p ?o . ?o a :A"]), f"?s a :{rng.choice('AAC')}"
+        if rng.random() < 0.4:
+            return f"RULE {{ {'ALWAYS' if ahead else 'HISTORICALLY'} {window} {{ {head} }} }} WHERE {{ {read} . ?s a :B }}"
+        operator = rng.choice(["", step, step, f"{once} {window}", f"{always} {window}", f"{{ ?s a :B }} {since} {window}"])
+        return f"RULE {{ {head} }} WHERE {{ ?s a :B {operator} {{ {read} }} }}"
+
+    return [rule() for _ in range(rng.choice([2, 3]))]
+
+
+@pytest.mark.parametrize("seed", range(6))
+def test_leaps_find_what_rounds_do(seed, monkeypatch):
+    rng = random.Random(seed)
+    rules = stated(*random_recursion(rng)) + ":a :p :b . :b :p :a, :c ."
+    shares = {":B": 0.93, ":A": 0.04}
+    snapshots = {
+        t: " ".join(f":{s} a {kind} ." for s in "abc" for kind, share in shares.items() if rng.random() < share)
+        for t in range(30)
+    }
+    query = "SELECT * { AT ?t { { ?a a :A } UNION { ?c a :C } } }"
+    monkeypatch.setattr(fixpoints, "_FIRST_LEAP", 1)
+    found = rows(load(rules, snapshots), query)
+    monkeypatch.setattr(fixpoints, "_FIRST_LEAP", 1000)
+    assert found == rows(load(rules, snapshots), query)
 
 
 def test_conflicts_that_are_too_many_to_list_are_judged_all_the_same(tmp_path):
