@@ -250,6 +250,9 @@ def plain_strings(terms: pl.Series) -> pl.Series:
 def parse_terms(texts: Sequence[str | None]) -> list[Any]:
     """The pyoxigraph term for each term text, and None for None."""
     table = "?v\n" + "".join(f"{text or ''}\n" for text in texts)
+    # The parser would take many seconds to find that out.
+    if len(table) > MOST_TERM_BYTES and any(len(text or "") > MOST_TERM_BYTES for text in texts):
+        raise _too_long("In the result")
     solutions = parse_query_results(table, QueryResultsFormat.TSV)
     assert isinstance(solutions, QuerySolutions)
     with refusing_long_terms():
@@ -264,10 +267,14 @@ def refusing_long_terms(place: Callable[[], str] = lambda: "In the result") -> I
     except MemoryError as error:
         if "buffer maximal size" not in str(error):
             raise
-        raise LimitError(
-            f"{place()}: a literal or an IRI is longer than the {MOST_TERM_BYTES >> 20} MiB that can be parsed. Split "
-            "it, or keep it in a file of its own and state that file's IRI. Check also for a quote that is not closed."
-        ) from None
+        raise _too_long(place()) from None
+
+
+def _too_long(place: str) -> LimitError:
+    return LimitError(
+        f"{place}: a literal or an IRI is longer than the {MOST_TERM_BYTES >> 20} MiB that can be parsed. Split it, "
+        "or keep it in a file of its own and state that file's IRI. Check also for a quote that is not closed."
+    )
 
 
 def used_prefixes(prefixes: Prefixes, columns: Iterable[pl.Series]) -> dict[str, str]:

@@ -169,12 +169,19 @@ def random_recursion(rng):
 
     def rule():
         ahead = rng.random() < 0.75
-        step, once, always, since = (("NEXT", "EVENTUALLY", "ALWAYS", "UNTIL"), ("PREVIOUS", "ONCE", "HISTORICALLY", "SINCE"))[ahead]
+        step, once, always, since = (
+            ("NEXT", "EVENTUALLY", "ALWAYS", "UNTIL"),
+            ("PREVIOUS", "ONCE", "HISTORICALLY", "SINCE"),
+        )[ahead]
         window = f"[{(low := rng.choice([0, 1, 2]))}, {low + rng.choice([0, 1, 2])}]"
         read, head = rng.choice(["?s a :A", "?s a :A", "?s a :C", "?s :p ?o . ?o a :A"]), f"?s a :{rng.choice('AAC')}"
         if rng.random() < 0.4:
-            return f"RULE {{ {'ALWAYS' if ahead else 'HISTORICALLY'} {window} {{ {head} }} }} WHERE {{ {read} . ?s a :B }}"
-        operator = rng.choice(["", step, step, f"{once} {window}", f"{always} {window}", f"{{ ?s a :B }} {since} {window}"])
+            return (
+                f"RULE {{ {'ALWAYS' if ahead else 'HISTORICALLY'} {window} {{ {head} }} }} WHERE {{ {read} . ?s a :B }}"
+            )
+        operator = rng.choice(
+            ["", step, step, f"{once} {window}", f"{always} {window}", f"{{ ?s a :B }} {since} {window}"]
+        )
         return f"RULE {{ {head} }} WHERE {{ ?s a :B {operator} {{ {read} }} }}"
 
     return [rule() for _ in range(rng.choice([2, 3]))]
