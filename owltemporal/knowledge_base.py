@@ -26,7 +26,7 @@ from owltemporal.repairs.conflicts import Preference, read_preference
 from owltemporal.sources.endpoints.endpoint import Endpoint
 from owltemporal.sources.labels import Labels, read_language
 from owltemporal.sources.objects import Snapshots, entity_iri
-from owltemporal.sources.options import Frame, MappingSource, Options
+from owltemporal.sources.options import ArrowStream, Frame, MappingSource, Options
 from owltemporal.store.opening import describe_opened, load_store, open_store
 
 if TYPE_CHECKING:
@@ -40,7 +40,7 @@ _ONLY_FOR_READING = ("as_of", "in_place")
 
 
 def load(
-    *sources: str | os.PathLike[str] | IO[Any] | rdflib.Graph | Store | Snapshots | Endpoint | Frame,
+    *sources: str | os.PathLike[str] | IO[Any] | rdflib.Graph | Store | Snapshots | Endpoint | Frame | ArrowStream,
     step: str | int | timedelta | None = None,
     time_property: str | None = None,
     timezone: str | tzinfo | None = None,
@@ -51,6 +51,11 @@ def load(
     contexts: Mapping[str, str | os.PathLike[str]] | None = None,
     lenient: bool = False,
     include: str | Sequence[str] = (),
+    text: str | Sequence[str] = (),
+    missing: str | Sequence[str] | None = None,
+    quoting: bool = True,
+    header: bool = True,
+    sheet: str | Sequence[str] = (),
     strict: bool = False,
     prefer: str | None = None,
     progress: Callable[[str], None] | None = None,
@@ -77,11 +82,15 @@ def load(
     Text, tables and pictures for people show labels beside names: in the `language` given, such as "de", where there
     is a choice. `labels=False` turns them off.
 
-    `mappings` are CONSTRUCT queries (paths, text, "sosa", "ldes" or "wikidata") that date RDF records and map
-    tables: CSV, TSV, Parquet, and Polars or pandas frames. `encoding`, `date_order` ("dmy", "mdy" or "ymd") and
-    `decimal_mark` settle what a file leaves open, `contexts` gives the file for each address of a JSON-LD
-    context, and `lenient` skips bad lines. `include` names further files to read in folders, by patterns such as
-    "*.zip". All of these hold for later additions too.
+    `mappings` are CONSTRUCT queries (paths, text, "sosa", "ldes" or "wikidata") that date RDF records and map tables:
+    CSV, TSV, workbooks, JSON, SQLite, Parquet, Arrow and frames. `encoding`, `date_order` ("dmy", "mdy" or "ymd") and
+    `decimal_mark` settle what a file leaves open, `contexts` gives the file for each address of a JSON-LD context, and
+    `lenient` skips bad lines. `include` names further files to read in folders, by patterns such as "*.zip". All of
+    these hold for later additions too.
+
+    In tables, `text` names columns whose cells stay as written, `missing` gives the spellings of a missing value, and
+    `sheet` chooses among the tables of one file. With `quoting=False` quotes are ordinary characters, and with
+    `header=False` the columns are ?column1, ?column2 and so on.
 
     With `in_place`, Parquet files are not copied: each query reads what it needs of them, and they must not change.
     """
@@ -100,6 +109,11 @@ def load(
         contexts=contexts,
         lenient=lenient,
         include=include,
+        text=text,
+        missing=missing,
+        quoting=quoting,
+        header=header,
+        sheet=sheet,
         in_place=in_place,
     )
     with load_time_limit(load_timeout):
@@ -127,6 +141,11 @@ def open(
     contexts: Mapping[str, str | os.PathLike[str]] | None = None,
     lenient: bool = False,
     include: str | Sequence[str] = (),
+    text: str | Sequence[str] = (),
+    missing: str | Sequence[str] | None = None,
+    quoting: bool = True,
+    header: bool = True,
+    sheet: str | Sequence[str] = (),
     strict: bool = False,
     prefer: str | None = None,
     progress: Callable[[str], None] | None = None,
@@ -156,6 +175,11 @@ def open(
         contexts=contexts,
         lenient=lenient,
         include=include,
+        text=text,
+        missing=missing,
+        quoting=quoting,
+        header=header,
+        sheet=sheet,
     )
     with load_time_limit(load_timeout):
         store = open_store(os.fsdecode(folder), options, to_write=True, create=create)

@@ -95,7 +95,7 @@ NAMED_TUPLES = {
 
 LOAD_OPTIONS = (
     "step=None, time_property=None, timezone=None, mappings=None, encoding=None, date_order=None, decimal_mark=None, "
-    "contexts=None, lenient=False, include=(), "
+    "contexts=None, lenient=False, include=(), text=(), missing=None, quoting=True, header=True, sheet=(), "
     "strict=False, prefer=None, progress=None, labels=True, language=None"
 )
 QUERY_OPTIONS = "semantics='classical', at=None, bindings=None, prefer=None, timeout=None"
@@ -255,7 +255,8 @@ COMMON_ARGUMENTS = (
     "SOURCE -h --help --quiet --language --no-labels "
     "--endpoint-header --endpoint-parameter --endpoint-method --endpoint-format "
     "--endpoint --step --time-property --timezone --prefer --strict --load-timeout --map --encoding "
-    "--date-order --decimal-mark --context --lenient --include --in-place --as-of"
+    "--date-order --decimal-mark --context --lenient --include --sheet --text --missing --no-header --no-quoting "
+    "--in-place --as-of"
 )
 QUESTION = "-q --query -e --expression --semantics --bind"
 OUTPUT = "-f --format -o --output"

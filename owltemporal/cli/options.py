@@ -54,6 +54,14 @@ def _add_dialect(parser: argparse.ArgumentParser) -> None:
         metavar="PATTERN",
         help="in folders, also read the files with such names, as in '*.zip'; may be repeated",
     )
+    for flag, metavar, meaning in (
+        ("--sheet", "NAME", "read this sheet of a workbook, or this table of a database"),
+        ("--text", "COLUMN", "keep the cells of this column as they are written"),
+        ("--missing", "SPELLING", "take such a cell as missing, in place of NA, NULL and their like"),
+    ):
+        group.add_argument(flag, action="append", metavar=metavar, help=f"{meaning}; may be repeated")
+    group.add_argument("--no-header", action="store_true", help="tables have none: use ?column1, ?column2 and so on")
+    group.add_argument("--no-quoting", action="store_true", help="quotes in CSV and TSV are ordinary characters")
     group.add_argument("--lenient", action="store_true", help="skip bad lines and rows, and say how many")
     group.add_argument("--in-place", action="store_true", help="read from Parquet files only what each query needs")
 
@@ -68,6 +76,11 @@ def dialect_of(arguments: argparse.Namespace) -> dict[str, Any]:
         "contexts": dict(arguments.context),
         "lenient": arguments.lenient,
         "include": arguments.include,
+        "text": arguments.text,
+        "missing": arguments.missing,
+        "quoting": not arguments.no_quoting,
+        "header": not arguments.no_header,
+        "sheet": arguments.sheet,
     }
 
 

@@ -26,7 +26,8 @@ from owltemporal.core.lazy_dataclass import dataclass
 from owltemporal.core.text import counted, decode, listing, wide_encoding
 from owltemporal.errors import InputError
 from owltemporal.sources import archives
-from owltemporal.sources.foreign_files import binary_kind, foreign_kind, refuse_kind
+from owltemporal.sources.foreign_files import binary_kind, foreign_kind, refuse_kind, table_format
+from owltemporal.sources.table_options import TableOptions
 
 # The files in the folder of a durable store.
 STORE_MARKER = "owltemporal-store.json"
@@ -61,6 +62,7 @@ _HEAD_BYTES = 1 << 16
 _MOST_NAMED_FILES = 100
 PARQUET_MAGIC = b"PAR1"
 TABLE_SUFFIXES = (".csv", ".tsv", ".tab", ".parquet")
+JSON_LINES_SUFFIXES = (".jsonl", ".ndjson")
 
 _URL = re.compile(r"[A-Za-z][A-Za-z0-9+.-]+://")
 _XML_ENCODING = re.compile(rb"""(<\?xml[^>]*?)\s+encoding\s*=\s*["']([\w.-]+)["']""")
@@ -92,6 +94,8 @@ class Dialect:
 
     include: tuple[str, ...] = ()
     """Patterns for the names of further files to read in folders."""
+
+    tables: TableOptions = field(default_factory=TableOptions)
 
 
 def read_dialect(
@@ -483,9 +487,14 @@ def _way_to_read(skipped: Document | None) -> str | None:
     try:
         if _waits_for_request(skipped):
             return "is packed: name it as a source, or add --include PATTERN (include= in Python)."
-        kind = foreign_kind(skipped.start())
+        kind = foreign_kind(start := skipped.start())
     except InputError:
         return "cannot be opened."
+    if table_format(start, skipped.suffix) or skipped.suffix in (".json", *JSON_LINES_SUFFIXES):
+        return (
+            "may hold tables. To map them, name it as a source or add --include PATTERN, with --map FILE "
+            "(include= and mappings= in Python)."
+        )
     if kind is None and skipped.suffix in TABLE_SUFFIXES:
         return "is a table, which needs a mapping: add --map FILE (mappings= in Python)."
     return kind and f"is {kind.name}, which is not read. {kind.remedy}"

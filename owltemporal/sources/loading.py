@@ -32,7 +32,8 @@ from owltemporal.sources.options import Options
 from owltemporal.sources.oxigraph import OxigraphSource
 from owltemporal.sources.parsing import parse_into
 from owltemporal.sources.stores import bulk_load
-from owltemporal.sources.tables import is_frame, is_table
+from owltemporal.sources.tables.frames import is_frame
+from owltemporal.sources.tables.reading import is_table
 from owltemporal.sources.transcripts import Recorder, Recording, input_name
 from owltemporal.sources.unknown_terms import find_unknown_terms
 

@@ -9,6 +9,7 @@ from typing import Any, Protocol
 from owltemporal.core.calendar import MINUTE, Duration, Zone, read_step
 from owltemporal.sources.documents import Dialect, read_dialect
 from owltemporal.sources.mappings.mapping import MappingText, find_mappings
+from owltemporal.sources.table_options import TableOptions
 
 MappingSource = str | os.PathLike[str]
 
@@ -20,6 +21,12 @@ class Frame(Protocol):
 
     @property
     def columns(self) -> Any: ...
+
+
+class ArrowStream(Protocol):
+    """An object with the Arrow stream interface, such as a result of DuckDB or ADBC."""
+
+    def __arrow_c_stream__(self, requested_schema: Any = None) -> Any: ...
 
 
 @dataclass(frozen=True)
@@ -50,10 +57,16 @@ class Options:
         contexts: object = None,
         lenient: bool = False,
         include: object = (),
+        text: object = (),
+        missing: object = None,
+        quoting: bool = True,
+        header: bool = True,
+        sheet: object = (),
         in_place: bool = False,
     ) -> "Options":
         """Check the options as the user gave them."""
         dialect = read_dialect(encoding, date_order, decimal_mark, contexts, lenient, include)
+        dialect = replace(dialect, tables=TableOptions.of(text, missing, quoting, header, sheet))
         found = find_mappings(mappings, dialect.encoding)
         return cls(
             None if step is None else _NO_STEP if step == _NO_STEP else str(read_step(step)),

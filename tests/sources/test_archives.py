@@ -99,7 +99,7 @@ def test_a_link_in_an_archive_is_not_followed(tmp_path):
         (zipped({"a.ttl": hot("a")}, zipfile.ZIP_BZIP2), "not packed with Deflate"),
         (tarred({"a.ttl": b" " * 512, "b.ttl": hot("b")})[:1024], "breaks off"),
         (zipped({}), "holds no RDF files"),
-        (zipped({"[Content_Types].xml": b"", "xl/workbook.xml": b""}), "is a workbook"),
+        (b"FEA1\0\0\0\0", "is a Feather file of version 1"),
         (b"$HDT\x01<http://purl.org/HDT/hdt#HDTv1>" + bytes(70_000), "HDT file.*hdt2rdf"),
         (gzip.compress(b"\xa1" * 8 + b"DUCK@" + bytes(99)), "DuckDB database.*COPY"),
         (b"7z\xbc\xaf\x27\x1c", "7z archive"),

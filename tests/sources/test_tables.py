@@ -10,7 +10,7 @@ import pytest
 
 import owltemporal
 from owltemporal import InputError
-from owltemporal.sources import tables
+from owltemporal.sources.tables import delimited
 from tests.sources.mappings.support import READINGS, mapped, notices, values
 from tests.support import rows
 
@@ -150,13 +150,71 @@ def test_a_table_needs_a_mapping():
 @pytest.mark.parametrize("seed", range(4))
 def test_polars_splits_cells_as_the_csv_module_does(seed):
     choose, compared = random.Random(seed), 0
+    layout = delimited._Layout(",", 0, ["a", "b"], quoting=seed > 0)
     cells = ["a", "", " 1 ", '"b"', ' "c d"', '""'] * 6 + ['"e,f"', '"g""h"', 'i"j', '"k"l', '"m\nn"', "o,p", "\n"]
     for _ in range(40):
         lines = [",".join(choose.choices(cells, k=2)) if choose.random() < 0.9 else "" for _ in range(4)]
         text = choose.choice(["\n", "\r\n"]).join(lines) + choose.choice(["", "\n"])
-        if (quick := tables._split_cells(text.encode(), ",", 0, [True, False])) is not None:
-            slow = tables._parse_cells(text, "t.csv", ",", 0, 2, False, [])
+        if (quick := delimited._split_cells(text.encode(), layout, [True, False])) is not None:
+            slow = delimited._parse_cells(text, "t.csv", layout, False, [])
             trimmed = pl.all().cast(pl.String).fill_null("").str.strip_chars()
             assert quick.select(trimmed).rows() == slow.select(trimmed).rows(), text
             compared += 1
     assert compared
+
+
+def column(*cells, mapping=READINGS, **options):
+    return mapped("name,time,value\n" + "".join(f"a,1,{cell}\n" for cell in cells), mapping, **options)
+
+
+def typed(kb):
+    return rows(kb, "SELECT ?v (DATATYPE(?v) AS ?type) { ?s :value ?v }")
+
+
+def test_codes_stay_codes():
+    codes = ["03/04/2024", "12E3", "4.1", "4.10", "A7", "B2", "C9x", "D1", "E5"]
+    assert typed(column(*codes)) == [f"{code} string" for code in codes]
+    assert typed(column(*codes[:4], "NA", text="Value")) == [f"{code} string" for code in [*codes[:4], "NA"]]
+    assert typed(column(1, 1, 1, "x", "y")) == ["1 integer", "x string", "y string"]
+    assert typed(mapped(pl.DataFrame(FRAME), text=["value"])) == ["1.5 string"]
+    assert "No table has the column 'vale'" in notices(column(1, text="vale"))
+
+
+def test_spellings_that_fall_together_in_a_key_are_told():
+    keyed = "CONSTRUCT { ?s :value 1 } { BIND(STR(?value) AS ?k) BIND(IRI(CONCAT(STR(:), ?k)) AS ?s) }"
+    assert "row 3, column 'value': 4.1 and 4.10 are read as the same" in notices(column("4.10", "4.1", mapping=keyed))
+    assert "the same" in notices(column("12E3", "12000", mapping=keyed))
+    assert "the same" not in notices(column("4.10", "4.1")) + notices(column("4.10", "4.2", mapping=keyed))
+
+
+def test_the_spellings_of_a_missing_value():
+    assert "row 2, column 'value': NA is taken as missing" in notices(column("NA", "PE"))
+    assert typed(column("NA", "PE", "-", "", missing="-")) == ["NA string", "PE string"]
+    assert typed(mapped(pl.DataFrame(FRAME).fill_null(-999), missing=["-999"])) == ["1.5 decimal"]
+
+
+def test_quoting_can_be_turned_off():
+    table = 'name\ttime\tvalue\na\t1\t"Old Mill\nb\t1\tSquare\nc\t1\t12"\n'
+    assert "row 2: a quoted cell runs over several lines" in notices(mapped(table))
+    assert values(mapped(table, quoting=False)) == ['1 a "Old Mill', "1 b Square", '1 c 12"']
+    with pytest.raises(InputError, match="--no-quoting"):
+        mapped(table.replace("Old", 'Old"'))
+
+
+@pytest.mark.parametrize("delimiter", ", \t")
+def test_the_row_names_of_r(delimiter):
+    table = '"time","value"\n"a",1,2.5\n"b",2,3\n'.replace(",", delimiter)
+    assert values(mapped(table, READINGS.replace("?name", "?row_name"))) == ["1 a 2.5", "2 b 3"]
+
+
+def test_a_stray_delimiter_in_every_row_is_no_row_name():
+    with pytest.raises(InputError, match="4 cells, but 3 headings"):
+        mapped("name,time,value\na,1,2,5\nb,1,3,5\n")
+
+
+@pytest.mark.parametrize("table", ["a,1,2.5\nb,2,3.5\n", "a;1;2,5\r\nb;2;3,5", 'sep=,\n"a",1,"2,5"\n\nb,2,"3,5"'])
+def test_a_table_with_no_header(table):
+    mapping = "CONSTRUCT { ?s :value ?column3 } { BIND(IRI(CONCAT(STR(:), ?column1)) AS ?s) BIND(?column2 AS ?time) }"
+    assert values(mapped(table, mapping, header=False)) == ["1 a 2.5", "2 b 3.5"]
+    with pytest.raises(InputError, match="--no-header"):
+        mapped(table, mapping)

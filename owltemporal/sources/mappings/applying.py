@@ -45,13 +45,16 @@ from owltemporal.sources.mappings.mapping import (
     MappingQuery,
     MappingText,
 )
-from owltemporal.sources.mappings.mistakes import failed_binds, failed_filters, misspelt_ends
+from owltemporal.sources.mappings.mistakes import failed_binds, failed_filters, misplaced_terms, misspelt_ends
 from owltemporal.sources.mappings.solving import solve_on_graphs, solve_on_table
 from owltemporal.sources.mappings.stamping import IS_DATED, Dated, PlaceOfSolutions, date_solutions
 from owltemporal.sources.mappings.templates import instantiate
 from owltemporal.sources.mappings.time_nodes import with_time_literals
 from owltemporal.sources.stores import ForeignStore, OxigraphStore
-from owltemporal.sources.tables import Table, read_file, read_frame, typed_column, varied_floats
+from owltemporal.sources.tables.cells import typed_column, unused_text_options, varied_floats
+from owltemporal.sources.tables.frames import partitions_of
+from owltemporal.sources.tables.reading import read_tables, table_names
+from owltemporal.sources.tables.table import Demand, Table
 from owltemporal.sources.unknown_terms import unknown_among
 from owltemporal.sources.vocabulary import KNOWN_PREFIXES
 from owltemporal.sparql import algebra as a
@@ -101,6 +104,7 @@ class Mapper:
         self.mappings, self.dialect, self.zone = mappings, dialect, zone
         self._tables, self._prefixes, self._beside = tables, prefixes, beside
         self._in_place = in_place
+        self._frames: dict[int, list[Table]] = {}  # kept, since an Arrow stream can be read only once
 
     @property
     def files(self) -> list[str]:
@@ -138,7 +142,7 @@ class Mapper:
             mapped.notices.append("The mappings are not used: they apply to what is read, not to what a store holds.")
         of_rdf: list[Block] = []
         used = set()
-        for table, file in checked(self._read_tables(mapped.notices, progress)):
+        for table, file in checked(self._read_tables(mappings, mapped.notices, progress)):
             for mapping in _mappings_for(mappings, table):
                 progress(f"Mapping {os.path.basename(table.name)}")
                 if self._beside and has_triples and mapping.has(a.Triple):
@@ -173,15 +177,15 @@ class Mapper:
         return mapped
 
     def _read_tables(
-        self, notices: list[str], progress: Callable[[str], None]
+        self, mappings: Sequence[MappingQuery], notices: list[str], progress: Callable[[str], None]
     ) -> list[tuple[Table, ParquetFile | None]]:
         """Each table. One that is read in place has no rows, and comes with its file."""
         variables = {name for text in self.mappings for name in text.words()}
-        frames = sum(not isinstance(source, Document) for source in self._tables)
-        frame_names = iter(["the frame"] if frames == 1 else [f"frame {n + 1}" for n in range(frames)])
+        demand = Demand(variables, lambda table: bool(_fitting(mappings, table)))
+        names = table_names(self._tables)
+        partitions = partitions_of([source.name for source in self._tables if isinstance(source, Document)])
         tables: list[tuple[Table, ParquetFile | None]] = []
-        for source in self._tables:
-            name = source.name if isinstance(source, Document) else next(frame_names)
+        for place, (source, name) in enumerate(zip(self._tables, names, strict=True)):
             if not self.mappings:
                 raise InputError(
                     f"A table needs a mapping, and {name} is one. Write a CONSTRUCT query in which its columns are "
@@ -189,17 +193,20 @@ class Mapper:
                 )
             progress(f"Reading {os.path.basename(name)}")
             if self._in_place and isinstance(source, Document) and source.path and is_plain_parquet(source.path):
-                file = ParquetFile(source.path, name)
+                file = ParquetFile(source.path, name, partitions[name])
                 tables.append((file.table(), file))
                 continue
-            if isinstance(source, Document):
-                table = read_file(source, variables, self.dialect, notices)
-            else:
-                table = read_frame(source, name)
-            if table.rows.is_empty():
-                notices.append(f"Nothing was read from {name}: it has no rows.")
-            if any(table.headings):
-                tables.append((table, None))
+            found = self._frames.get(place) or read_tables(
+                source, name, self.dialect, notices, demand, partitions.get(name)
+            )
+            if not isinstance(source, Document):
+                self._frames[place] = found
+            for table in found:
+                if table.rows.is_empty():
+                    notices.append(f"Nothing was read from {table.name}: it has no rows.")
+                if any(table.headings):
+                    tables.append((table, None))
+        notices += unused_text_options([table for table, _ in tables], self.dialect)
         return tables
 
     def _map_table(
@@ -218,16 +225,13 @@ class Mapper:
         indexes = {
             name: index for name, index in table.column_indexes(mapping.variables).items() if mapping.reads(name)
         }
-        columns = []
+        columns, told = [], [] if notices is None else notices
         for name, index in checked(indexes.items()):
-            floats = varied_floats(table, index) if mapping.only_copies(name) else None
-            columns.append(
-                (
-                    typed_column(table, index, self.dialect, [] if notices is None else notices)
-                    if floats is None
-                    else floats
-                ).alias(name)
-            )
+            cells = varied_floats(table, index, self.dialect) if mapping.only_copies(name) else None
+            if cells is None:
+                is_key, is_text = name in mapping.keys, name in mapping.split_variables
+                cells = typed_column(table, index, self.dialect, told, is_key=is_key, is_text=is_text)
+            columns.append(cells.alias(name))
         dropped: list[pl.DataFrame] = []
         solutions = solve_on_table(
             mapping, store, pl.DataFrame([table.rows.alias(ROW), *columns]), self.zone, dropped.append
@@ -248,6 +252,7 @@ class Mapper:
         notices += failed_filters(mapping, dropped, table.name)
         explained = [undated, backward, dated.solutions.filter(_lacks_by_failure(mapping, dated.solutions)), *dropped]
         factless = table.rows.filter(_is_left_out(table.rows, facts, explained))
+        notices += misplaced_terms(mapping, dated.solutions, table.name, factless)
         if not factless.is_empty():
             rows = f"{counted(len(factless), 'row')} of {table.name} ({_some_rows(factless)})"
             reason = _why_no_fact(mapping, solutions.filter(pl.col(ROW) == factless[0]))
@@ -312,17 +317,31 @@ class Mapper:
         )
 
 
-def _mappings_for(mappings: Sequence[MappingQuery], table: Table) -> list[MappingQuery]:
-    """The mappings whose inputs are all columns of the table. It is an error if none fits.
+def _fitting(mappings: Sequence[MappingQuery], table: Table) -> list[MappingQuery]:
+    """The mappings whose inputs are all columns of the table.
 
     A mapping with no inputs is meant for RDF, and is taken only if no other fits and it uses some column.
     """
     own = [mapping for mapping in mappings if not mapping.is_ready]
     columns = {mapping: set(table.column_indexes(mapping.variables)) for mapping in own}
     fitting = [mapping for mapping in own if mapping.inputs and columns[mapping].issuperset(mapping.inputs)]
-    fitting = fitting or [m for m in own if not m.inputs and columns[m] & (m.bound - {*TIMES, *RANKS})]
+    return fitting or [m for m in own if not m.inputs and columns[m] & (m.bound - {*TIMES, *RANKS})]
+
+
+def _mappings_for(mappings: Sequence[MappingQuery], table: Table) -> list[MappingQuery]:
+    """The mappings that fit the table. It is an error if none does, or if one expects a sub-query to see columns."""
+    own = [mapping for mapping in mappings if not mapping.is_ready]
+    fitting = _fitting(own, table)
+    for mapping in fitting or own:
+        if unseen := list(table.column_indexes(mapping.unbound_in_subqueries)):
+            raise UnsupportedError(
+                f"A sub-query of the mapping {mapping.name} uses {_variable_listing(unseen)}, but it cannot see the "
+                f"columns of {table.name}, which is mapped row by row. Group and count in a query instead. To let the "
+                "most rows win, use --prefer majority."
+            )
     if fitting:
         return fitting
+    columns = {mapping: set(table.column_indexes(mapping.variables)) for mapping in own}
     problem = "no mapping uses its columns"
     if with_inputs := [mapping for mapping in own if mapping.inputs]:
         nearest = min(with_inputs, key=lambda mapping: len(set(mapping.inputs) - columns[mapping]))
@@ -330,7 +349,7 @@ def _mappings_for(mappings: Sequence[MappingQuery], table: Table) -> list[Mappin
         problem = f"it has no column for {_variable_listing(missing)} of {nearest.name}"
     raise InputError(
         f"Cannot map {table.name}: {problem}. Its columns are {listing(table.variables(), most=30)}. "
-        "Correct the mapping or the header."
+        "Correct the mapping or the header. If there is none, add --no-header (header=False in Python)."
     )
 
 

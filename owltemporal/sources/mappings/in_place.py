@@ -23,7 +23,8 @@ from owltemporal.sources.documents import PARQUET_MAGIC, reporting_read_errors
 from owltemporal.sources.fact_source import ANY_TRIPLE, DEFAULT_GRAPH, GRAPH, ROW, FactSource, Graphs, TriplePattern
 from owltemporal.sources.mappings import mapping as m
 from owltemporal.sources.stores import ForeignStore
-from owltemporal.sources.tables import Table, reporting_parquet_errors
+from owltemporal.sources.tables.frames import Partition, reporting_errors, with_partition
+from owltemporal.sources.tables.table import Table
 from owltemporal.sparql import algebra as a
 
 MapRows = Callable[[Table, Sequence[a.Triple], list[str] | None], list[Block]]
@@ -41,11 +42,11 @@ def is_plain_parquet(path: Path) -> bool:
 class ParquetFile:
     """A file that must stay as it was when it was opened."""
 
-    def __init__(self, path: Path, name: str) -> None:
-        self.name, self._path = name, os.path.abspath(path)
+    def __init__(self, path: Path, name: str, partition: Partition) -> None:
+        self.name, self._path, self._partition = name, os.path.abspath(path), partition
         self._version = self._current_version()
-        with reporting_parquet_errors(name):
-            self.headings = tuple(pl.scan_parquet(self._path, glob=False).collect_schema())
+        with reporting_errors(name, "Parquet"):
+            self.headings = tuple(with_partition(pl.scan_parquet(self._path, glob=False), partition).collect_schema())
 
     def _current_version(self) -> tuple[int, int] | None:
         try:
@@ -59,7 +60,8 @@ class ParquetFile:
         check_time()
         rows = pl.scan_parquet(self._path, glob=False, row_index_name=m.ROW, row_index_offset=1)
         try:
-            with reporting_parquet_errors(self.name):
+            with reporting_errors(self.name, "Parquet"):
+                rows = with_partition(rows, self._partition)
                 return narrow(rows.select(pl.selectors.by_name(m.ROW, *headings))).collect()
         finally:
             if self._current_version() != self._version:

@@ -26,6 +26,7 @@ from owltemporal.expressions.evaluator import check
 from owltemporal.sources.documents import Document
 from owltemporal.sources.fact_source import ANY_TRIPLE, TriplePattern, patterns_in
 from owltemporal.sources.foreign_files import refuse_mapping_language
+from owltemporal.sources.mappings.splitting import is_split, with_splits
 from owltemporal.sources.stores import ForeignStore
 from owltemporal.sparql import algebra as a
 from owltemporal.sparql.algebra import Node, in_scope, mentioned, transform, walk
@@ -114,7 +115,7 @@ class MappingQuery:
         self._check_functions(query.body)
         self.prefixes, self.base = query.prefixes, query.base
         self.template = tuple(item.triple for item in query.template)
-        self.body = self._masked.attach_annotations(query.body)
+        self.body = with_splits(self._masked.attach_annotations(query.body), self.name)
         declarations = [f"PREFIX {name}: <{iri}>" for name, iri in query.prefixes.items() if f"{name}:" in source.text]
         if query.base is not None:
             declarations.insert(0, f"BASE <{query.base}>")
@@ -194,11 +195,43 @@ class MappingQuery:
     @cached_property
     def behind_ends(self) -> set[str]:
         """The variables for the ends of a period, and those that BIND computes them from."""
-        found = set(ENDS)
+        return self._behind(ENDS)
+
+    def _behind(self, names: Iterable[str]) -> set[str]:
+        found = set(names)
         for node in walk(self.body):  # a later BIND is above an earlier one, so it comes first
             if isinstance(node, a.Bind) and node.variable.value in found:
                 found.update(self.mentioned(node.expression))
         return found
+
+    @cached_property
+    def keys(self) -> set[str]:
+        """The variables whose values name things: those that nodes are made from, or that patterns look up."""
+        naming = (
+            node
+            for node in walk(self.body)
+            if isinstance(node, a.Basic | a.Values) or (isinstance(node, a.Call) and node.function in ("IRI", "URI"))
+        )
+        return self._behind(name for node in naming for name in self.mentioned(node))
+
+    @cached_property
+    def split_variables(self) -> set[str]:
+        """The variables whose values `apf:strSplit` splits, and those that BIND computes them from."""
+        return self._behind(name for node in walk(self.body) if is_split(node) for name in self.mentioned(node))
+
+    @cached_property
+    def unbound_in_subqueries(self) -> list[str]:
+        """The variables that a sub-query reads, and that nothing in it binds."""
+        found = []
+        for select in (node for node in walk(self.body.pattern) if isinstance(node, a.Select)):
+            bound = {*in_scope(select.pattern), *(in_scope(select.values) if select.values else ())}
+            bound.update(
+                name for node in walk(select) if isinstance(node, a.Basic | a.Values) for name in in_scope(node)
+            )
+            named = (*(select.projection or ()), *select.group_by)
+            bound.update(item.variable for item in named if item.variable not in (None, item.expression))
+            found += [node for node in walk(select) if isinstance(node, Variable) and node not in bound]
+        return [name for name in variable_names(found) if name not in self._masked.variables]
 
     def mentioned(self, node: Node) -> list[str]:
         """The variables of a part of the query. Where the part has RDF 1.2 syntax, others may be included."""

@@ -5,9 +5,11 @@ from collections.abc import Iterator, Sequence
 import polars as pl
 from pyoxigraph import Variable
 
+from owltemporal.core.coded import per_distinct
+from owltemporal.core.terms import is_blank, is_iri
 from owltemporal.core.text import counted, row_listing
 from owltemporal.sources.mappings.computing import failure_of, marks_of
-from owltemporal.sources.mappings.mapping import FAILURE, RANKS, ROW, MappingQuery
+from owltemporal.sources.mappings.mapping import FAILURE, RANKS, ROW, MappingQuery, variable_names
 from owltemporal.sparql import algebra as a
 from owltemporal.sparql.algebra import walk
 from owltemporal.sparql.syntax import nearest
@@ -31,6 +33,23 @@ def failed_filters(mapping: MappingQuery, dropped: Sequence[pl.DataFrame], table
         if not failed.is_empty():
             where, example = _counted_with_example(failed, table)
             yield f"A FILTER of {mapping.name} drops {where} that it cannot test. {example}"
+
+
+def misplaced_terms(mapping: MappingQuery, solutions: pl.DataFrame, table: str, factless: pl.Series) -> Iterator[str]:
+    """A notice for each variable that is a subject or a property, but no IRI, in rows that give other facts."""
+    for name in variable_names(term for triple in mapping.template for term in (triple.subject, triple.predicate)):
+        if name not in solutions.columns:
+            continue
+        is_literal = per_distinct(solutions[name], lambda terms: ~(is_iri(terms) | is_blank(terms)).fill_null(True))
+        if not is_literal.any():
+            continue
+        lost = solutions.filter(is_literal & ~solutions[ROW].is_in(factless.implode()))
+        if not lost.is_empty():
+            cause = pl.format(
+                "it is {}. Make one with BIND(IRI(CONCAT(…)) AS …).", pl.col(name).cast(pl.String).str.head(80)
+            )
+            where, example = _counted_with_example(lost.with_columns(cause.alias(FAILURE)), table)
+            yield f"?{name} of {mapping.name} is no IRI in {where}, so its triples are left out. {example}"
 
 
 def _counted_with_example(failed: pl.DataFrame, table: str | None) -> tuple[str, str]:

@@ -31,6 +31,7 @@ from owltemporal.sources.mappings.computing import (
 )
 from owltemporal.sources.mappings.grouping import grouped, ordered, sliced
 from owltemporal.sources.mappings.mapping import FAILURE, HOME, ROW, MappingQuery, is_masked, variable_names
+from owltemporal.sources.mappings.splitting import is_split, pieces_of
 from owltemporal.sources.stores import ForeignStore, OxigraphStore
 from owltemporal.sparql import algebra as a
 from owltemporal.sparql.algebra import Node, in_scope, mentioned, transform, walk
@@ -131,6 +132,8 @@ class _Solver:
         match pattern:
             case a.Basic(()):
                 return rows
+            case a.Bind(inner, variable, a.Call(arguments=(marked,)) as call) if is_split(call):
+                return self._split(variable, marked, self.solve(inner, rows))
             case a.Bind(inner):
                 return self._bound(pattern, self.solve(inner, rows))
             case a.Filter(inner):
@@ -146,7 +149,7 @@ class _Solver:
                 key = self._key()
                 rows = self.solve(left, rows).with_row_index(key)
                 matched = self._joined(rows, right)
-                matched = matched if condition is None else self._computer.satisfying(condition, matched)
+                matched = matched if condition is None else self._filtered(a.Filter(right, condition), matched)
                 return _stacked([matched, rows.join(matched, on=key, how="anti")]).drop(key)
             case a.Minus(left, right):
                 return self._without(self.solve(left, rows), right)
@@ -193,6 +196,15 @@ class _Solver:
             if is_behind_end:
                 values = values.zip_with(failures.is_null(), values.clear(len(values)))
         return rows.with_columns(values.alias(name))
+
+    def _split(self, variable: Variable, marked: a.Expression, rows: pl.DataFrame) -> pl.DataFrame:
+        """A solution for each piece of each row's text. As a triple pattern does, it keeps to a value that is bound."""
+        pieces, places = pieces_of(self._computer.values(marked, rows))
+        rows, name = rows[places].drop(NUMBER, strict=False), variable.value
+        if name in rows.columns and variable not in mentioned(marked):
+            is_kept = rows[name].is_null() | (rows[name].cast(pl.String) == pieces.cast(pl.String))
+            return rows.with_columns(pieces.alias(name)).filter(is_kept)
+        return rows.with_columns(pieces.alias(name))
 
     def _without(self, rows: pl.DataFrame, pattern: a.Pattern) -> pl.DataFrame:
         """MINUS: the rows that agree with no solution of the pattern with which they share a bound variable."""
@@ -259,7 +271,10 @@ class _Solver:
         """The rows joined with the solutions of a part of the pattern."""
         if not self._is_solved_here(part):
             return self._join(rows, self._matched(part))
-        key, columns = self._key(), [name for name in variable_names(mentioned(part)) if name in self.columns]
+        # A property function sees what is bound before it.
+        split = {name for node in walk(part) if is_split(node) for name in self.mapping.mentioned(node)}
+        given = {*self.columns, *split.intersection(rows.columns)}
+        key, columns = self._key(), [name for name in variable_names(mentioned(part)) if name in given]
         keyed, inputs = self._distinct_inputs(rows, columns, key)
         return self._join(keyed.drop(columns), self.solve(part, inputs)).drop(key)
 

@@ -28,7 +28,7 @@ from owltemporal.sources.mappings.mapping import (
     TRIPLE,
 )
 from owltemporal.sources.periods import last_moments
-from owltemporal.sources.tables import time_terms
+from owltemporal.sources.tables.cells import time_terms
 
 IS_DATED = "#dated"
 _IS_BACKWARD = "#backward"

@@ -15,6 +15,7 @@ from owltemporal.core.terms import canonical, is_blank, is_iri
 from owltemporal.sources import fact_source
 from owltemporal.sources.columns import Block
 from owltemporal.sources.mappings.mapping import GRAPH, ROW
+from owltemporal.sources.tables.table import PART_MARK
 from owltemporal.sparql import algebra as a
 
 
@@ -69,10 +70,11 @@ def _labelling(
     They are the same each time that a file with one solution for each row is mapped, so that adding it again is no
     change.
     """
-    if input is None or not os.path.isfile(input) or not solutions[ROW].is_unique().all():
+    file = input if input is None or os.path.isfile(input) else input.rpartition(PART_MARK)[0]
+    if input is None or not file or not os.path.isfile(file) or not solutions[ROW].is_unique().all():
         return uuid.uuid4().hex[:16], pl.int_range(solutions.height, eager=True)
-    with open(input, "rb") as file:
-        digest = hashlib.file_digest(file, "sha256")
+    with open(file, "rb") as content:
+        digest = hashlib.file_digest(content, "sha256")
     digest.update(ascii([os.path.abspath(input), str(into), mapping]).encode())
     return digest.hexdigest()[:24], solutions[ROW]
 

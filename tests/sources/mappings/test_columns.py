@@ -11,9 +11,9 @@ import owltemporal
 from owltemporal import InputError, UnsupportedError
 from owltemporal.evaluation import relations
 from owltemporal.knowledge_base import engine_of
-from owltemporal.sources import tables
 from owltemporal.sources.fact_source import store_of
 from owltemporal.sources.mappings.in_place import ParquetFile
+from owltemporal.sources.tables import cells as table_cells
 from tests.sources.mappings.support import mapped, notices, values
 from tests.support import EX, PREFIXES, rows
 
@@ -65,7 +65,7 @@ def test_answers_and_rows_are_the_same_every_way(parquet, monkeypatch, way):
     conflicts = str(plain.check()).partition("Conflicts (")[2]
     monkeypatch.setattr(relations, "_MOST_MERGED_IN_VAIN", 0)
     if way == "floats":
-        monkeypatch.setattr(tables, "_FEWEST_VARIED_FLOATS", 4)
+        monkeypatch.setattr(table_cells, "_FEWEST_VARIED_FLOATS", 4)
         monkeypatch.setattr("owltemporal.expressions.evaluator.FEW_ROWS", 0)
     kb = mapped(parquet, MAPPING, AXIOMS, in_place=way == "in place")
     if way == "floats":

@@ -2,6 +2,7 @@
 
 import pytest
 
+from owltemporal import UnsupportedError
 from tests.sources.mappings.support import mapped, notices
 
 pytestmark = pytest.mark.filterwarnings("ignore::owltemporal.Notice")
@@ -23,6 +24,9 @@ DIVIDES = "In row 3, the BIND of ?v fails: / is given 10 and 0, and it divides b
             "drops 2 rows of t.csv (rows 2 and 3) that it cannot test. In row 2, the FILTER",
         ),
         (":a :p ?x", "BIND(?day AS ?to_exclusive)", "Did you mean ?toExclusive?"),
+        (":a :p ?x ; :q ?v", "OPTIONAL { BIND(1 AS ?v) FILTER(10 / ?x > 1) }", "In row 3, the FILTER fails"),
+        (":a :p ?x ; :q ?v", "OPTIONAL { BIND(10 / ?x AS ?v) }", DIVIDES),
+        (":a :p ?x . ?day :q 1", "", "?day of <mapping> is no IRI in 2 rows of t.csv (rows 2 and 3)"),
     ],
 )
 def test_the_notice_names_the_cause(template, where, words):
@@ -37,3 +41,11 @@ def test_a_failure_that_is_guarded_or_meant_gets_none(where):
 def test_failures_on_rdf_are_counted_in_solutions():
     mapping = "CONSTRUCT { ?s :p ?v } WHERE { ?s :x ?x BIND(10 / ?x AS ?v) }"
     assert "has no value in 1 solution" in notices(mapped(None, mapping, ":a :x 0 . :b :x 2 ."))
+
+
+@pytest.mark.parametrize(
+    "select", ["?x (COUNT(?day) AS ?v) {} GROUP BY ?x", "(MAX(?x) AS ?v) {}", "?v { ?v :code ?y FILTER(?y = ?x) }"]
+)
+def test_a_sub_query_that_expects_columns_is_refused(select):
+    with pytest.raises(UnsupportedError, match=r"sub-query .* uses .*\?x"):
+        mapped(TABLE, f"CONSTRUCT {{ :a :p ?v ; :q ?day }} WHERE {{ {{ SELECT {select} }} }}")
