@@ -267,11 +267,13 @@ class Relations:
         tables = [empty(place_columns(predicate.arity))]
         may_have_literals = False
         for source, rows in parts:
+            if rows.is_empty():  # as most are, in the later rounds of a large recursion
+                continue
             keys = (rows[str(place)].alias(str(n)) for n, place in enumerate(source.places))
             rows = frame([*keys, rows[START], rows[END], rows[LINEAGE]])
             tables.append(distinct(throughout(rows)) if source.is_lasting else rows)
             may_have_literals |= source.may_lead_with_literal
-        table = merge(stack(tables))
+        table = merge(stack(tables)) if len(tables) > 1 else tables[0]
         if may_have_literals and predicate.kind is Kind.NAMED:
             # A range or an inverse that meets a literal must not make it a subject.
             table = rows_where(table, ~is_among(table["0"], self.terms.literals_among(table["0"])))
