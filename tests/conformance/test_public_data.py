@@ -35,9 +35,7 @@ pytestmark = needs_shared
 
 @pytest.mark.parametrize("path", [p for glob in ONTOLOGIES for p in sorted(DATA.glob(glob))], ids=lambda p: p.name)
 def test_an_ontology_loads_and_checks(path):
-    # These two are the wine and food ontologies, which import each other. Their choices are past the budget.
-    expected = None if path.name in ("consistent001.rdf", "consistent002.rdf") else True
-    assert owltemporal.load(path).check().consistent is expected
+    assert owltemporal.load(path).check().consistent is True
 
 
 def test_the_npd_queries_run():

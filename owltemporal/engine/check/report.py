@@ -105,7 +105,7 @@ def _check(engine: Engine, overlay: Overlay, of_classes: Overlay, timeout: Timeo
         fragment=fragment(reasoner.ontology),
         axiom_count=len(reasoner.ontology.axioms),
         complete=not notices and not dataset.missing_imports,
-        notices=(*map(naming.labelled, notices), *_unknown_term_notices(dataset), *idle_rules(overlay)),
+        notices=(*map(naming.labelled, notices), *_unknown_term_notices(dataset), *idle_rules(of_classes)),
         naming=naming,
         timeline=dataset.timeline,
         dated_by=dataset.dated_by,
