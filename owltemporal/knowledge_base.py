@@ -9,6 +9,7 @@ from __future__ import annotations
 import os
 from collections.abc import Callable, Mapping, Sequence
 from datetime import date, datetime, timedelta, tzinfo
+from time import time_ns
 from typing import IO, TYPE_CHECKING, Any, Self
 
 import rdflib
@@ -17,8 +18,9 @@ from pyoxigraph import NamedNode, Store
 from owltemporal.core.forks import require_threads
 from owltemporal.core.namespaces import STANDARD_PREFIXES
 from owltemporal.core.profile import profiling
-from owltemporal.engine.answer import answer_query
 from owltemporal.engine.engine import Engine, Period, Time, load_time_limit, warn
+from owltemporal.engine.parts.entry import answer_within
+from owltemporal.engine.parts.resources import Resources, read_memory_limit
 from owltemporal.errors import InputError
 from owltemporal.output.formats import Destination
 from owltemporal.output.result import Result
@@ -117,14 +119,17 @@ def load(
         in_place=in_place,
     )
     with load_time_limit(load_timeout):
+        began = time_ns()
         store, dataset = load_store(sources, options, progress, as_of)
         try:
-            knowledge_base = KnowledgeBase(Engine(store, dataset, strict, preference, progress, shown))
+            engine = Engine(store, dataset, strict, preference, progress, shown)
         except BaseException:
             store.close()
             raise
+    paths = tuple(os.path.abspath(one) for one in sources if isinstance(one, str | os.PathLike) and os.path.exists(one))
+    engine.loaded_from, engine.loaded_at = paths if len(paths) == len(sources) else None, began
     warn(dataset.notices)
-    return knowledge_base
+    return KnowledgeBase(engine)
 
 
 def open(
@@ -227,6 +232,8 @@ class KnowledgeBase:
         bindings: Mapping[str, object] | None = None,
         prefer: str | None = None,
         timeout: float | timedelta | None = None,
+        memory_limit: int | str | None = None,
+        client: Any = None,
     ) -> Result:
         """Answer a temporal SPARQL query. The prefixes of the sources need not be declared again.
 
@@ -234,8 +241,13 @@ class KnowledgeBase:
         "range", which gives `?n_min` and `?n_max` for each aggregate ?n. The query is asked `at` the last time point
         unless another time is given. `bindings` gives variables their values. `prefer` takes the place of what `load`
         was given. Past `timeout` seconds it raises LimitError.
+
+        A query that would need more than `memory_limit`, in bytes or as "4GB", is answered for one part of the
+        individuals at a time. The default is half of the free memory. With a `client` of Dask, or the address of its
+        scheduler, the parts run on its workers.
         """
-        return answer_query(self._engine, text, semantics, at, bindings, prefer, timeout)
+        resources = Resources(read_memory_limit(memory_limit), client)
+        return answer_within(resources, self._engine, text, semantics, at, bindings, prefer, timeout)
 
     def watch(
         self,

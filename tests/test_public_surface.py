@@ -121,7 +121,7 @@ SIGNATURES = {
     "KnowledgeBase.explain": f"text, row=None, *, {QUERY_OPTIONS}",
     "KnowledgeBase.export": "destination=None, *, keep='all', entailed=False, dropped=None, format=None, prefer=None, "
     "timeout=None",
-    "KnowledgeBase.query": f"text, *, {QUERY_OPTIONS}",
+    "KnowledgeBase.query": f"text, *, {QUERY_OPTIONS}, memory_limit=None, client=None",
     "KnowledgeBase.history": "",
     "KnowledgeBase.forget": "*, before",
     "KnowledgeBase.remove": "*graphs, before=None, timeout=None",
@@ -261,7 +261,7 @@ COMMON_ARGUMENTS = (
 QUESTION = "-q --query -e --expression --semantics --bind"
 OUTPUT = "-f --format -o --output"
 COMMANDS = {
-    "query": f"{QUESTION} {OUTPUT} --at --timeout",
+    "query": f"{QUESTION} {OUTPUT} --at --timeout --memory-limit --scheduler",
     "check": f"{OUTPUT} --limit --all --witness --entails --timeout",
     "explain": f"{QUESTION} {OUTPUT} --at --row --timeout",
     "rewrite": f"{QUESTION} --at --standalone -o --output --timeout",

@@ -9,7 +9,7 @@ import argparse
 import shutil
 import warnings
 from collections.abc import Iterator
-from contextlib import contextmanager, nullcontext
+from contextlib import closing, contextmanager, nullcontext
 
 import owltemporal
 from owltemporal.cli.console import Command, Console, Exit
@@ -24,6 +24,7 @@ from owltemporal.cli.options import (
     engine_of,
     load,
 )
+from owltemporal.cli.spool import Spool
 from owltemporal.core.diagnostics import print_diagnostic
 from owltemporal.core.profile import profiling
 from owltemporal.errors import InputError, LimitError
@@ -36,6 +37,12 @@ def _add_query_options(parser: argparse.ArgumentParser) -> None:
     add_question(parser)
     add_timeout(parser)
     parser.add_argument(
+        "--memory-limit",
+        metavar="SIZE",
+        help="answer in parts if the query needs more, such as 4GB (default: half of the free memory)",
+    )
+    parser.add_argument("--scheduler", metavar="ADDRESS", help="run the parts on the workers of this Dask scheduler")
+    parser.add_argument(
         "--profile", action="store_true", help="show the rows and the time of each step, on standard error"
     )
     add_output(
@@ -46,21 +53,28 @@ def _add_query_options(parser: argparse.ArgumentParser) -> None:
 
 
 def _run_query(arguments: argparse.Namespace, console: Console) -> Exit:
+    from owltemporal.engine.parts.entry import answer_within
+    from owltemporal.engine.parts.resources import Resources, read_memory_limit
+
     question = Question(arguments)
-    output = Output.of(arguments, question.inputs)
-    with console.working():
-        knowledge_base = load(arguments, console)
-        with question.explaining_errors(), _profiled() if arguments.profile else nullcontext():
-            result = knowledge_base.query(
-                question.text,
-                semantics=arguments.semantics,
-                at=arguments.at,
-                bindings=question.bindings(knowledge_base),
-                timeout=arguments.timeout,
-            )
-        console.progress("Writing the result")
-        data = _render(result, output, console)
-    output.write(data, console)
+    output, memory_limit = Output.of(arguments, question.inputs), read_memory_limit(arguments.memory_limit)
+    with closing(Spool(output, console)) as spool:
+        with console.working():
+            knowledge_base = load(arguments, console)
+            with question.explaining_errors(), _profiled() if arguments.profile else nullcontext():
+                result = answer_within(
+                    Resources(memory_limit, arguments.scheduler, spool.add if spool.suits_format else None),
+                    engine_of(knowledge_base),
+                    question.text,
+                    arguments.semantics,
+                    arguments.at,
+                    question.bindings(knowledge_base),
+                    None,
+                    arguments.timeout,
+                )
+            console.progress("Writing the result")
+            data = _render(result, output, console)
+        spool.write_after(data or b"")
     return Exit.DONE
 
 

@@ -2,11 +2,14 @@
 
 import os
 import shutil
+from collections.abc import Iterable
 from functools import partial
 from pathlib import Path
 
 
-def write_whole(path: Path, data: bytes, *, draft_name: str | None = None, mode: int | None = None) -> None:
+def write_whole(
+    path: Path, data: bytes | Iterable[bytes], *, draft_name: str | None = None, mode: int | None = None
+) -> None:
     """Write a draft beside the file, sync it, and rename it into place. A file that is replaced keeps its permissions.
 
     The draft has a random hidden name, so that loading the folder meanwhile passes it over. A caller that is the
@@ -20,7 +23,7 @@ def write_whole(path: Path, data: bytes, *, draft_name: str | None = None, mode:
         with open(draft, "xb", opener=partial(os.open, mode=0o666 if mode is None else mode)) as file:
             if mode is None and path.exists():
                 shutil.copymode(path, draft)
-            file.write(data)
+            file.writelines([data] if isinstance(data, bytes) else data)
             file.flush()
             os.fsync(file.fileno())
         draft.replace(path)

@@ -6,7 +6,7 @@ DEBUG. The triples of CONSTRUCT and DESCRIBE are made last, from rows that are a
 """
 
 import logging
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import replace
 from functools import partial
 from typing import Any
@@ -59,11 +59,12 @@ def answer_query(
     bindings: Mapping[str, object] | None,
     prefer: str | None,
     timeout: Timeout,
+    in_parts: Callable[[Overlay, Question], Answers | None],
 ) -> Result:
-    """As `KnowledgeBase.query`."""
+    """As `KnowledgeBase.query`. `in_parts` answers a query that is split, and gives None for any other."""
     with engine.turn(timeout, semantics):
         overlay, question = engine.ask(text, semantics, at, bindings, prefer)
-        answers = _answer(overlay, question, partial(engine.later_turn, timeout))
+        answers = in_parts(overlay, question) or _answer(overlay, question, partial(engine.later_turn, timeout))
         engine.enforce_strictness(overlay)
     if engine.strict and not answers.complete:
         raise UnsupportedError(f"{answers.notices[0]}\nWithout strict, you get the rows that were found.")

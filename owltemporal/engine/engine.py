@@ -10,6 +10,7 @@ import warnings
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from contextlib import AbstractContextManager, contextmanager, suppress
 from datetime import date, datetime, timedelta
+from time import time_ns
 from types import FrameType
 from typing import TYPE_CHECKING, Any
 from weakref import WeakSet
@@ -69,6 +70,9 @@ class Engine:
         self.put_off: WeakSet[Lazy[Any]] = WeakSet()  # work that reads the store, and so is done before it changes
         self._is_behind = False  # whether the store has moved on, and the state has failed to follow
         self._lock = threading.RLock()
+        # For other processes to load the same: the sources if all are paths, and when loading began, in nanoseconds.
+        self.loaded_from: tuple[str, ...] | None = None
+        self.loaded_at = time_ns()
         self.labels = labels or Labels()
         self.labels.follow(dataset.source)
         self.enforce_strictness()

@@ -11,6 +11,7 @@ from owltemporal.engine.arguments import Question
 from owltemporal.engine.semantics import evaluator
 from owltemporal.engine.state import Overlay
 from owltemporal.errors import LimitError
+from owltemporal.evaluation.evaluator import Evaluator
 from owltemporal.evaluation.expressions import Expressions
 from owltemporal.evaluation.failures import FailureCount, Kind, count_failures
 from owltemporal.evaluation.joins import SidewaysBindings
@@ -31,6 +32,7 @@ def failure_notices(
     expressions: Expressions,
     sideways: SidewaysBindings | None = None,
     told: Collection[Kind] = (),
+    chosen: Evaluator | None = None,
 ) -> dict[Kind, str]:
     """A notice for each way of failing that is not yet `told`. Ask once `expressions` has served for the answer."""
     if not (suspects := expressions.failed.difference(told)):
@@ -42,7 +44,7 @@ def failure_notices(
     )[:_MOST_NOTICES]
     if not (suspects := set(filter(wording.matters, suspects.difference(expressions.doubts)))):
         return dict(doubts)
-    chosen = evaluator(overlay, "brave" if question.semantics == "all" else question.semantics, expressions)
+    chosen = chosen or evaluator(overlay, "brave" if question.semantics == "all" else question.semantics, expressions)
     try:
         counts = count_failures(chosen, planned.plan, question.span, sideways or {})
     except LimitError:  # the answer stands, even if there is no time left to count

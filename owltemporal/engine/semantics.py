@@ -21,7 +21,7 @@ from owltemporal.errors import InconsistentError, InputError, LimitError
 from owltemporal.evaluation.axis import START, Integers, key_numbers, row_series
 from owltemporal.evaluation.evaluator import Evaluator
 from owltemporal.evaluation.expressions import Expressions
-from owltemporal.evaluation.intervals import Span, Table, is_conditional, merge, must, subtract, with_columns
+from owltemporal.evaluation.intervals import Span, Table, is_conditional, keys_of, merge, must, subtract, with_columns
 from owltemporal.evaluation.lineage import Circuit
 from owltemporal.evaluation.modifiers import arrange, project, with_sort_keys
 from owltemporal.output.conflicts import describe_conflict
@@ -132,7 +132,6 @@ def _evaluate(overlay: Overlay, chosen: Evaluator, plan: p.Arrange, span: Span) 
 def _with_confidence(overlay: Overlay, plan: p.Arrange, span: Span, expressions: Expressions) -> Table:
     """The possible rows, each with its confidence. Where the query's order leaves a tie, the surest come first."""
     columns = tuple(name for name in plan.columns if name != CONFIDENCE_COLUMN)
-    order = tuple((_STRENGTH if name == CONFIDENCE_COLUMN else name, down) for name, down in plan.order)
     # With conflicts, a row's confidence decides its place, and needs all rows under each semantics.
     brave = replace(evaluator(overlay, "brave", expressions), stops_early=not overlay.violations)
     rows = _evaluate(overlay, brave, plan, span)
@@ -154,18 +153,32 @@ def _with_confidence(overlay: Overlay, plan: p.Arrange, span: Span, expressions:
     else:
         possible = likely = sure = projected
 
+    return arranged_by_confidence(possible, confidences(possible, likely, sure), rows, plan, expressions)
+
+
+def confidences(possible: Table, likely: Table, sure: Table) -> pl.Series:
+    """For each possible row, the place of its confidence in CONFIDENCES."""
+
     def among(table: Table) -> Integers:
         if table is possible:
             return np.ones(possible.height, np.int64)
-        numbers = key_numbers([possible, table], [*columns, START])
+        numbers = key_numbers([possible, table], [*keys_of(possible), START])
         return np.isin(numbers[: possible.height], numbers[possible.height :]).astype(np.int64)
 
-    weakness = row_series(2 - among(likely) * (1 + among(sure)))
+    return row_series(2 - among(likely) * (1 + among(sure)))
+
+
+def arranged_by_confidence(
+    possible: Table, weakness: pl.Series, rows: Table, plan: p.Arrange, expressions: Expressions
+) -> Table:
+    """The possible rows with their `confidences`, sorted and sliced. `rows` has the values to sort them by."""
+    columns = tuple(name for name in plan.columns if name != CONFIDENCE_COLUMN)
+    order = tuple((_STRENGTH if name == CONFIDENCE_COLUMN else name, down) for name, down in plan.order)
 
     def coded(*literals: str | int) -> pl.Series:
-        return pl.Series(overlay.terms.codes(map(Literal, literals)), dtype=CODE)[weakness]
+        return pl.Series(expressions.terms.codes(map(Literal, literals)), dtype=CODE)[weakness]
 
     judged = put(possible, coded(*CONFIDENCES).alias(CONFIDENCE_COLUMN), coded(2, 1, 0).alias(_STRENGTH))
     ordered = replace(plan, columns=columns, order=(*order, (_STRENGTH, True)))
     arranged = arrange(with_sort_keys(judged, rows, ordered), ordered, expressions, is_single_point=True)
-    return with_columns(arranged, (*columns, CONFIDENCE_COLUMN))
+    return with_columns(arranged, dict.fromkeys((*columns, CONFIDENCE_COLUMN, *(name for name, _ in plan.order))))

@@ -43,7 +43,9 @@ from owltemporal.repairs.preferences import ranked
 from owltemporal.repairs.repairs import Repairs
 from owltemporal.repairs.violations import Violation, find_violations, holds_with_no_facts
 from owltemporal.sources.dataset import Dataset
+from owltemporal.sources.fact_source import FactSource
 from owltemporal.sources.labels import Labels
+from owltemporal.sparql.algebra import Query
 from owltemporal.store.changes import Change, may_bear_on_axioms
 
 Progress = Callable[[str], None]
@@ -260,6 +262,18 @@ class Overlay:
         overlay = Overlay(self.state.with_facts(facts), self.preference, self.reasoner, self._labels)
         overlay.undecided = self.undecided
         return overlay
+
+    def of_part(self, source: FactSource, query: Query) -> Overlay:
+        """The same call on a source that has some of its facts, with codes and conflicts of its own."""
+        graphs = query.default_graphs, query.named_graphs
+        facts = self.facts.of_part(source, *(graphs if any(graphs) else (None, None)))
+        state = State(facts, self.state.compiled, lambda _: None, is_known_consistent=self.state.was_found_consistent)
+        return Overlay(state, self.preference, self.reasoner, self._labels)
+
+    def taken_as_consistent(self) -> Overlay:
+        """The same call, on facts that another process has found to break nothing."""
+        state = State(self.facts, self.state.compiled, self.progress, is_known_consistent=True)
+        return Overlay(state, self.preference, self.reasoner, self._labels)
 
     def naming(self, declared: Mapping[str, str] | None = None) -> Naming:
         """How to write terms for people: with the prefixes that a query has, or else with those of the sources."""

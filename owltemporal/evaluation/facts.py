@@ -6,6 +6,7 @@ each graph into the positions at which it holds. `lasting` then moves the ends o
 
 from collections.abc import Collection, Hashable, Iterable, Mapping, MutableMapping, Sequence
 from copy import copy
+from dataclasses import replace
 from functools import cached_property, partial
 from math import prod
 
@@ -107,6 +108,17 @@ class Facts:
         facts = copy(self)
         facts._looked_up = {}
         facts._scans, facts._scanned_graphs, facts._in_all_graphs = {}, self.graphs.filter(is_wanted), set(but_for)
+        return facts
+
+    def of_part(
+        self,
+        source: FactSource,
+        default_graphs: Collection[NamedNode] | None,
+        named_graphs: Collection[NamedNode] | None,
+    ) -> "Facts":
+        """The facts of a source that has some of these, in a new dictionary. What the whole states counts as stated."""
+        facts = Facts(replace(self.dataset, source=source), TermDictionary(), default_graphs, named_graphs)
+        facts._is_stated = self._is_stated
         return facts
 
     def after(self, dataset: Dataset, removed: Store, added: Store) -> "Facts":

@@ -50,6 +50,7 @@ class _FailureCounter(Evaluator):
     def __init__(self, real: Evaluator) -> None:
         terms, context = real.expressions.terms, real.expressions.context
         super().__init__(real.relations, Expressions(terms, context, self._count), real.circuit, real.judge)
+        self.seeds = dict(real.seeds)
         self._quiet = Expressions(terms, context)
         self._is_at_each_point = False
         self._examples: dict[Kind, Failure] = {}

@@ -123,12 +123,12 @@ def deliver(data: bytes, destination: Destination) -> bytes | None:
     return None
 
 
-def write_file(name: str, data: bytes) -> None:
+def write_file(name: str, data: bytes | Iterable[bytes]) -> None:
     check_destination(name)
     try:
         if name.startswith(_OPEN_STREAMS) or (os.path.exists(name) and not os.path.isfile(name)):
             with suppress(BrokenPipeError), open(name, "ab") as stream:
-                stream.write(data)
+                stream.writelines([data] if isinstance(data, bytes) else data)
         else:
             write_whole(Path(os.path.realpath(name)), data)
     except OSError as error:

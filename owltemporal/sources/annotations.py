@@ -24,10 +24,12 @@ from owltemporal.sources.fact_source import (
     QUAD,
     FactSource,
     Graphs,
+    TermTest,
     TriplePattern,
     as_quads,
     merged_statements,
     open_places,
+    rows_passing,
     store_of,
 )
 from owltemporal.sources.oxigraph import OxigraphSource
@@ -116,6 +118,7 @@ class AnnotatedSource(FactSource):
         self._moved = annotations.select(*PLACES, pl.col("graph").alias(GRAPH)).unique(maintain_order=True)
         self.is_live, self.has_costly_scans = stated.is_live, stated.has_costly_scans
         self.has_rows, self.has_lost_rows = stated.has_rows, stated.has_lost_rows
+        self.size = stated.size
 
     def _may_have_moved(self, pattern: TriplePattern) -> bool:
         return pattern[1] is None or not self._properties.isdisjoint(pattern[1])
@@ -125,7 +128,16 @@ class AnnotatedSource(FactSource):
         return self._moved.filter(True, *(pl.col(place).is_in(list(terms)) for place, terms in places if terms))
 
     def scan(self, pattern: TriplePattern, graphs: Graphs = None) -> pl.DataFrame:
-        rows = self._stated.scan(pattern, graphs)
+        return self._after_moving(self._stated.scan(pattern, graphs), pattern)
+
+    def scan_where(self, pattern: TriplePattern, graphs: Graphs, place: str, test: TermTest) -> pl.DataFrame:
+        rows = self._after_moving(self._stated.scan_where(pattern, graphs, place, test), pattern)
+        return rows_passing(rows, pattern, place, test) if self._may_have_moved(pattern) else rows
+
+    def count(self, pattern: TriplePattern) -> int:
+        return self._stated.count(pattern) + self._moved_quads(pattern).height
+
+    def _after_moving(self, rows: pl.DataFrame, pattern: TriplePattern) -> pl.DataFrame:
         if not self._may_have_moved(pattern):
             return rows
         staying = as_quads(rows, pattern).filter(~self._is_superseded)

@@ -7,7 +7,7 @@ one. To read a part of the data, such as the subjects of some hash, make a sourc
 
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
-from functools import cached_property
+from functools import cached_property, partial
 from typing import Any
 
 import polars as pl
@@ -27,11 +27,13 @@ from owltemporal.sources.fact_source import (
     STATEMENT,
     FactSource,
     Graphs,
+    TermTest,
     TriplePattern,
     as_quads,
     merged_statements,
     open_places,
     parse_quads,
+    passing,
 )
 from owltemporal.sources.stores import ForeignStore, extend_in_parts, stacked_terms
 from owltemporal.sources.vocabulary import ANNOTATION_LINKS, TIME
@@ -152,6 +154,7 @@ class ColumnSource(FactSource):
         self.blocks = tuple(block for block in blocks if block is not None and block.columns.height)
         self._other_graphs = other_graphs
         self.has_rows = any(ROW in block.columns.columns for block in self.blocks)
+        self.size = sum(block.columns.height for block in self.blocks)
 
     def _matching(self, pattern: TriplePattern, graphs: Graphs = None) -> Iterator[Block]:
         for block in self.blocks:
@@ -165,6 +168,13 @@ class ColumnSource(FactSource):
         if not tables:
             return frame(_NO_TERMS.alias(name) for name in names)
         return unique_rows(stacked_terms(tables), [name for name in ("s", GRAPH) if name in names])
+
+    def scan_where(self, pattern: TriplePattern, graphs: Graphs, place: str, test: TermTest) -> pl.DataFrame:
+        blocks = (block.where(place, partial(passing, test=test)) for block in self._matching(pattern, graphs))
+        return ColumnSource(blocks).scan(pattern)
+
+    def count(self, pattern: TriplePattern) -> int:
+        return sum(block.columns.height for block in self._matching(pattern))
 
     def present(self, patterns: Sequence[TriplePattern]) -> list[bool]:
         return [any(self._matching(pattern)) for pattern in patterns]

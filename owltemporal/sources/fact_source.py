@@ -9,12 +9,13 @@ A new kind of source subclasses `FactSource`, writes the five abstract methods, 
 """
 
 from abc import abstractmethod
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from typing import Protocol, runtime_checkable
 
 import polars as pl
 from pyoxigraph import NamedNode, Quad, RdfFormat, Store, Variable, parse
 
+from owltemporal.core.coded import per_distinct
 from owltemporal.core.frames import frame
 from owltemporal.core.terms import as_lines, as_texts, is_triple, parse_terms
 from owltemporal.errors import UnsupportedError
@@ -49,6 +50,9 @@ _MOST_LOOKED_UP = 32
 Graphs = Sequence[str] | None
 """The names of some graphs, or None for all."""
 
+TermTest = Callable[[pl.Expr], pl.Expr]
+"""A test of term text, which a source may push into its files."""
+
 
 @runtime_checkable
 class FactSource(Protocol):
@@ -65,6 +69,9 @@ class FactSource(Protocol):
 
     has_lost_rows: bool = False
     """Whether some of its quads may have come from rows that it did not keep."""
+
+    size: int = 0
+    """About how many quads it has, or 0 if that is not known at once."""
 
     @abstractmethod
     def scan(self, pattern: TriplePattern, graphs: Graphs = None) -> pl.DataFrame:
@@ -102,6 +109,14 @@ class FactSource(Protocol):
         Without `describe_every_graph`, the outline need say no more about a graph that an `ot:` property dates.
         """
         return ()
+
+    def scan_where(self, pattern: TriplePattern, graphs: Graphs, place: str, test: TermTest) -> pl.DataFrame:
+        """The rows of `scan` whose term at a place passes the test. A large source never holds the others."""
+        return rows_passing(self.scan(pattern, graphs), pattern, place, test)
+
+    def count(self, pattern: TriplePattern) -> int:
+        """About how many quads match, and rather too many than too few. A large source does not hold them for that."""
+        return self.scan(pattern).height
 
     def solutions(self, pattern: str, named_graphs: Graphs = None) -> pl.DataFrame:
         """The solutions of one SPARQL GRAPH pattern around triples and paths, with a column for each variable.
@@ -163,9 +178,16 @@ class UnionSource(FactSource):
         self.has_costly_scans = any(member.has_costly_scans for member in members)
         self.has_rows = any(member.has_rows for member in members)
         self.has_lost_rows = any(member.has_lost_rows for member in members)
+        self.size = sum(member.size for member in members)
 
     def scan(self, pattern: TriplePattern, graphs: Graphs = None) -> pl.DataFrame:
         return without_repeats([member.scan(pattern, graphs) for member in self._members])
+
+    def scan_where(self, pattern: TriplePattern, graphs: Graphs, place: str, test: TermTest) -> pl.DataFrame:
+        return without_repeats([member.scan_where(pattern, graphs, place, test) for member in self._members])
+
+    def count(self, pattern: TriplePattern) -> int:
+        return sum(member.count(pattern) for member in self._members)
 
     def present(self, patterns: Sequence[TriplePattern]) -> list[bool]:
         return list(map(any, zip(*(member.present(patterns) for member in self._members), strict=True)))
@@ -236,6 +258,18 @@ def absent_names(source: FactSource, names: Sequence[NamedNode]) -> list[NamedNo
 def open_places(pattern: TriplePattern) -> list[str]:
     """The places that the pattern does not fix to one term."""
     return [place for place, terms in zip(PLACES, pattern, strict=True) if terms is None or len(terms) > 1]
+
+
+def passing(terms: pl.Series, test: TermTest) -> pl.Series:
+    """Whether each term passes the test."""
+    return per_distinct(terms, lambda some: as_texts(some).to_frame("term").select(test(pl.col("term"))).to_series())
+
+
+def rows_passing(scanned: pl.DataFrame, pattern: TriplePattern, place: str, test: TermTest) -> pl.DataFrame:
+    """The rows of a scan whose term at a place passes the test."""
+    if place in scanned.columns:
+        return scanned.filter(passing(scanned[place], test))
+    return scanned if passing(pl.Series(pattern[PLACES.index(place)]), test).all() else scanned.clear()
 
 
 def as_quads(scanned: pl.DataFrame, pattern: TriplePattern) -> pl.DataFrame:

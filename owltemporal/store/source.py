@@ -17,6 +17,7 @@ from owltemporal.sources.fact_source import (
     STATEMENT,
     FactSource,
     Graphs,
+    TermTest,
     TriplePattern,
     merged_statements,
     open_places,
@@ -39,9 +40,17 @@ class TableSource(FactSource):
 
     def __init__(self, table: Table, outline: "Outline", *, has_lost_rows: bool) -> None:
         self._table, self._outline, self.has_lost_rows = table, outline, has_lost_rows
+        self.size = table.height
 
     def scan(self, pattern: TriplePattern, graphs: Graphs = None) -> pl.DataFrame:
         return self._table.collect(self._matching(pattern, graphs).select(*open_places(pattern), GRAPH))
+
+    def scan_where(self, pattern: TriplePattern, graphs: Graphs, place: str, test: TermTest) -> pl.DataFrame:
+        rows = self._matching(pattern, graphs).filter(test(pl.col(place)))
+        return self._table.collect(rows.select(*open_places(pattern), GRAPH))
+
+    def count(self, pattern: TriplePattern) -> int:
+        return int(self._table.collect(self._matching(pattern, None).select(pl.len())).item())
 
     def present(self, patterns: Sequence[TriplePattern]) -> list[bool]:
         # One scan answers all the patterns that fix the same places.

@@ -7,7 +7,7 @@ pushes that filter into the file, whose statistics rule out whole groups of rows
 
 import os
 from collections.abc import Callable, Collection, Iterator, Sequence
-from functools import cached_property
+from functools import cached_property, partial
 from pathlib import Path
 
 import polars as pl
@@ -20,7 +20,16 @@ from owltemporal.errors import InputError, UnsupportedError
 from owltemporal.expressions.evaluator import is_volatile
 from owltemporal.sources.columns import Block, ColumnOutline, ColumnSource
 from owltemporal.sources.documents import PARQUET_MAGIC, reporting_read_errors
-from owltemporal.sources.fact_source import ANY_TRIPLE, DEFAULT_GRAPH, GRAPH, ROW, FactSource, Graphs, TriplePattern
+from owltemporal.sources.fact_source import (
+    ANY_TRIPLE,
+    DEFAULT_GRAPH,
+    GRAPH,
+    ROW,
+    FactSource,
+    Graphs,
+    TermTest,
+    TriplePattern,
+)
 from owltemporal.sources.mappings import mapping as m
 from owltemporal.sources.stores import ForeignStore
 from owltemporal.sources.tables.frames import Partition, reporting_errors, with_partition
@@ -47,6 +56,7 @@ class ParquetFile:
         self._version = self._current_version()
         with reporting_errors(name, "Parquet"):
             self.headings = tuple(with_partition(pl.scan_parquet(self._path, glob=False), partition).collect_schema())
+            self.height: int = pl.scan_parquet(self._path, glob=False).select(pl.len()).collect().item()
 
     def _current_version(self) -> tuple[int, int] | None:
         try:
@@ -86,6 +96,7 @@ class ParquetSource(FactSource):
         self, file: ParquetFile, mapping: m.MappingQuery, map_rows: MapRows, other_graphs: pl.Series, notices: list[str]
     ) -> None:
         self._file, self._mapping, self._map_rows, self._other_graphs = file, mapping, map_rows, other_graphs
+        self.size = file.height * len(mapping.template)
         indexes = file.table().column_indexes(mapping.variables)
         self._headings = {name: file.headings[index] for name, index in indexes.items() if mapping.reads(name)}
         self._subjects: dict[a.Triple, pl.DataFrame] = {}
@@ -157,13 +168,13 @@ class ParquetSource(FactSource):
             self._needed(triples), lambda rows: rows.clear() if is_none else rows.filter(*tests) if tests else rows
         )
 
-    def _keys_of_subjects(self, triple: a.Triple, subjects: Sequence[str]) -> Iterator[pl.DataFrame]:
+    def _keys_of_subjects(self, triple: a.Triple, test: TermTest) -> Iterator[pl.DataFrame]:
         if isinstance(triple.subject, Variable) and (key := self._key([triple.subject.value])):
             if triple not in self._subjects:
                 rows = self._first_rows(key, [triple])
                 blocks = self._map_rows(self._file.table(rows), [triple], None)
                 self._subjects[triple] = _terms_by_key(rows, key, blocks, "s")
-            yield self._subjects[triple].filter(pl.col(_TERM).is_in(list(subjects)).fill_null(True))
+            yield self._subjects[triple].filter(pl.col(_TERM).is_null() | test(pl.col(_TERM)))
 
     def _triples(self, pattern: TriplePattern) -> list[a.Triple]:
         """The triples of the template that can match."""
@@ -197,13 +208,15 @@ class ParquetSource(FactSource):
         blocks = self._map_rows(self._file.table(self._rows(triples, keys)), triples, None)
         return [block for block in blocks if ROW in block.columns.columns]
 
-    def _columns(self, pattern: TriplePattern, graphs: Graphs = None) -> ColumnSource:
-        """Columns that hold at least the matching quads."""
+    def _columns(self, pattern: TriplePattern, graphs: Graphs = None, test: TermTest | None = None) -> ColumnSource:
+        """Columns that hold at least the matching quads whose subjects pass the test."""
         keys = [] if graphs is None else [self._graphs.filter(pl.col(_TERM).is_in(list(graphs)))]
         blocks, triples = list(self._stamps), self._triples(pattern)
-        if pattern[0] is not None:
+        if (subjects := pattern[0]) is not None:
+            test = partial(pl.Expr.is_in, other=list(subjects))
+        if test is not None:
             for triple in triples:
-                blocks += self._mapped([triple], [*keys, *self._keys_of_subjects(triple, pattern[0])])
+                blocks += self._mapped([triple], [*keys, *self._keys_of_subjects(triple, test)])
         elif triples:
             blocks += self._mapped(triples, keys)
         return ColumnSource(blocks)
@@ -212,6 +225,12 @@ class ParquetSource(FactSource):
 
     def scan(self, pattern: TriplePattern, graphs: Graphs = None) -> pl.DataFrame:
         return self._columns(pattern, graphs).scan(pattern, graphs)
+
+    def scan_where(self, pattern: TriplePattern, graphs: Graphs, place: str, test: TermTest) -> pl.DataFrame:
+        return self._columns(pattern, graphs, test if place == "s" else None).scan_where(pattern, graphs, place, test)
+
+    def count(self, pattern: TriplePattern) -> int:
+        return self._file.height * len(self._triples(pattern))
 
     def present(self, patterns: Sequence[TriplePattern]) -> list[bool]:
         seen = zip(patterns, self._examples.present(patterns), strict=True)

@@ -1,0 +1,226 @@
+"""Runs the parts of a query on Dask. Each worker reads the store or the files itself, so only rows are sent.
+
+Dask does all the scheduling. It runs a part again if its worker dies, which is safe, since a part changes nothing.
+"""
+
+from __future__ import annotations
+
+import gc
+import math
+import os
+import threading
+import time
+from collections.abc import Generator, Iterator, Mapping, Sequence
+from contextlib import contextmanager
+from dataclasses import replace
+from importlib.metadata import version
+from pathlib import Path
+from typing import Any, NamedTuple
+from uuid import uuid4
+
+from owltemporal.core.deadline import POLL_SECONDS, check_time, time_left, time_limit
+from owltemporal.core.terms import parse_terms
+from owltemporal.engine.answer import plan
+from owltemporal.engine.engine import Engine
+from owltemporal.engine.parts.answering import PartAnswer, answer_part
+from owltemporal.engine.parts.splitting import Split
+from owltemporal.errors import InputError, LimitError, UnsupportedError
+from owltemporal.repairs.conflicts import Preference
+from owltemporal.sources.documents import is_store_folder
+from owltemporal.sources.options import Options
+from owltemporal.store.disk import DiskStore
+from owltemporal.store.opening import load_store
+
+_SECONDS_TO_CONNECT = 10
+_SECONDS_WITHOUT_WORKERS = 60
+_PARTS_AHEAD = 2  # for each thread, so that finished rows do not pile up on the workers
+
+
+class Origin(NamedTuple):
+    """How another process gets the same knowledge base."""
+
+    sources: tuple[str, ...]
+    options: Options
+    version: int | None  # of a store
+    loaded_at: int  # in nanoseconds since 1970; files must not have changed since
+
+
+class Task(NamedTuple):
+    """A query and its split, in plain values. Terms are text."""
+
+    origin: Origin
+    text: str
+    semantics: str
+    time: Any
+    bindings: Mapping[str, str]
+    prefer: str
+    split: Split
+    is_consistent: bool  # whether the split has relied on that
+    timeout: float | None
+    releases: tuple[str, ...]
+
+
+def releases() -> tuple[str, ...]:
+    """What all processes must agree in. The hash that gives each term its part is that of Polars."""
+    return tuple(f"{name} {version(name)}" for name in ("owltemporal", "polars"))
+
+
+def origin_of(engine: Engine) -> Origin:
+    store, options = engine.store, engine.store.header.options
+    if isinstance(store, DiskStore):
+        address = store.address if "://" in store.address else os.path.abspath(store.address)
+        options = replace(options, mappings=(), step=options.step or "none")
+        return Origin((address,), options, store.changes, engine.loaded_at)
+    paths = engine.loaded_from
+    if paths is None or store.changes or any(map(is_store_folder, paths)):
+        raise UnsupportedError(
+            "Workers read the data themselves, so it must be one store, or else files with no later change. "
+            "Load it into a store, and query that."
+        )
+    return Origin(paths, options, None, engine.loaded_at)
+
+
+# On a worker
+
+_opened: list[tuple[Origin, Engine]] = []  # the last knowledge base, which the next part is likely to want
+_opening = threading.Lock()
+
+
+def run_task(task: Task, number: int) -> PartAnswer:
+    """Answer one part in a process that knows nothing but the task."""
+    if releases() != task.releases:
+        raise InputError(f"A worker has {' and '.join(releases())}. Install {' and '.join(task.releases)} there.")
+    with time_limit(task.timeout):
+        engine = _engine_for(task.origin)
+        bindings = dict(zip(task.bindings, parse_terms(list(task.bindings.values())), strict=True))
+        with engine.later_turn():
+            overlay, question = engine.ask(task.text, task.semantics, task.time, bindings, task.prefer)
+            if task.is_consistent:
+                overlay = overlay.taken_as_consistent()
+            planned = plan(overlay, question)
+        has_stable_blanks = task.origin.version is not None
+        try:
+            return answer_part(overlay, question, planned, task.split, number, has_stable_blanks=has_stable_blanks)
+        finally:
+            gc.collect()  # the tables of a part hang in cycles
+
+
+def _engine_for(origin: Origin) -> Engine:
+    with _opening:
+        if not _opened or _opened[0][0] != origin:
+            _opened.clear()
+            store, dataset = load_store(origin.sources, origin.options, _ignore, origin.version)
+            if origin.version is None:
+                _require_unchanged(dataset.inputs, origin.loaded_at)
+            _opened.append((origin, Engine(store, dataset, False, Preference.NONE, _ignore)))
+        return _opened[0][1]
+
+
+def _ignore(progress: str) -> None:
+    pass
+
+
+def _require_unchanged(inputs: Sequence[str], since: int) -> None:
+    for path in map(Path, inputs):
+        for file in path.rglob("[!.]*") if path.is_dir() else [path]:
+            if file.is_file() and file.stat().st_ctime_ns > since:
+                raise InputError(
+                    f"{file} has changed since it was loaded, so workers would read other facts. Load it again."
+                )
+
+
+# On the client
+
+
+@contextmanager
+def connected(client: object) -> Iterator[Any]:
+    """The client, or one for the time being if it is the address of a scheduler."""
+    try:
+        from distributed import Client
+    except ImportError:
+        raise UnsupportedError("A cluster needs Dask: pip install 'owltemporal[cluster]'.") from None
+    if isinstance(client, Client):
+        yield client
+        return
+    if not isinstance(client, str) or not client:
+        raise InputError(f"Give the client as a distributed.Client or a scheduler's address, not as {client!r}.")
+    try:
+        made = Client(client, timeout=min(_SECONDS_TO_CONNECT, time_left()), set_as_default=False)
+    except (OSError, ValueError) as error:
+        raise InputError(
+            f"Cannot reach a Dask scheduler at {client}: {error}. Give the address that `dask scheduler` prints."
+        ) from None
+    with made:
+        yield made
+
+
+def capacity(client: Any) -> tuple[int, float]:
+    """How many parts the cluster can run at once, and the bytes that each may take."""
+    _wait_for_a_worker(client)
+    workers = client.scheduler_info(n_workers=-1)["workers"].values()
+    shares = [worker["memory_limit"] / worker["nthreads"] for worker in workers if worker["memory_limit"]]
+    return max(sum(worker["nthreads"] for worker in workers), 1), min(shares, default=math.inf)
+
+
+def _wait_for_a_worker(client: Any) -> None:
+    end = time.monotonic() + _SECONDS_WITHOUT_WORKERS
+    while not client.nthreads():
+        check_time()
+        if time.monotonic() > end:
+            raise LimitError("The Dask scheduler has no workers. Start some with `dask worker ADDRESS`.")
+        time.sleep(POLL_SECONDS)
+
+
+def answers_from(client: Any, task: Task, threads: int) -> Generator[PartAnswer, None, None]:
+    """The answer of each part, in order."""
+    from concurrent.futures import CancelledError
+
+    from distributed import KilledWorker
+
+    shared, name = client.submit(_itself, _Opaque(task), pure=False), f"owltemporal-{uuid4().hex}"
+    futures: list[Any] = []
+    try:
+        for number in range(task.split.parts):
+            for later in range(number + len(futures), min(number + _PARTS_AHEAD * threads, task.split.parts)):
+                futures.append(client.submit(_run, shared, later, key=f"{name}-{later}"))
+            yield _result(client, futures[0])
+            del futures[0]
+    except KilledWorker:
+        raise LimitError(
+            "Several workers died on the same part, most likely for lack of memory. Give a lower --memory-limit "
+            "(memory_limit= in Python), which makes the parts smaller."
+        ) from None
+    except (CancelledError, OSError) as error:
+        raise LimitError(
+            f"The cluster did not finish the query: {error}. Check its scheduler, and ask again."
+        ) from None
+    finally:
+        if client.status == "running":
+            client.cancel([shared, *futures])
+
+
+def _result(client: Any, future: Any) -> PartAnswer:
+    while True:
+        check_time()
+        try:
+            answer: _Opaque = future.result(timeout=1)
+        except TimeoutError:
+            _wait_for_a_worker(client)
+        else:
+            found: PartAnswer = answer.value
+            return found
+
+
+class _Opaque:
+    """Keeps Dask from looking into a value, where it would take tuples for tasks and strings for their keys."""
+
+    def __init__(self, value: Any) -> None:
+        self.value = value
+
+
+def _itself(task: _Opaque) -> _Opaque:
+    return task
+
+
+def _run(task: _Opaque, number: int) -> _Opaque:
+    return _Opaque(run_task(task.value, number))

@@ -1,0 +1,79 @@
+"""A real Dask scheduler and two workers, on loopback."""
+
+import json
+import os
+import signal
+import subprocess
+import sys
+import time
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import ExitStack
+
+import polars as pl
+import pytest
+
+import owltemporal
+from tests.engine.parts.test_parts import MAPPING, PREFIXES, WARM, limit_of
+
+distributed = pytest.importorskip("distributed")
+
+
+def wait_until(find):
+    end = time.monotonic() + 90
+    while not (found := find()):
+        assert time.monotonic() < end
+        time.sleep(0.01)
+    return found
+
+
+@pytest.fixture
+def cluster(tmp_path):
+    """A client, and the process of each worker by its name."""
+    file = tmp_path / "scheduler.json"
+    with ExitStack() as stack:
+
+        def start(*arguments):
+            options = ["--host", "127.0.0.1", "--no-dashboard", "--dashboard-address", "127.0.0.1:0"]
+            command = [sys.executable, "-m", "dask", *arguments, *options, "--scheduler-file", str(file)]
+            process = stack.enter_context(subprocess.Popen(command, stderr=subprocess.DEVNULL, cwd=tmp_path))
+            stack.callback(process.kill)
+            return process
+
+        start("scheduler", "--port", "0")
+        workers = {name: start("worker", "--name", name, "--nthreads", "1", "--no-nanny") for name in "ab"}
+        wait_until(lambda: file.exists() and file.read_text().endswith("}"))
+        client = stack.enter_context(distributed.Client(json.loads(file.read_text())["address"], set_as_default=False))
+        client.wait_for_workers(2, timeout=90)
+        yield client, workers
+
+
+def test_a_killed_worker_changes_no_row(tmp_path, cluster):
+    client, workers = cluster
+    number = pl.int_range(600)
+    rows = pl.select(sensor=pl.format("s{}", number % 60), time=number // 60 % 9, value=number * number % 7)
+    rows.write_parquet(table := tmp_path / "readings.parquet")
+    (axioms := tmp_path / "axioms.ttl").write_text(PREFIXES + ":temp a owl:FunctionalProperty .")
+    with owltemporal.open(tmp_path / "store", create=True, mappings=MAPPING) as store, ThreadPoolExecutor(1) as pool:
+        store.add([axioms, table])
+        expected = store.query(WARM, semantics="all").serialize(format="tsv")
+        asked = pool.submit(store.query, WARM, semantics="all", memory_limit=limit_of(100), client=client)
+
+        def busy():
+            return [at for at, keys in client.processing().items() if any("owltemporal-" in key for key in keys)]
+
+        victim = client.scheduler_info(n_workers=-1)["workers"][wait_until(busy)[0]]["name"]
+        os.kill(workers[victim].pid, signal.SIGKILL)
+        assert not asked.done()
+        assert asked.result().serialize(format="tsv") == expected and b"possible" in expected
+    assert len(client.nthreads()) == 1
+
+    # The worker that is left reads files too, but not once they have changed.
+    address = client.scheduler.address
+    files = owltemporal.load(axioms, table, mappings=MAPPING, in_place=True)
+    later = owltemporal.load(axioms, table, mappings=MAPPING)
+    assert files.query(WARM, semantics="all", client=address).serialize(format="tsv") == expected
+    rows.head(5).write_parquet(table)
+    with pytest.raises(owltemporal.InputError, match="has changed since"):
+        later.query(WARM, semantics="all", client=client)
+    with pytest.raises(owltemporal.UnsupportedError, match="Load it into a store"):
+        owltemporal.load(rows, mappings=MAPPING).query(WARM, client=client)

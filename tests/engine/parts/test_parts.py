@@ -1,0 +1,162 @@
+"""Queries under a memory limit: what is merged, what each source reads, what is refused, and the command."""
+
+import logging
+import random
+import re
+
+import polars as pl
+import pytest
+
+import owltemporal
+from owltemporal.cli import main
+from owltemporal.engine.parts.resources import BYTES_PER_FACT, read_memory_limit
+from tests.engine.parts.support import outcome, outcome_in_parts, splits_of
+
+PREFIXES = """@prefix : <http://example.org/> . @prefix owl: <http://www.w3.org/2002/07/owl#> .
+@prefix ot: <https://w3id.org/owltemporal#> .
+"""
+MAPPING = """PREFIX : <http://example.org/>
+CONSTRUCT { ?s :temp ?value } WHERE { BIND(IRI(CONCAT(STR(:), ?sensor)) AS ?s) }"""
+WARM = "SELECT ?s ?t { AT ?t { HISTORICALLY [0, 1] { ?s :temp ?v FILTER(?v > 2) } } }"
+
+
+def plant():
+    """Twelve sensors in three rooms. Some have two readings at once, and the first has two names."""
+    rng = random.Random(1)
+    text = PREFIXES + ":temp a owl:FunctionalProperty . :s0 owl:sameAs :alias .\n"
+    text += "".join(f":s{n} :in :room{n % 3} ; :near :s{n ^ 1} .\n" for n in range(12))
+    for time in range(8):
+        readings = [(f"s{n}", rng.randrange(6)) for n in [*range(12), *rng.sample(range(12), 3)]] + [("alias", 4)]
+        text += f":g{time} ot:time {time} . :g{time} {{ {' '.join(f':{s} :temp {v} .' for s, v in readings)} }}\n"
+    return text
+
+
+@pytest.fixture(scope="module")
+def trig(tmp_path_factory):
+    path = tmp_path_factory.mktemp("plant") / "plant.trig"
+    path.write_text(plant())
+    return path
+
+
+@pytest.fixture(scope="module")
+def kb(trig):
+    return owltemporal.load(trig)
+
+
+@pytest.fixture
+def splits(caplog):
+    """The number of parts of each query that has been split so far."""
+    caplog.set_level(logging.DEBUG, "owltemporal")
+    return lambda: list(map(int, re.findall(r"Split by .* into (\d+) parts", caplog.text)))
+
+
+def limit_of(facts):
+    return facts * BYTES_PER_FACT
+
+
+@pytest.mark.parametrize(
+    ("text", "semantics"),
+    [
+        ("SELECT ?s { ?s :temp ?v } ORDER BY DESC(?v) LIMIT 5 OFFSET 2", "all"),
+        ("SELECT ?s ?confidence { ?s :temp ?v } ORDER BY ?confidence LIMIT 5", "all"),
+        ("SELECT ?v { ?s :temp ?v }", "iar"),
+        ("SELECT ?t ?v { AT ?t { ?s :temp ?v } } ORDER BY ?confidence DESC(?t) LIMIT 30", "all"),
+        ("SELECT ?t { AT ?t { ONCE [0, 1] { ?s :temp 5 } } }", "iar"),
+        ("SELECT ?r (COUNT(*) AS ?n) (AVG(?v) AS ?m) (MAX(?v) AS ?x) { ?s :in ?r ; :temp ?v } GROUP BY ?r", "all"),
+        ("SELECT ?t (SUM(?v) AS ?n) { AT ?t { ?s :temp ?v } } GROUP BY ?t HAVING (COUNT(DISTINCT ?v) > 3)", "iar"),
+        ("SELECT (COUNT(*) AS ?n) (AVG(?v) AS ?m) (MIN(?v) AS ?x) { ?s :temp ?v FILTER(?v > 9) }", "ar"),
+        ("SELECT (COUNT(DISTINCT *) AS ?n) (SUM(?w) AS ?m) { ?s :in ?r OPTIONAL { ?s :temp ?w } }", "iar"),
+        ("SELECT ?s (GROUP_CONCAT(?v) AS ?all) { ?s :temp ?v } GROUP BY ?s", "brave"),
+        ("SELECT ?s { ?s :in ?r FILTER NOT EXISTS { ?s :temp ?v FILTER(?v > 2) } }", "ar"),
+        ("SELECT ?s ?u { ?s :temp ?v . :alias :temp ?u FILTER(?v < ?u) }", "all"),
+        ("ASK { ?s :temp 5 }", "all"),
+    ],
+)
+def test_rows_are_merged_by_the_query(kb, text, semantics):
+    expected = outcome(lambda: kb.query(text, semantics=semantics))
+    split = next(split for split in splits_of(kb, text, semantics, 2) if split.anchor == "?s")
+    assert outcome_in_parts(kb, text, semantics, split) == expected
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        WARM,
+        "SELECT ?a ?b ?t { ?a :near ?b AT ?t { ?a :temp ?v . ?b :temp ?v } }",  # by components
+        "SELECT ?v ?t { AT ?t { :s3 :temp ?v } }",  # just one individual is read
+        "CONSTRUCT { ?s a :Warm } { ?s :temp 4 }",
+    ],
+)
+def test_a_limit_splits_a_query(kb, splits, text):
+    expected = kb.query(text, semantics="ar", memory_limit="1GB").serialize(format="tsv")
+    assert not splits()
+    found = kb.query(text, semantics="ar", memory_limit=limit_of(60)).serialize(format="tsv")
+    assert found == expected and len(found.splitlines()) > 1
+    assert (splits() == [1]) if ":s3" in text else (splits()[0] > 1)
+
+
+@pytest.mark.parametrize("kind", ["columns", "in place", "store"])
+def test_every_source_is_split(tmp_path, splits, kind):
+    number = pl.int_range(120)
+    rows = pl.select(sensor=pl.format("s{}", number % 12), time=number // 12 % 7, value=number * 7 % 5)
+    rows.write_parquet(table := tmp_path / "readings.parquet")
+    (axioms := tmp_path / "axioms.ttl").write_text(PREFIXES + ":temp a owl:FunctionalProperty .")
+    if kind == "store":
+        kb = owltemporal.open(tmp_path / "store", create=True, mappings=MAPPING)
+        kb.add([axioms, table])
+    else:
+        kb = owltemporal.load(axioms, table, mappings=MAPPING, in_place=kind == "in place")
+    with kb:
+        found = outcome(lambda: kb.query(WARM, semantics="all", prefer="majority", memory_limit=limit_of(50)))
+        assert found == outcome(lambda: kb.query(WARM, semantics="all", prefer="majority"))
+    assert splits() == [3] and "possible" in found[0]
+
+
+def test_a_conflict_in_any_part_is_found_under_classical(kb):
+    with pytest.raises(owltemporal.InconsistentError) as raised:
+        kb.query("SELECT ?r { :s1 :in ?r }", memory_limit=limit_of(60))
+    assert "parts" in raised.value.__notes__[0]
+
+
+@pytest.mark.parametrize(
+    ("text", "semantics", "reason"),
+    [
+        ("SELECT * { ?a :temp ?v . ?b :temp ?w FILTER(?v < ?w) }", "ar", r"all \d+ facts of :temp"),
+        ("SELECT * { ?s ?p ?o }", "iar", "a variable for its property"),
+        ("SELECT ?s { ?s :temp ?v NOT { ?s :temp 9 } }", "iar", "as with NOT"),
+        ("SELECT ?s { ?s :temp ?v FILTER(RAND() < 2) }", "iar", r"RAND\(\)"),
+        ("SELECT (GROUP_CONCAT(?v) AS ?all) { ?s :temp ?v }", "iar", "GROUP_CONCAT"),
+        ("SELECT (COUNT(*) AS ?n) { ?s :temp ?v }", "range", "`range`"),
+    ],
+)
+def test_a_query_that_cannot_be_split_says_why(kb, text, semantics, reason):
+    with pytest.raises(owltemporal.LimitError, match=f"cannot be split, because .*{reason}"):
+        kb.query(text, semantics=semantics, memory_limit=limit_of(60))
+
+
+def test_the_default_limit_follows_the_free_memory(tmp_path, monkeypatch, splits):
+    rows = pl.select(sensor=pl.format("s{}", pl.int_range(100)), time=1, value=3)
+    kb = owltemporal.load(rows, mappings=MAPPING)
+    monkeypatch.setattr("owltemporal.engine.parts.resources._ALWAYS_FITS", 0)
+    monkeypatch.setattr("owltemporal.engine.parts.resources.available_memory", lambda: limit_of(100))
+    assert len(kb.query(WARM)) == 100 and splits() == [2]
+    with pytest.warns(owltemporal.Notice, match="cannot be split.*tried whole"):
+        assert len(kb.query("SELECT * { ?a :temp ?v . ?b :temp ?w }")) == 10_000
+
+
+@pytest.mark.parametrize("name", ["rows.csv", "rows.tsv", "rows.json"])
+def test_the_command_writes_the_rows_of_all_parts(trig, tmp_path, splits, name):
+    def lines(*options):
+        assert main(["query", str(trig), "-e", WARM, "--semantics", "all", "-o", str(tmp_path / name), *options]) == 0
+        return (tmp_path / name).read_bytes().splitlines()
+
+    whole, split = lines(), lines("--memory-limit", str(limit_of(60)))
+    assert split[0] == whole[0] and sorted(split) == sorted(whole)
+    assert splits()[0] > 1 and [path.name for path in tmp_path.iterdir()] == [name]
+
+
+def test_sizes():
+    assert list(map(read_memory_limit, ["4GB", "1.5 g", "2MiB", "100", 7, None])) == [4e9, 1.5e9, 2**21, 100, 7, None]
+    for wrong in ("much", "0GB", -1, True):
+        with pytest.raises(owltemporal.InputError, match="such as 4GB"):
+            read_memory_limit(wrong)
