@@ -37,7 +37,9 @@ def _read_options() -> argparse.Namespace:
         formatter_class=argparse.RawDescriptionHelpFormatter,
         epilog="groups:\n" + "\n".join(f"  {name:14}{group.__doc__}" for name, group in GROUPS.items()),
     )
-    parser.add_argument("names", nargs="*", metavar="NAME", help="the groups to run (default: all but huge and soak)")
+    parser.add_argument(
+        "names", nargs="*", metavar="NAME", help=f"the groups to run (default: all but {', '.join(sorted(OPT_IN))})"
+    )
     parser.add_argument("--scale", type=float, default=1.0, metavar="X", help="multiply the size of generated data")
     parser.add_argument("--repeat", type=int, default=3, metavar="N", help="samples for each median (default: 3)")
     parser.add_argument("--query", action="append", default=[], choices=QUERIES, help="ask these Sensors queries")

@@ -11,6 +11,7 @@ from benchmarks.groups import (
     mapping,
     models,
     ontologies,
+    parts,
     preferences,
     querying,
     reasoning,
@@ -64,7 +65,9 @@ GROUPS: dict[str, Callable[[Settings], Iterator[Row]]] = {
     "watch": watching.standing_queries,
     "server": serving.side_by_side,
     "soak": serving.soak,
+    "dask": parts.on_dask,
+    "past-memory": parts.past_memory,
     "huge": growth.huge,
 }
 
-OPT_IN = {"huge", "soak"}
+OPT_IN = {"huge", "past-memory", "soak"}

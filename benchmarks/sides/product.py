@@ -180,6 +180,14 @@ def open_and_ask(folder: Path, text: str) -> Sample:
     return timed(work, _summarise)
 
 
+def ask_on_cluster(folder: Path, text: str, scheduler: str, memory_limit: int) -> Sample:
+    """The likely rows. Opening the store and connecting do not count."""
+    from distributed import Client
+
+    with owltemporal.open(folder) as store, Client(scheduler) as client:
+        return timed(lambda: store.query(text, semantics="ar", memory_limit=memory_limit, client=client), _summarise)
+
+
 def load_and_check(files: list[Path]) -> Sample:
     return timed(lambda: _load(files).check().consistent)
 
