@@ -387,7 +387,7 @@ def test_environment_variables(variables, authorization, run, monkeypatch):
 
 # The server
 
-QUESTION_PARAMETERS = "query semantics default-graph-uri named-graph-uri"
+QUESTION_PARAMETERS = "query semantics prefer default-graph-uri named-graph-uri"
 ROUTES = {
     "/": ("GET", ""),
     "/sparql": ("GET POST", f"{QUESTION_PARAMETERS} at"),
@@ -402,6 +402,7 @@ ROUTES = {
 PARAMETER_VALUES = {
     "query": QUERY,
     "semantics": "sure",
+    "prefer": "majority",
     "default-graph-uri": f"{EX}first",
     "named-graph-uri": f"{EX}first",
     "at": "1",

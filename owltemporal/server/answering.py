@@ -119,7 +119,9 @@ class Answerer:
     def _query(self, job: jobs.Query) -> Reply:
         question = job.question
         text = query_text(self._kb, question)
-        result = self._kb.query(text, semantics=question.semantics, at=question.at, timeout=self._limits.seconds)
+        result = self._kb.query(
+            text, semantics=question.semantics, at=question.at, prefer=question.prefer, timeout=self._limits.seconds
+        )
         self._limit_rows(len(result), "rows or triples")
         offers = jobs.ROWS
         if result.type in ("CONSTRUCT", "DESCRIBE"):
@@ -140,6 +142,7 @@ class Answerer:
             None if job.row is None else read_row(job.row),
             semantics=question.semantics,
             at=question.at,
+            prefer=question.prefer,
             timeout=self._limits.seconds,
         )
         body = explanation.serialize(format=jobs.EXPLANATION[media_type]) or b""
@@ -156,7 +159,10 @@ class Answerer:
         watch, name = self._watches.get(job.watch), "changes"
         if watch is None:
             text = query_text(self._kb, job.question)
-            watch, name = self._kb.watch(text, semantics=job.question.semantics, window=job.window), "rows"
+            watch, name = (
+                self._kb.watch(text, semantics=job.question.semantics, window=job.window, prefer=job.question.prefer),
+                "rows",
+            )
         changes = watch.poll(timeout=self._limits.seconds)
         self._watches[job.watch] = watch
         self._limit_rows(len(changes), "rows")

@@ -62,7 +62,7 @@ _DESCRIPTION = """\
 
 <> a sd:Service ;
   sd:endpoint <> ;
-  rdfs:comment "Temporal SPARQL over an OWL 2 ontology. It also takes the parameters semantics and at." ;
+  rdfs:comment "Temporal SPARQL over an OWL 2 ontology. It also takes the parameters semantics, prefer and at." ;
   sd:supportedLanguage sd:SPARQL11Query ;
   sd:defaultEntailmentRegime <http://www.w3.org/ns/entailment/OWL-Direct> ;
   sd:defaultSupportedEntailmentProfile <http://www.w3.org/ns/owl-profile/QL>, <http://www.w3.org/ns/owl-profile/EL> ;

@@ -191,7 +191,8 @@ def read_question(request: Request, parameters: Parameters, settings: Settings) 
         raise bad_request("The parameter query is missing.")
     defaults, named = (_graphs(parameters, name) for name in ("default-graph-uri", "named-graph-uri"))
     semantics = parameters.one("semantics") or settings.semantics
-    return Question(text, semantics, parameters.one("at"), address_of(request, "/sparql"), defaults, named)
+    at, prefer = parameters.one("at"), parameters.one("prefer") or None
+    return Question(text, semantics, at, address_of(request, "/sparql"), defaults, named, prefer)
 
 
 def _no_update() -> Refusal:

@@ -58,6 +58,7 @@ class Question:
     base: str
     default_graphs: tuple[str, ...]
     named_graphs: tuple[str, ...]
+    prefer: str | None = None
 
 
 @dataclass(frozen=True)

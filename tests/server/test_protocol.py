@@ -47,6 +47,17 @@ def test_semantics_and_at(datacentre):
     ]
 
 
+def test_range_and_prefer(small):
+    for number, value in enumerate([1, 5, 5]):
+        data = f"""@prefix : <http://example.org/> . :vote a <http://www.w3.org/2002/07/owl#FunctionalProperty> .
+            :motion :vote {value} ."""
+        assert small.write("PUT", data, graph=f"http://example.org/ballot{number}").is_success
+    total = "SELECT (SUM(?v) AS ?n) { ?s <http://example.org/vote> ?v }"
+    assert small.rows(total, semantics="range") == ["1 5"]
+    assert small.rows(total, semantics="range", prefer="majority") == ["5 5"]
+    assert small.query(total, semantics="range", prefer="loudest").status_code == 400
+
+
 def test_the_graphs_of_the_request_replace_those_of_the_query(datacentre):
     text = "SELECT ?degrees FROM :agent0905 { ONCE { :db1 :temperature ?degrees } }"
     assert datacentre.rows(text) == ["79"]
