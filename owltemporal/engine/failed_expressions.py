@@ -35,6 +35,24 @@ def failure_notices(
     chosen: Evaluator | None = None,
 ) -> dict[Kind, str]:
     """A notice for each way of failing that is not yet `told`. Ask once `expressions` has served for the answer."""
+    notices = _of_expressions(overlay, question, planned, expressions, sideways or {}, told)
+    for name, groups in overlay.partly_failed.items():
+        if groups and (kind := (Variable(name[1:]), "in some repairs")) not in told:
+            notices[kind] = (
+                f"{name} fails in some repairs, for {counted(groups, 'group')}. "
+                "Its bounds are those of the other repairs."
+            )
+    return notices
+
+
+def _of_expressions(
+    overlay: Overlay,
+    question: Question,
+    planned: p.Arrange,
+    expressions: Expressions,
+    sideways: SidewaysBindings,
+    told: Collection[Kind],
+) -> dict[Kind, str]:
     if not (suspects := expressions.failed.difference(told)):
         return {}
     wording = _Wording(question.query, planned)
@@ -46,13 +64,13 @@ def failure_notices(
         return dict(doubts)
     chosen = chosen or evaluator(overlay, "brave" if question.semantics == "all" else question.semantics, expressions)
     try:
-        counts = count_failures(chosen, planned.plan, question.span, sideways or {})
+        counts = count_failures(chosen, planned.plan, question.span, sideways)
     except LimitError:  # the answer stands, even if there is no time left to count
         notices = {kind: f"`{wording.text(kind[0])}` fails in some rows, because {kind[1]}." for kind in suspects}
         return dict(doubts + sorted(notices.items(), key=lambda item: item[1])[:_MOST_NOTICES])
     ranked = sorted(
         (
-            (count.rows, wording.notice(count), kind)
+            (count.rows, wording.notice(count, question.semantics), kind)
             for kind, count in counts.items()
             if kind not in told and wording.matters(kind)
         ),
@@ -88,10 +106,12 @@ class _Wording:
             f"but {doubt.cause}. {doubt.remedy}"
         )
 
-    def notice(self, count: FailureCount) -> str:
+    def notice(self, count: FailureCount, semantics: str) -> str:
         failure = count.example
         is_aggregate = isinstance(failure.expression, a.Aggregate)
         effect = "It is unbound there." if is_aggregate else "A FILTER drops such a row, and a BIND binds nothing."
+        if is_aggregate and semantics == "range":
+            effect = "It has no value in a repair that has such rows."
         if failure.cause == NO_POINT:
             effect = "Its variable stays unbound there, so AT gives every time point."
         return (

@@ -255,6 +255,8 @@ class Overlay:
         self._labels = labels
         self.undecided: list[str] = []  # why formulas of the query were not decided exactly
         self.disputed: list[Group] = []  # the groups of the query that have met contested facts
+        # Under range, for a column, the number of groups in which it has a value in some repairs and fails in others.
+        self.partly_failed: dict[str, int] = {}
         self._relations: dict[FactView, Relations] = {}
 
     def with_facts(self, facts: Facts) -> Overlay:

@@ -11,7 +11,7 @@ from hypothesis import Phase, given, settings
 from hypothesis import strategies as st
 
 import owltemporal
-from owltemporal.engine.ranges import extremes
+from owltemporal.engine.ranges import extremes, summaries
 from tests.conformance.test_against_reference import describe, load
 from tests.reference.examples import FAMILIES, random_example
 from tests.reference.ranges import FUNCTIONS, bounds, ranges
@@ -71,6 +71,9 @@ QUERIES = [
     ("?s :reads ?v ; :in ?k", ["MAX(?v) - MIN(?v)"], "GROUP BY ?k"),
     ("?s :has/:reads ?v ; :in ?k", PLAIN, "GROUP BY ?k HAVING (SUM(?v) > 2)"),
     ("?s :reads ?v FILTER(?v > 3)", PLAIN, "HAVING (COUNT(*) < 2)"),
+    ("?s :has/:reads ?v ; :in ?k", [*PLAIN, "COUNT(DISTINCT ?v)"], "GROUP BY ?k HAVING (MAX(?v) > 2 && AVG(?v) < 6)"),
+    ("?s :reads ?v", ["MAX(?v) - AVG(?v)", "MIN(?v) * SUM(DISTINCT ?v)", "SUM(?v)"], "HAVING (MIN(?v) < 3)"),
+    ("?s :reads ?v", PLAIN, "GROUP BY ?s HAVING (SUM(?v) > 0 && EXISTS { ?s :has [] })"),
     ("{ SELECT (SUM(?w) AS ?v) { ?s :has/:reads ?w ; :in ?k } GROUP BY ?k }", PLAIN, ""),
     ("{ SELECT (COUNT(*) AS ?v) { ?s :reads ?w FILTER(?w > 3) } }", PLAIN, ""),
     ("{ SELECT ?v { ?s :reads ?v } ORDER BY DESC(?v) LIMIT 2 }", PLAIN, ""),
@@ -114,6 +117,7 @@ def test_ranges_of_sparql_match_oxigraph_in_each_repair(few_options, seed):
     assert kb.check().consistent != any(clash(*pair) for pair in combinations(facts, 2))
     with pytest.MonkeyPatch.context() as patch:
         patch.setattr(extremes, "FEW_OPTIONS", few_options)
+        patch.setattr(summaries, "ROWS_AT_ONCE", few_options)
         for pattern, aggregates, rest in QUERIES:
             keys = [word for word in rest.partition("HAVING")[0].split() if word.startswith("?")]
             selected = " ".join(f"({aggregate} AS ?n{place})" for place, aggregate in enumerate(aggregates))

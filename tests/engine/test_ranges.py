@@ -61,6 +61,34 @@ def test_a_repair_in_which_the_aggregate_fails_gives_it_no_value():
     assert ranges(kb, "SELECT (SUM(?v) AS ?n) (AVG(?v) AS ?m) { ?s :reads ?v }") == ["3 6 1.5 3"]
 
 
+@pytest.mark.parametrize(
+    ("value", "rest", "is_told"),
+    [
+        ("SUM(?v)", "", True),
+        ("ROUND(AVG(?v))", "GROUP BY ?s", True),
+        ("MAX(?v + 1)", "", True),
+        ("SUM(?v)", "HAVING (COUNT(*) > 0)", True),
+        ("SUM(?v)", "GROUP BY ?s HAVING EXISTS { ?s :reads [] }", True),
+        ("1 / SUM(IF(?v = 2, 1, 0))", "", True),
+        ("COUNT(?v + 1)", "", False),
+        ("MAX(?v)", "GROUP BY ?v", False),  # a repair may lack the group, which is no failure
+        ("COUNT(?v) / COUNT(*)", "GROUP BY ?v", False),
+        ("SUM(?s)", "", False),  # there are no bounds to doubt
+    ],
+)
+def test_bounds_that_leave_out_failing_repairs_get_a_notice(value, rest, is_told):
+    kb = load(':reads a owl:FunctionalProperty . :a :reads 1, "n/a" . :b :reads 2, 5 .')
+    notices = kb.query(f"SELECT ({value} AS ?n) {{ ?s :reads ?v }} {rest}", semantics="range").notices
+    assert ("?n fails in some repairs, for 1 group. Its bounds are those of the other repairs." in notices) == is_told
+    assert not any("It is unbound there" in notice for notice in notices)
+
+
+def test_a_watch_tells_once_of_failing_repairs():
+    watch = load(READINGS).watch("SELECT (SUM(?v) AS ?n) { :a :reads ?v }", semantics="range")
+    updates = [watch.feed(PREFIXES + ':a :reads 1, "n/a" .', time) for time in (2, 3)]
+    assert ["?n fails in some repairs" in " ".join(changes.notices) for changes in updates] == [True, False]
+
+
 def test_values_that_are_no_plain_numbers():
     kb = load("""
         :took a owl:FunctionalProperty . :a :took "PT1H"^^xsd:dayTimeDuration, "PT2H"^^xsd:dayTimeDuration .
@@ -75,6 +103,13 @@ def test_values_that_are_no_plain_numbers():
 def test_many_disputes_need_no_list_unless_the_query_does():
     kb = load(":reads a owl:FunctionalProperty ." + "".join(f":s{n} :reads 1, 4 ." for n in range(100)))
     assert ranges(kb, "SELECT (SUM(?v) AS ?n) (ROUND(AVG(?v)) * 2 AS ?m) { ?s :reads ?v }") == ["100 400 2 8"]
+    assert ranges(kb, "SELECT (AVG(?v) AS ?n) { ?s :reads ?v } HAVING (SUM(?v) > 200)") == ["2.02 4"]
+    share = "SELECT (100 * SUM(IF(?v > 1, 1, 0)) / COUNT(*) AS ?n) (MAX(?v) - MIN(?v) AS ?m) { ?s :reads ?v }"
+    assert ranges(kb, share) == ["0 100 0 3"]
+
+
+def test_a_list_of_too_many_values_is_refused():
+    kb = load(":reads a owl:FunctionalProperty ." + "".join(f":s{n} :reads 0, {2**n} ." for n in range(13)))
     with pytest.raises(owltemporal.LimitError, match="HAVING takes a list"):
         ranges(kb, "SELECT (SUM(?v) AS ?n) { ?s :reads ?v } HAVING (SUM(?v) > 200)")
 

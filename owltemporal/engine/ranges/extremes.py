@@ -1,8 +1,9 @@
 """The least and the greatest value of one aggregate, for all groups at once, without listing repairs.
 
 Each function looks for a *witness*: the disputed rows that hold in a repair where the aggregate is at one end of its
-range. The aggregate is then computed on those rows as under any other semantics, with the same types and rounding.
-A value that makes the aggregate fail *spoils* it, and is avoided wherever some repair can.
+range. The aggregate is then computed on those rows as under any other semantics, with the same types and rounding. A
+value that makes the aggregate fail *spoils* it. It is avoided wherever some repair can, but for one more witness, which
+shows the failure.
 """
 
 import math
@@ -39,9 +40,10 @@ class NotAddableError(Exception):
 
 def extreme_values(
     evaluator: RepairEvaluator, aggregate: Aggregate, members: Table, groups: Table, *, is_grouped: bool
-) -> list[pl.Series]:
-    """Columns with a value for each of the groups, among which are its least and its greatest.
+) -> list[tuple[pl.Series, Flags]]:
+    """Columns with a value for each of the groups, among which are its least and its greatest, and any failure.
 
+    Each comes with the groups that have no rows in its witness.
     `members` is settled, and has the columns GROUP and VALUE. If it `is_grouped`, a group exists only with rows.
     """
     function, expressions = aggregate.function, evaluator.expressions
@@ -51,7 +53,7 @@ def extreme_values(
     certain, disputed = must(members).select(GROUP, VALUE), conditional_rows(members)
     sizes = np.bincount(certain[GROUP].to_numpy(), minlength=groups.height)
     if disputed.is_empty():
-        return [aggregated(aggregate, certain, groups, expressions)]
+        return [(aggregated(aggregate, certain, groups, expressions), sizes == 0)]
     if function in ("MIN", "MAX"):  # of the certain rows, only the extreme one matters
         filled = row_series(np.flatnonzero(sizes))
         extreme = aggregated(aggregate, certain, groups, expressions)[filled]
@@ -62,12 +64,13 @@ def extreme_values(
     with closing(Disputes(evaluator.repairs, evaluator.circuit, numbers, lineages, FEW_OPTIONS)) as disputes:
         is_unbound, nothing = ~is_bound(values).to_numpy(), np.zeros(len(values), np.bool_)
         if function == "COUNT":
+            spoils = nothing
             witnesses = [disputes.heaviest(sign * (~is_unbound).astype(np.int64), nothing) for sign in (-1, 1)]
         elif function == "SUM":
-            amounts, spoils = _amounts(values, expressions)
+            amounts, spoils = whole_amounts(values, expressions)
             witnesses = [disputes.heaviest(sign * amounts.astype(object), spoils) for sign in (-1, 1)]
         elif function == "AVG":
-            amounts, spoils = _amounts(pl.concat([values, certain[VALUE]]), expressions)
+            amounts, spoils = whole_amounts(pl.concat([values, certain[VALUE]]), expressions)
             sums = _totals(certain[GROUP].to_numpy(), amounts[len(values) :], groups.height)
             amounts, spoils = amounts[: len(values)].astype(object), spoils[: len(values)]
             witnesses = [_greatest_mean(disputes, sign * amounts, spoils, sign * sums, sizes) for sign in (-1, 1)]
@@ -76,15 +79,16 @@ def extreme_values(
         else:
             ranks = value_ranks(values, expressions).to_numpy().astype(np.int64)
             ranks = ranks if function == "MAX" else ranks.max() - ranks
-            witnesses = list(_extreme_maxima(disputes, ranks, is_unbound, sizes > 0))
+            spoils = is_unbound
+            witnesses = list(_extreme_maxima(disputes, ranks, spoils, sizes > 0))
+        if spoils.any():
+            witnesses.append(disputes.having(spoils, nothing))
 
-    def value_in(witness: Flags) -> pl.Series:
+    def value_in(witness: Flags) -> tuple[pl.Series, Flags]:
         rows = pl.concat([certain, disputed.select(GROUP, VALUE).filter(witness)])
         codes = aggregated(aggregate, rows, groups, expressions)
-        if function == "AVG" and is_grouped:
-            is_lacking = sizes + np.bincount(numbers[witness], minlength=groups.height) == 0
-            return codes.scatter(np.flatnonzero(is_lacking), None)
-        return codes
+        is_empty = sizes + np.bincount(numbers[witness], minlength=groups.height) == 0
+        return codes.scatter(np.flatnonzero(is_empty), None) if function == "AVG" and is_grouped else codes, is_empty
 
     return list(map(value_in, witnesses))
 
@@ -143,7 +147,7 @@ def _totals(groups: NDArray[np.integer], amounts: Weights, count: int) -> Weight
     return totals.astype(object)
 
 
-def _amounts(codes: pl.Series, expressions: Expressions) -> tuple[Weights, Flags]:
+def whole_amounts(codes: pl.Series, expressions: Expressions) -> tuple[Weights, Flags]:
     """Each value as a whole number of one unit, and whether it spoils a sum."""
     distinct, places = distinct_values(codes)
     column = expressions.column(distinct)
