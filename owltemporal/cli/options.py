@@ -250,7 +250,9 @@ class Output(NamedTuple):
 
 
 _SEMANTICS = ("classical", "iar", "sure", "ar", "likely", "brave", "possible", "all", "range")
-_PROLOGUE = re.compile(r"(?:\s|#[^\r\n]*+|(?:BASE|PREFIX)(?:[^<#]|#[^\r\n]*+)*+<[^>]*>)*+", re.IGNORECASE)
+_PROLOGUE = re.compile(
+    r"(?:\s|#[^\r\n]*+|VERSION\s*.[\w.-]*.|(?:BASE|PREFIX)(?:[^<#]|#[^\r\n]*+)*+<[^>]*>)*+", re.IGNORECASE
+)
 _BARE_IRI = re.compile(r"[A-Za-z][A-Za-z0-9+.-]*://\S*")
 _BLANK_NODE_OR_TIME = re.compile(r"_:\S+|\d{4}-\d\d\S*")
 
@@ -375,4 +377,8 @@ class Question:
                 f"Cannot read the value of {option} {name}={term}. Write one term as in SPARQL, with a prefix that is "
                 """declared: :web1, http://example.org/web1, 80, '"some text"' or '"2024-03-01"^^xsd:date'."""
             )
+        if term.startswith("<<"):  # rdflib has no triple terms, so the row holds its text
+            from owltemporal.core.terms import parse_terms
+
+            return parse_terms([str(rows[0][0])])[0]
         return rows[0][0]

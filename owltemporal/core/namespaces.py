@@ -3,7 +3,7 @@
 import re
 from collections.abc import Mapping
 
-from pyoxigraph import Literal, NamedNode
+from pyoxigraph import Literal, NamedNode, Triple
 
 
 class Namespace:
@@ -58,4 +58,6 @@ class Prefixes:
             if term.datatype in _BARE and re.fullmatch(_BARE[term.datatype], term.value):
                 return term.value
             return f"{Literal(term.value)}^^{self.shorten(term.datatype)}"
+        elif isinstance(term, Triple):
+            return f"<<( {' '.join(map(self.shorten, term))} )>>"
         return str(term)

@@ -26,7 +26,16 @@ from functools import partial
 from typing import Any, Protocol, TypeVar
 
 import polars as pl
-from pyoxigraph import BlankNode, Literal, NamedNode, QueryResultsFormat, QuerySolutions, Store, parse_query_results
+from pyoxigraph import (
+    BlankNode,
+    Literal,
+    NamedNode,
+    QueryResultsFormat,
+    QuerySolutions,
+    Store,
+    Triple,
+    parse_query_results,
+)
 
 from owltemporal.core.coded import is_coded, new_dictionary, per_distinct
 from owltemporal.core.deadline import check_time, checked, wait_for
@@ -78,6 +87,15 @@ def iri_of(text: str) -> str:
     return text[1:-1]
 
 
+def triple_parts(text: str) -> list[str]:
+    """The term text of a triple term's subject, predicate and object. Only the last can hold a space."""
+    return text[4:-4].split(" ", 2)
+
+
+def triple_text(subject: str, predicate: str, object_: str) -> str:
+    return f"<<( {subject} {predicate} {object_} )>>"
+
+
 def literal_parts(text: str) -> tuple[str, str, str] | None:
     """The lexical form, the datatype's IRI and the language tag of a literal's term text. None for any other term."""
     if text[0] in "<_":
@@ -125,6 +143,17 @@ def is_blank(term: _Column) -> _Column:
 
 def is_triple(term: _Column) -> _Column:
     return term.str.starts_with("<<")
+
+
+def triple_part(term: _Column, place: int) -> _Column:
+    """One of the `triple_parts` of each triple term; null for other terms."""
+    return term.str.extract(r"(?s)^<<\( ([^ ]+) ([^ ]+) (.*) \)>>$", place + 1)
+
+
+def triple_terms(subject: pl.Expr, predicate: pl.Expr, object_: pl.Expr) -> pl.Expr:
+    """The triple term of each three terms; null where they make no RDF triple."""
+    is_valid = (is_iri(subject) | is_blank(subject)) & is_iri(predicate)
+    return pl.when(is_valid).then("<<( " + subject + " " + predicate + " " + object_ + " )>>")
 
 
 def is_in_namespace(term: _Column, *bases: str) -> _Column:
@@ -406,13 +435,16 @@ def as_floats(texts: pl.Series) -> pl.Series:
     return floats.set(as_texts(floats).ne_missing(texts), None) if floats.count() else floats
 
 
-def _term_texts(terms: Sequence[Term]) -> list[str]:
+def _term_texts(terms: Sequence[Term | Triple]) -> list[str]:
     """The canonical text of pyoxigraph terms. They come a few at a time, so they are sifted without Polars."""
-    texts = [term.value if _is_small_count(term) else str(term) for term in terms]
+    texts = [term.value if isinstance(term, Literal) and _is_small_count(term) else str(term) for term in terms]
     unchecked = (n for n, term in enumerate(terms) if isinstance(term, Literal) and not _is_plain(term))
     if rows := " ".join(f"({n} {terms[n]})" for n in unchecked):
         for n, text in _rewritten(f"VALUES (?n ?term) {{ {rows} }}").rows():
             texts[int(n)] = text
+    for n, term in enumerate(terms):
+        if isinstance(term, Triple):
+            texts[n] = triple_text(*_term_texts(list(term)))
     return texts
 
 
@@ -421,8 +453,8 @@ def _rewritten(values: str) -> pl.DataFrame:
     return select(Store(), f"SELECT ?n ?term {{ {values} }}", is_brief=len(values) < _BRIEF_VALUES)
 
 
-def _is_small_count(term: Term) -> bool:
-    return isinstance(term, Literal) and term.datatype == XSD.integer and bool(_SMALL_COUNT.fullmatch(term.value))
+def _is_small_count(term: Literal) -> bool:
+    return term.datatype == XSD.integer and bool(_SMALL_COUNT.fullmatch(term.value))
 
 
 def _is_plain(literal: Literal) -> bool:
@@ -441,7 +473,7 @@ class TermDictionary:
         self._keep_alive = pl.Series([""], dtype=self._type)  # Polars forgets codes that no series uses
         self._floats = FloatTable()
         self._lock = threading.Lock()  # so that no term gets a code as text while it gets one as a float
-        self._codes: dict[Term, int] = {}
+        self._codes: dict[Term | Triple, int] = {}
         self._text_codes: dict[str, int] = {}
 
     def encode(self, texts: pl.Series) -> pl.Series:
@@ -506,10 +538,10 @@ class TermDictionary:
             self._text_codes[text] = self.encode(pl.Series([text]))[0]
         return self._text_codes[text]
 
-    def code(self, term: Term) -> int:
+    def code(self, term: Term | Triple) -> int:
         return self._codes[term] if term in self._codes else self.codes([term])[0]
 
-    def codes(self, terms: Iterable[Term]) -> list[int]:
+    def codes(self, terms: Iterable[Term | Triple]) -> list[int]:
         """The code of each pyoxigraph term, by its canonical text."""
         terms = list(terms)
         if new := [term for term in dict.fromkeys(terms) if term not in self._codes]:

@@ -18,7 +18,7 @@ from pyoxigraph import BlankNode, NamedNode, Variable
 from owltemporal.core.frames import frame
 from owltemporal.core.namespaces import Prefixes
 from owltemporal.core.profile import Profile, current_profile, timed
-from owltemporal.core.terms import CODE, TermDictionary, iri_of, is_blank, is_iri
+from owltemporal.core.terms import CODE, TermDictionary, iri_of, is_blank, is_iri, triple_terms
 from owltemporal.engine.advice import advice_on
 from owltemporal.engine.advice.disputes import disputed_aggregates
 from owltemporal.engine.arguments import Question
@@ -216,6 +216,8 @@ def _construct(template: Sequence[a.TemplateTriple], rows: Table, terms: TermDic
     unique = uuid4().hex[:8]  # keeps new blank nodes apart from those of the data
 
     def text(term: a.Term | None) -> pl.Expr:
+        if isinstance(term, a.TripleTerm):
+            return triple_terms(text(term.subject), text(term.predicate), text(term.object))
         if isinstance(term, BlankNode):
             return pl.format(f"_:c{unique}{term.value}r{{}}", pl.int_range(pl.len()))
         if isinstance(term, Variable):

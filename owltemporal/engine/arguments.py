@@ -10,6 +10,7 @@ from decimal import Decimal
 import pyoxigraph
 import rdflib
 
+from owltemporal.core.terms import is_triple_text, parse_terms
 from owltemporal.errors import InputError
 from owltemporal.evaluation.intervals import NO_TIME, Span
 from owltemporal.owl.axioms import Axiom
@@ -17,7 +18,7 @@ from owltemporal.sources.objects import entity_iri
 from owltemporal.sparql import algebra as a
 
 _NAME = re.compile(r"([^\W\d][\w.+-]*|):(\S*)")
-_Value = pyoxigraph.NamedNode | pyoxigraph.Literal
+_Value = pyoxigraph.NamedNode | pyoxigraph.Literal | pyoxigraph.Triple
 
 
 @dataclass(frozen=True)
@@ -51,7 +52,7 @@ def read_bindings(bindings: Mapping[str, object] | None) -> dict[pyoxigraph.Vari
 def read_term(value: object) -> _Value:
     """The RDF term for an rdflib or pyoxigraph term, an owlready2 entity, or a Python value, which is a literal."""
     value = entity_iri(value) or value
-    if isinstance(value, pyoxigraph.NamedNode | pyoxigraph.Literal):
+    if isinstance(value, _Value):
         return value
     if isinstance(value, rdflib.URIRef):
         return pyoxigraph.NamedNode(str(value))
@@ -77,8 +78,10 @@ def read_timeout(seconds: object) -> float | None:
 
 
 def read_name(text: str, prefixes: Mapping[str, str]) -> _Value | pyoxigraph.BlankNode | None:
-    """The term that text names as <IRI>, prefix:name, _:label or a bare IRI. None if it is none of these."""
-    with suppress(ValueError):
+    """The term that text names as <IRI>, prefix:name, _:label, a bare IRI or a triple term; or else None."""
+    with suppress(ValueError, SyntaxError):
+        if is_triple_text(text):
+            return parse_terms([text])[0]  # type: ignore[no-any-return]
         if text.startswith("<") and text.endswith(">"):
             return pyoxigraph.NamedNode(text[1:-1])
         if name := _NAME.fullmatch(text):

@@ -17,7 +17,7 @@ from pyoxigraph import Literal, NamedNode, RdfFormat, parse
 
 from owltemporal.core.calendar import Zone
 from owltemporal.core.namespaces import OT, RDF, XSD
-from owltemporal.core.terms import iri_of, is_blank_text, is_iri_text
+from owltemporal.core.terms import iri_of, is_blank_text, is_iri_text, is_triple_text, triple_parts, triple_text
 from owltemporal.expressions import regexes, times
 from owltemporal.expressions.casts import TARGETS, cast
 from owltemporal.expressions.operators import (
@@ -43,6 +43,7 @@ from owltemporal.expressions.values import (
     lexical_of,
     mismatch,
     number,
+    read,
     typed,
     write,
     zone_text,
@@ -52,6 +53,7 @@ Function = Callable[..., Value]
 Name = str | NamedNode
 
 FIELD_OF = {"YEAR": "year", "MONTH": "month", "DAY": "day", "HOURS": "hour", "MINUTES": "minute", "SECONDS": "second"}
+PLACE_OF = {"SUBJECT": 0, "PREDICATE": 1, "OBJECT": 2}
 _EMPTY = String("")
 
 
@@ -69,7 +71,7 @@ def implementations(zone: Zone, base: str | None) -> dict[Name, Function]:
         "ISLITERAL": lambda term: not isinstance(term, Node),
         "ISNUMERIC": lambda term: isinstance(term, Number),
         "STR": _str,
-        "LANG": _language,
+        "LANG": lambda term: String(_tag(term).partition("--")[0]),
         "DATATYPE": _datatype,
         **dict.fromkeys(("IRI", "URI"), partial(_iri, base)),
         "BNODE": _blank_node,
@@ -77,6 +79,14 @@ def implementations(zone: Zone, base: str | None) -> dict[Name, Function]:
         "STRLANG": _with_language,
         "UUID": lambda: Node(f"<{uuid4().urn}>"),
         "STRUUID": lambda: String(str(uuid4())),
+        # Triple terms and base directions (SPARQL 1.2)
+        "TRIPLE": _triple,
+        "ISTRIPLE": lambda term: isinstance(term, Node) and is_triple_text(term.text),
+        **{name: partial(_part, place) for name, place in PLACE_OF.items()},
+        "LANGDIR": lambda term: String(_tag(term).partition("--")[2]),
+        "HASLANG": lambda term: isinstance(term, String) and bool(term.language),
+        "HASLANGDIR": lambda term: isinstance(term, String) and "--" in term.language,
+        "STRLANGDIR": _with_direction,
         # Strings
         "STRLEN": lambda text: number("integer", len(_string(text).text)),
         "SUBSTR": _substring,
@@ -123,7 +133,8 @@ def _str(value: Value) -> String:
     if not isinstance(value, Node):
         return String(lexical_of(value))
     if not is_iri_text(value.text):
-        raise NoValue(f"{describe(value)} has no text", "Leave such rows out with FILTER(!isBlank(?x)).")
+        test = "isTriple" if is_triple_text(value.text) else "isBlank"
+        raise NoValue(f"{describe(value)} has no text", f"Leave such rows out with FILTER(!{test}(?x)).")
     return String(iri_of(value.text))
 
 
@@ -131,10 +142,11 @@ def _not_a_literal(value: Node) -> NoValue:
     return NoValue(f"{describe(value)} is not a literal", "Test first, as in isLiteral(?x) && ….")
 
 
-def _language(value: Value) -> String:
+def _tag(value: Value) -> str:
+    """The language tag of a literal, with its base direction."""
     if isinstance(value, Node):
         raise _not_a_literal(value)
-    return String(value.language if isinstance(value, String) else "")
+    return value.language if isinstance(value, String) else ""
 
 
 def _datatype(value: Value) -> Node:
@@ -178,6 +190,27 @@ def _with_language(lexical: Value, language: Value) -> String:
         return String(_plain(lexical), Literal("", language=_plain(language)).language or "")
     except ValueError:
         raise NoValue("the language tag is not valid", "Give one such as en or de-CH.") from None
+
+
+def _with_direction(lexical: Value, language: Value, direction: Value) -> String:
+    if _plain(direction) not in ("ltr", "rtl"):
+        raise NoValue("the base direction is not valid", "Give ltr or rtl.")
+    text, tag = _with_language(lexical, language)
+    return String(text, f"{tag}--{_plain(direction)}")
+
+
+def _triple(subject: Value, predicate: Value, object_: Value) -> Node:
+    if not isinstance(subject, Node) or is_triple_text(subject.text):
+        raise NoValue(f"{describe(subject)} cannot be the subject of a triple")
+    if not isinstance(predicate, Node) or not is_iri_text(predicate.text):
+        raise NoValue(f"{describe(predicate)} cannot be the predicate of a triple")
+    return Node(triple_text(subject.text, predicate.text, write(object_)))
+
+
+def _part(place: int, value: Value) -> Value:
+    if not isinstance(value, Node) or not is_triple_text(value.text):
+        raise NoValue(f"{describe(value)} is not a triple term", "Test first, as in isTriple(?x) && ….")
+    return read(triple_parts(value.text)[place])
 
 
 # Strings

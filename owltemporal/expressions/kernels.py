@@ -12,7 +12,16 @@ import polars as pl
 
 from owltemporal.core.calendar import DAY, MINUTE, Zone, as_datetime
 from owltemporal.core.namespaces import OT, XSD
-from owltemporal.core.terms import iri_terms, is_blank, is_iri, is_literal, plain_text
+from owltemporal.core.terms import (
+    iri_terms,
+    is_blank,
+    is_iri,
+    is_literal,
+    is_triple,
+    plain_text,
+    triple_part,
+    triple_terms,
+)
 from owltemporal.expressions.columns import (
     CLOCK_RANGE,
     MOST_SCALE,
@@ -26,7 +35,7 @@ from owltemporal.expressions.columns import (
     power_of_ten,
     timed,
 )
-from owltemporal.expressions.functions import FIELD_OF, Name
+from owltemporal.expressions.functions import FIELD_OF, PLACE_OF, Name
 from owltemporal.expressions.operators import CALCULATIONS, COMPARISONS, QUOTIENT_PLACES, SMALL_QUOTIENT
 from owltemporal.expressions.values import zone_text
 
@@ -191,6 +200,22 @@ def _of_term(test: Callable[[pl.Expr], pl.Expr], _: Zone, column: Column) -> Col
     yield _result("boolean", column.texts.to_frame("value"), test(_VALUE))
 
 
+def _same_node(_: Zone, left: Column, right: Column) -> Columns:
+    """Only a literal has more than one spelling."""
+    pair = pl.DataFrame({"value": left.texts, "other_value": right.texts})
+    yield _result("boolean", pair, pl.when(is_iri(_OTHER) | is_blank(_OTHER)).then(_VALUE == _OTHER))
+
+
+def _triple(zone: Zone, subject: Column, predicate: Column, object_: Column) -> Columns:
+    value = pl.lit(object_.texts)
+    texts = triple_terms(pl.lit(subject.texts), pl.lit(predicate.texts), pl.when(~is_literal(value)).then(value))
+    yield Column.of_texts(pl.select(texts).to_series(), zone)
+
+
+def _part(place: int, zone: Zone, column: Column) -> Columns:
+    yield Column.of_texts(triple_part(column.texts, place), zone)
+
+
 def _is_numeric(_: Zone, column: Column) -> Columns:
     for form in ("exact", "double", "string"):
         if (table := column.form(form)) is not None:
@@ -312,6 +337,10 @@ KERNELS: dict[Name, Callable[..., Columns]] = {
     **dict.fromkeys(("ISIRI", "ISURI"), partial(_of_term, is_iri)),
     "ISBLANK": partial(_of_term, is_blank),
     "ISLITERAL": partial(_of_term, is_literal),
+    "ISTRIPLE": partial(_of_term, is_triple),
+    "TRIPLE": _triple,
+    **{name: partial(_part, place) for name, place in PLACE_OF.items()},
+    "SAMETERM": _same_node,
     "ISNUMERIC": _is_numeric,
     "ABS": partial(_keeping_type, pl.Expr.abs),
     "STR": _str,

@@ -8,6 +8,7 @@ from typing import Any
 
 from owltemporal.core.calendar import Zone
 from owltemporal.core.namespaces import XSD
+from owltemporal.core.terms import is_triple_text, triple_parts
 from owltemporal.expressions.times import are_comparable, elapsed, instant_of, length_order, moved
 from owltemporal.expressions.values import (
     INTEGER_BOUNDS,
@@ -24,6 +25,7 @@ from owltemporal.expressions.values import (
     as_decimal,
     mismatch,
     number,
+    read,
 )
 
 COMPARISONS: dict[str, Callable[[Any, Any], Any]] = {
@@ -78,6 +80,11 @@ def compare(name: str, zone: Zone, left: Value, right: Value) -> bool:
             sides = (one[1:], other[1:]) if is_equality or one.months == other.months else (length_order(one, other), 0)
         case String() as one, String() as other if one.language == other.language:
             sides = one.text, other.text
+        case Node(one_text), Node(other_text) if (
+            is_equality and is_triple_text(one_text) and is_triple_text(other_text)
+        ):
+            (*own, own_object), (*others, other_object) = triple_parts(one_text), triple_parts(other_text)
+            return compare(name, zone, read(own_object), read(other_object)) if own == others else name == "!="
         case bool(), bool():
             sides = left, right
         case _ if is_equality and type(left) is type(right) and left == right:

@@ -1,7 +1,7 @@
 """The order of terms, for ORDER BY, MIN and MAX (SPARQL 1.1, section 15.1).
 
-Unbound comes first, then blank nodes, IRIs, numbers, other typed or tagged literals, and plain strings. Where `<` is
-defined the order agrees with it, and equal values tie.
+Unbound comes first, then blank nodes, IRIs, numbers, other typed or tagged literals, plain strings, and triple terms by
+their parts. Where `<` is defined the order agrees with it, and equal values tie.
 """
 
 from decimal import Decimal, localcontext
@@ -15,8 +15,10 @@ from owltemporal.core.terms import (
     is_blank,
     is_iri_text,
     is_literal,
+    is_triple,
     plain_strings,
     plain_text,
+    triple_part,
     typed_lexical_forms,
 )
 from owltemporal.expressions.columns import Column
@@ -33,7 +35,7 @@ from owltemporal.expressions.values import (
     read,
 )
 
-_UNBOUND, _BLANK, _IRI, _NUMBER, _OTHER, _STRING = range(6)
+_UNBOUND, _BLANK, _IRI, _NUMBER, _OTHER, _STRING, _TRIPLE = range(7)
 _SECONDS_IN_A_MONTH = 2_629_746  # on average
 _IRI_RANKS = iri_texts(pl.col("text")).rank("dense")
 
@@ -50,6 +52,7 @@ def ranks_of(texts: pl.Series, zone: Zone) -> pl.Series:
     table = table.with_columns(
         kind=pl.when(text.is_null()).then(_UNBOUND)
         .when(is_blank(text)).then(_BLANK)
+        .when(is_triple(text)).then(_TRIPLE)
         .when(~is_literal(text)).then(_IRI)
         .when(rough.is_not_null()).then(_NUMBER)
         .when(pl.col("string").is_not_null()).then(_STRING)
@@ -60,9 +63,20 @@ def ranks_of(texts: pl.Series, zone: Zone) -> pl.Series:
     for group in ((kind == _NUMBER) & rough.is_duplicated(), kind == _OTHER):
         if len(places := table.select(group).to_series().arg_true()) > 1:
             fine = fine.scatter(places, _literal_ranks(texts.gather(places), zone))
+    if len(places := (table["kind"] == _TRIPLE).arg_true()) > 1:
+        fine = fine.scatter(places, _triple_ranks(texts.gather(places), zone))
     spelled = pl.when(kind <= _IRI).then(plain_text(text)).otherwise("string").fill_null("")
     key = pl.struct(kind, rough.fill_null(0), fine=fine, spelled=spelled)
     return table.select(key.rank("dense")).to_series()
+
+
+def _triple_ranks(texts: pl.Series, zone: Zone) -> pl.Series:
+    ranks = {}
+    for place in range(3):
+        parts = triple_part(texts, place)
+        distinct = parts.unique()
+        ranks[str(place)] = parts.replace_strict(distinct, ranks_of(distinct, zone))
+    return pl.DataFrame(ranks).to_struct().rank("dense")
 
 
 def _ranks_in_one_kind(texts: pl.Series) -> pl.Series | None:

@@ -5,7 +5,7 @@ from collections import defaultdict
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from hashlib import sha256
 
-from pyoxigraph import BlankNode, NamedNode
+from pyoxigraph import BlankNode, NamedNode, Triple
 
 from owltemporal.core.algorithms import strongly_connected_components
 from owltemporal.core.namespaces import Prefixes
@@ -143,7 +143,7 @@ class Display:
             self._names[predicate] = f"{stem}{len(self._names) + 1}"
         return self._names[predicate]
 
-    def _term(self, term: Argument | None) -> str:
+    def _term(self, term: Argument | Triple | None) -> str:
         if term is None or isinstance(term, BlankNode):
             return "UNDEF" if term is None else "[]"
         return term if isinstance(term, str) else self._prefixes.shorten(term)

@@ -213,7 +213,8 @@ def with_blank_locals(negation: a.Not, used: Collection[p.Column]) -> a.Not:
     if not is_formula(negation):
         raise UnsupportedError(
             "NOT { } can hold only basic patterns, groups, UNION, NOT and temporal operators. Move FILTER, OPTIONAL, "
-            "BIND, AT and the like out of it; or, to ask for what is not known to hold, use FILTER NOT EXISTS."
+            "BIND, AT, triple terms and the like out of it; or, to ask for what is not known to hold, use "
+            "FILTER NOT EXISTS."
         )
     local = columns_in(negation) - set(used)
 

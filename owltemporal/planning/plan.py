@@ -18,7 +18,7 @@ from __future__ import annotations
 from collections.abc import Callable, Iterator
 from dataclasses import replace
 
-from pyoxigraph import Literal
+from pyoxigraph import Literal, Triple
 
 from owltemporal.core.lazy_dataclass import dataclass
 from owltemporal.reasoning.rules import CONTRADICTION, Argument, Atom, Constant, Predicate, variables_of
@@ -130,7 +130,7 @@ class Rows:
     """Rows that hold at all times. With no columns and one row, it is what joins with anything."""
 
     columns: tuple[Column, ...] = ()
-    rows: tuple[tuple[Constant | None, ...], ...] = ((),)
+    rows: tuple[tuple[Constant | Triple | None, ...], ...] = ((),)
     tally: Column | None = None
 
 

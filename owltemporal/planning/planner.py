@@ -14,7 +14,7 @@ from dataclasses import dataclass, field, replace
 from enum import Enum
 from itertools import compress
 
-from pyoxigraph import BlankNode, Literal, NamedNode, Variable
+from pyoxigraph import BlankNode, NamedNode, Triple, Variable
 
 from owltemporal.errors import UnsupportedError
 from owltemporal.expressions.evaluator import check, is_volatile
@@ -49,7 +49,7 @@ _TEMPORAL = (a.Step, a.Sometime, a.Always, a.Until, a.At, a.During)
 
 
 def plan_query(
-    query: a.Query, reasoner: Reasoner, *, distinct: bool, bindings: Mapping[Variable, Constant]
+    query: a.Query, reasoner: Reasoner, *, distinct: bool, bindings: Mapping[Variable, Constant | Triple]
 ) -> p.Arrange:
     """The plan of a whole query. The helper predicates that it needs are added to `reasoner`.
 
@@ -59,7 +59,7 @@ def plan_query(
     body = query.body
     check(body)
     if query.form != "SELECT":
-        template = [(t.triple.subject, t.triple.predicate, t.triple.object, t.time) for t in query.template]
+        template = [(*a.terms_in(t.triple), t.time) for t in query.template]
         terms = dict.fromkeys([*query.described, *(term for triple in template for term in triple)])
         # Each solution makes blank nodes of its own, and each counts for LIMIT.
         needs_solutions = body.limit is not None or body.offset > 0 or any(map(_is_blank, terms))
@@ -72,7 +72,7 @@ def plan_query(
 
 
 def _is_blank(term: object) -> bool:
-    return term is not None and not isinstance(term, NamedNode | Literal | Variable)
+    return isinstance(term, BlankNode)
 
 
 class _Keep(Enum):

@@ -109,6 +109,7 @@ def _atom(program: Program, triple: a.Triple) -> Atom:
 
 
 def _argument(program: Program, term: a.Term) -> Argument:
+    assert not isinstance(term, a.TripleTerm)
     return str(term) if isinstance(term, Variable | BlankNode) else program.representative(term)
 
 

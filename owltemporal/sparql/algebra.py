@@ -15,12 +15,23 @@ from enum import Enum
 from typing import Any
 from typing import Literal as OneOf
 
+import pyoxigraph
 from pyoxigraph import BlankNode, Literal, NamedNode, Variable
 
 from owltemporal.core.calendar import Duration
 from owltemporal.core.lazy_dataclass import dataclass
 
-Term = NamedNode | Literal | BlankNode | Variable
+
+@dataclass(frozen=True, slots=True)
+class TripleTerm:
+    """`<<( s p o )>>` in a template or a pattern. No plan meets one in a pattern: see `triple_terms`."""
+
+    subject: Term
+    predicate: NamedNode | Variable
+    object: Term
+
+
+Term = NamedNode | Literal | BlankNode | Variable | TripleTerm
 
 
 # Expressions
@@ -153,7 +164,7 @@ class Values:
     """Inline data. None in a row is UNDEF."""
 
     variables: tuple[Variable, ...]
-    rows: tuple[tuple[NamedNode | Literal | None, ...], ...]
+    rows: tuple[tuple[NamedNode | Literal | pyoxigraph.Triple | None, ...], ...]
 
 
 @dataclass(frozen=True, slots=True)
@@ -419,6 +430,15 @@ def transform(node: Node, function: Callable[[Any], Any]) -> Any:
     return function(replace(node, **changes) if changes else node)  # type: ignore[type-var]
 
 
+def terms_in(triple: Triple | TripleTerm) -> Iterator[Term | Path]:
+    """The subject, the predicate and the object, with the parts of a triple term in its place."""
+    for term in (triple.subject, triple.predicate, triple.object):
+        if isinstance(term, TripleTerm):
+            yield from terms_in(term)
+        else:
+            yield term
+
+
 # Variables
 
 
@@ -467,8 +487,8 @@ def _collect(root: Node, parts: Callable[[Node], Sequence[Node]]) -> tuple[Varia
 def _all_parts(node: Node) -> Sequence[Node]:
     """The children of a node, with the variables that the node itself names."""
     match node:
-        case Triple(subject, predicate, object_):
-            return [term for term in (subject, predicate, object_) if isinstance(term, Variable)]
+        case Triple():
+            return [term for term in terms_in(node) if isinstance(term, Variable)]
         case Values(variables):
             return variables
         case Bind(pattern, variable, expression):

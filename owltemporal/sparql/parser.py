@@ -74,15 +74,16 @@ _TERMINALS = {
         rf"|{q}(?!{q}{q})[^{q}\\\r\n]*(?:\\.[^{q}\\\r\n]*)*{q}"
         for q in "\"'"
     ),
-    "LANGUAGE": r"@[A-Za-z]+(?:-[A-Za-z0-9]+)*",
+    "LANGUAGE": r"@[A-Za-z]+(?:-[A-Za-z0-9]+)*(?:--[A-Za-z]+)?",
     "SIGNED_NUMBER": rf"[+-]{_UNSIGNED}",
     "NUMBER": _UNSIGNED,
     "WORD": rf"[Pp][0-9Tt][0-9A-Za-z]*\.[0-9]+[Ss]|{_LETTER}{_ALPHANUMERIC}*",
-    "SYMBOL": r"\^\^|&&|\|\||[!<>]=|.",
+    # In `?a<<iri>`, the first `<` is an operator.
+    "SYMBOL": r"<<\(|\)>>|<<(?![^<>\s]*>(?!>))|>>|\{\||\|\}|\^\^|&&|\|\||[!<>]=|.",
 }
 _TOKEN = re.compile("|".join(f"(?P<{name}>{pattern})" for name, pattern in _TERMINALS.items()), re.DOTALL)
 _NAMES = frozenset({"VARIABLE", "PREFIXED_NAME", "BLANK_NODE", "WORD"})
-_NESTING = {"{": 1, "(": 1, "[": 1, "}": -1, ")": -1, "]": -1}
+_NESTING = dict.fromkeys(("{", "(", "[", "<<", "<<(", "{|"), 1) | dict.fromkeys(("}", ")", "]", ">>", ")>>", "|}"), -1)
 
 _DIGEST_SIZE = hashlib.sha256().digest_size
 
@@ -91,15 +92,21 @@ _DIGEST_SIZE = hashlib.sha256().digest_size
 
 
 def parse_query(
-    text: str, prefixes: Mapping[str, str] | None = None, base: str | None = None, source: str | None = None
+    text: str,
+    prefixes: Mapping[str, str] | None = None,
+    base: str | None = None,
+    source: str | None = None,
+    *,
+    keeps_triple_terms: bool = False,
 ) -> algebra.Query:
     """Parse SPARQL 1.1 Query with the temporal forms, or raise QuerySyntaxError or LimitError.
 
-    The query's own PREFIX and BASE override `prefixes` and `base`. `source` names the text in errors.
+    The query's own PREFIX and BASE override `prefixes` and `base`. `source` names the text in errors. Triple terms
+    in patterns are rewritten for the planner, unless it `keeps_triple_terms` for Oxigraph.
     """
     with reporting_mistakes(text, source) as text:
         tree, labels = parse_tree(text)
-        terms = TermBuilder(prefixes or {}, base, labels)
+        terms = TermBuilder(prefixes or {}, base, labels, keeps_triple_terms=keeps_triple_terms)
         query = _build_query(tree, terms)
         check_depth(query.body)
     return replace(query, undeclared_prefixes=terms.undeclared_prefixes)
@@ -157,7 +164,7 @@ def reporting_mistakes(text: str, source: str | None = None) -> Iterator[str]:
 
 
 def parse_tree(text: str, start: str = "start") -> tuple[Branch, set[str]]:
-    """The parse tree, and the labels of the blank nodes in it. `start` is "update" or "rules" for those."""
+    """The parse tree, and the names of its blank nodes and variables. `start` is "update" or "rules" for those."""
     if not text.isascii() and (surrogate := re.search(r"[\ud800-\udfff]", text)):
         place = Token("UNKNOWN", surrogate[0], surrogate.start())
         raise Mistake("this is not a Unicode character", place, "Save the query as UTF-8.")
@@ -170,6 +177,8 @@ def parse_tree(text: str, start: str = "start") -> tuple[Branch, set[str]]:
             recent.append(token)
             if token.type == "BLANK_NODE":
                 labels.add(token[2:])
+            elif token.type == "VARIABLE":
+                labels.add(token[1:])
         end = (recent[-1].start_pos or 0) + len(recent[-1]) if recent else 0
         return parser.feed_token(Token(syntax.END, "", end)), labels
     except UnexpectedToken as error:
@@ -181,8 +190,10 @@ def declare(prologue: Branch, terms: TermBuilder) -> None:
     for declaration in prologue.children:
         if declaration.data == "base":
             terms.declare_base(*declaration.children)
-        else:
+        elif declaration.data == "prefix":
             terms.declare_prefix(*declaration.children)
+        elif declaration.children[0].startswith(('"""', "'''")):
+            raise Mistake("a version stands in single quotes", declaration, 'Write VERSION "1.2".')
 
 
 def _build_query(tree: Branch, terms: TermBuilder) -> algebra.Query:
@@ -190,7 +201,7 @@ def _build_query(tree: Branch, terms: TermBuilder) -> algebra.Query:
     declare(prologue, terms)
     found = parts(form)
     template = _template(found.get("template") or found.get("short_template"), terms)
-    implied = algebra.Basic(tuple(item.triple for item in template)) if "short_template" in found else None
+    implied = terms.basic([item.triple for item in template]) if "short_template" in found else None
     graphs = found["dataset"].children if "dataset" in found else ()
     query = algebra.Query(
         form.data.removesuffix("_where").upper(),

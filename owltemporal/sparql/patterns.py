@@ -9,7 +9,7 @@ from collections.abc import Iterator
 from dataclasses import replace
 
 from lark import Token
-from pyoxigraph import BlankNode, Literal, NamedNode, Variable
+from pyoxigraph import BlankNode, Literal, NamedNode, Triple, Variable
 
 from owltemporal.core.calendar import DAY, Duration
 from owltemporal.sparql import algebra
@@ -94,7 +94,7 @@ class PatternBuilder:
                 basic.add(element)
                 continue
             if basic is not None:
-                joined.append(scope.add(algebra.Basic(tuple(basic.triples))))
+                joined.append(scope.add(self._terms.basic(basic.triples)))
                 basic = None
             if element.data == "optional":
                 right, condition = self._group_and_filter(children[-1])
@@ -109,7 +109,7 @@ class PatternBuilder:
             else:
                 joined.append(scope.add(self._element(element)))
         if basic is not None:
-            joined.append(algebra.Basic(tuple(basic.triples)))
+            joined.append(self._terms.basic(basic.triples))
         if len(conditions) > 1:
             return _join(joined), algebra.Call("&&", tuple(conditions))
         return _join(joined), conditions[0] if conditions else None
@@ -195,8 +195,8 @@ class PatternBuilder:
         cells = tuple(tuple(map(self._value, row.children[1:-1])) for row in rows)
         return algebra.Values(tuple(variables), cells)
 
-    def _value(self, node: Branch) -> NamedNode | Literal | None:
-        return None if kind(node) == "undefined" else self._terms.constant(node)
+    def _value(self, node: Branch) -> NamedNode | Literal | Triple | None:
+        return None if kind(node) == "undefined" else self._terms.value(node)
 
     def _projected(self, node: Branch, aggregates: bool) -> algebra.Projected:
         build = self._aggregating if aggregates else self._expression

@@ -143,6 +143,9 @@ def _check_head(group: Branch, terms: TermBuilder) -> None:
 def _check_triples(same_subject: Branch, terms: TermBuilder) -> None:
     subject, *properties = same_subject.children
     for node in (subject, *(object_ for property_ in properties for object_ in property_.children[1:])):
+        if kind(node) in ("triple_term", "reified", "annotated"):
+            hint = "To conclude a triple term, bind it after WHERE: BIND(<<( ?s ?p ?o )>> AS ?t)."
+            raise Mistake("the head of a rule cannot hold a triple term, a reifier or an annotation", node, hint)
         if kind(node) in ("BLANK_NODE", "anonymous", "property_list", "collection"):
             hint = "Conclude a class, and give that the value by an axiom with owl:someValuesFrom."
             raise Mistake("a rule cannot make a blank node", node if any(tokens(node)) else same_subject, hint)

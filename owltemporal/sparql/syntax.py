@@ -31,10 +31,10 @@ _BY_ARITY: dict[tuple[int, int | None], str] = {
     (0, None): "COALESCE CONCAT",
     (1, 1): """ABS BOUND CEIL DATATYPE DAY ENCODE_FOR_URI FLOOR HOURS IRI ISBLANK ISIRI ISLITERAL ISNUMERIC
         ISURI LANG LCASE MD5 MINUTES MONTH ROUND SECONDS SHA1 SHA256 SHA384 SHA512 STR STRLEN TIMEZONE TZ
-        UCASE URI YEAR""",
+        UCASE URI YEAR ISTRIPLE SUBJECT PREDICATE OBJECT LANGDIR HASLANG HASLANGDIR""",
     (2, 2): "ADJUST CONTAINS LANGMATCHES SAMETERM STRAFTER STRBEFORE STRDT STRENDS STRLANG STRSTARTS",
     (2, 3): "REGEX SUBSTR",
-    (3, 3): "IF",
+    (3, 3): "IF STRLANGDIR TRIPLE",
     (3, 4): "REPLACE",
 }
 
@@ -84,6 +84,8 @@ _PHRASES = (
     (_LITERALS, "a literal"),
     (_IRIS, "an IRI"),
 )
+# These may stand in so many places that to list them would only hide what is likely to be missing.
+_SELDOM_MEANT = frozenset({"'<<", "'<<(", "'~", "'{|", "'VERSION"})
 _UPDATES = frozenset({"INSERT", "DELETE", "LOAD", "CLEAR", "DROP", "CREATE", "ADD", "MOVE", "COPY", "WITH"})
 _CHAINS = frozenset({"UNION", "UNTIL", "SINCE"})
 _BRACED = frozenset({*_TEMPORAL.split(), *_CHAINS, "UNBOUNDED", "OPTIONAL", "MINUS", "EXISTS"})
@@ -211,7 +213,7 @@ def unexpected(
     if token.type == "UNKNOWN" and token in ("'", '"'):
         return Mistake("this string is never closed", token, "A string of several lines needs triple quotes.")
     spellings = {name: f"'{spelling}" for spelling, name in terminals.items()}
-    expected = {spellings.get(name, name) for name in accepted}
+    expected = {spellings.get(name, name) for name in accepted} - _SELDOM_MEANT
     found = "the end of the query" if token.type == END else quote(token)
     hint = _hint(token, recent, expected)
     return Mistake(f"expected {_in_words(expected)}, but found {found}", token, hint)
@@ -258,6 +260,8 @@ def _hint(token: Token, recent: Sequence[Token], expected: set[str]) -> str | No
         return f"In a query, write {word[1:]} with no `@` and no full stop at the end."
     if hint := _duration_hint(token, recent, expected):
         return hint
+    if token == "<<" and "FUNCTION" in expected:
+        return "In an expression, write a triple term: <<( ?s ?p ?o )>>."
     if word in _CHAINS:
         return f"Put braces around each side: {{ ... }} {word} {{ ... }}."
     if word == "EXISTS" and previous.type == "NOT":

@@ -1,16 +1,16 @@
 """The parse trees of terms, triples and expressions, translated to algebra.
 
 These are the parts from which `patterns` builds groups. The abbreviations of triples (section 4.2 of SPARQL 1.1
-Query) are expanded, and property paths are kept as they are.
+Query) are expanded, as are the reifiers and annotations of SPARQL 1.2. Property paths are kept as they are.
 """
 
 import re
-from collections.abc import Callable, Mapping, Set
+from collections.abc import Callable, Mapping, Sequence, Set
 from itertools import count
 from typing import Any
 
 from lark import Token
-from pyoxigraph import BlankNode, Literal, NamedNode, RdfFormat, Variable, parse
+from pyoxigraph import BaseDirection, BlankNode, Literal, NamedNode, RdfFormat, Triple, Variable, parse
 
 from owltemporal.core.namespaces import RDF, XSD
 from owltemporal.core.terms import iri_of
@@ -26,7 +26,9 @@ from owltemporal.sparql.syntax import (
     nearest,
     parts,
     quote,
+    tokens,
 )
+from owltemporal.sparql.triple_terms import without_triple_terms
 
 _SCHEME = re.compile(r"[A-Za-z][A-Za-z0-9+.-]*:")
 _ESCAPE = re.compile(r"\\(u[0-9A-Fa-f]{4}|U[0-9A-Fa-f]{8}|.)", re.DOTALL)
@@ -39,8 +41,14 @@ _ESCAPED = {"t": "\t", "b": "\b", "n": "\n", "r": "\r", "f": "\f", '"': '"', "'"
 class TermBuilder:
     """Turns tokens into RDF terms, under the prefixes and the base of one query."""
 
-    def __init__(self, prefixes: Mapping[str, str], base: str | None, labels: Set[str]) -> None:
-        """`labels` are those of the query's own blank nodes, which fresh ones must avoid."""
+    def __init__(
+        self, prefixes: Mapping[str, str], base: str | None, labels: Set[str], *, keeps_triple_terms: bool = False
+    ) -> None:
+        """`labels` are the names of the query's own blank nodes and variables, which fresh ones must avoid.
+
+        The triple terms of patterns are rewritten, unless it `keeps_triple_terms`.
+        """
+        self._keeps_triple_terms = keeps_triple_terms
         self.prefixes = dict(prefixes)
         self.base = base
         self._declared: set[str] = set()
@@ -68,6 +76,12 @@ class TermBuilder:
         """A blank node that the query has nowhere else."""
         return BlankNode(next(self._fresh_labels))
 
+    def basic(self, triples: Sequence[algebra.Triple]) -> algebra.Pattern:
+        """The pattern that matches the triples."""
+        if self._keeps_triple_terms:
+            return algebra.Basic(tuple(triples))
+        return without_triple_terms(triples, lambda: Variable(next(self._fresh_labels)))
+
     def variable(self, token: Token) -> Variable:
         try:
             return Variable(token[1:])
@@ -92,6 +106,19 @@ class TermBuilder:
     def variable_or_iri(self, token: Token) -> Variable | NamedNode:
         return self.variable(token) if token.type == "VARIABLE" else self.iri(token)
 
+    def verb(self, node: Syntax) -> Variable | NamedNode:
+        return self.variable_or_iri(node) if isinstance(node, Token) else RDF.type
+
+    def value(self, node: Syntax) -> NamedNode | Literal | Triple:
+        """A cell of VALUES."""
+        if isinstance(node, Token) or node.data != "triple_value":
+            return self.constant(node)
+        for token in tokens(node):
+            if token.type == "VARIABLE":
+                raise Mistake("VALUES cannot hold a variable", token, "Make the triple term with BIND.")
+        subject, verb, object_ = node.children
+        return Triple(self.iri(subject), self.iri(verb), self.value(object_))
+
     def constant(self, node: Syntax) -> NamedNode | Literal:
         if isinstance(node, Token) and node.type in ("IRI", "PREFIXED_NAME"):
             return self.iri(node)
@@ -108,8 +135,11 @@ class TermBuilder:
         text, suffix = node.children
         if node.data == "typed":
             return Literal(_string(text), datatype=self.iri(suffix))
+        language, _, direction = suffix[1:].partition("--")
+        if direction not in ("", "ltr", "rtl"):
+            raise Mistake(f"{quote(direction)} is not a base direction", suffix, "Write --ltr or --rtl.")
         try:
-            return Literal(_string(text), language=suffix[1:])
+            return Literal(_string(text), language=language, direction=BaseDirection(direction) if direction else None)
         except ValueError:
             raise Mistake(f"{quote(suffix)} is not a valid language tag", suffix) from None
 
@@ -205,8 +235,29 @@ class TripleBuilder:
             for object_ in objects:
                 # A triple goes before those nested in its object, so variables keep their written order.
                 position = len(self.triples)
-                triple = algebra.Triple(subject, predicate, self._node(object_))
+                target, *notes = object_.children if kind(object_) == "annotated" else [object_]
+                triple = algebra.Triple(subject, predicate, self._node(target))
                 self.triples.insert(position, triple)
+                if notes:
+                    if not isinstance(predicate, NamedNode | Variable):
+                        raise Mistake("a property path cannot have an annotation", verb, "Annotate one of its steps.")
+                    self._annotate(algebra.TripleTerm(subject, predicate, triple.object), notes)
+
+    def _annotate(self, triple: algebra.TripleTerm, notes: list[Branch]) -> None:
+        """Add the reifiers after a triple. A block `{| |}` is about the `~` just before it, or else about a new one."""
+        reifier = None
+        for note in notes:
+            if note.data == "reifier":
+                reifier = self._reify(triple, note.children)
+            else:
+                self._describe(self._reify(triple, []) if reifier is None else reifier, note.children)
+                reifier = None
+
+    def _reify(self, triple: algebra.TripleTerm, name: list[Syntax]) -> algebra.Term:
+        """Add a reifier of the triple, which is a blank node unless it has a name."""
+        reifier = self._node(name[0]) if name else self._terms.fresh()
+        self.triples.append(algebra.Triple(reifier, RDF.reifies, triple))
+        return reifier
 
     def _node(self, node: Syntax) -> algebra.Term:
         """The term for a subject or object. The triples of a `[ ... ]` or a collection are added too."""
@@ -225,6 +276,12 @@ class TripleBuilder:
                     self.triples.append(algebra.Triple(cells[index], RDF.first, self._node(member)))
                     self.triples.append(algebra.Triple(cells[index], RDF.rest, cells[index + 1]))
                 return cells[0]
+            case "triple_term" | "reified":
+                first, verb, last, *reifier = node.children
+                triple = algebra.TripleTerm(self._node(first), self._terms.verb(verb), self._node(last))
+                if node.data == "triple_term":
+                    return triple
+                return self._reify(triple, reifier[0].children if reifier else [])
         return self._terms.literal(node)
 
     def _labelled(self, token: Token) -> BlankNode:
@@ -289,6 +346,9 @@ class ExpressionBuilder:
                 return algebra.Call("NOT IN" if len(children) == 4 else "IN", tuple(map(self.build, operands)))
             case "unary":
                 return algebra.Call(children[0].value, (self.build(children[1]),))
+            case "triple_value":
+                subject, verb, object_ = children
+                return algebra.Call("TRIPLE", (self.build(subject), self._terms.verb(verb), self.build(object_)))
             case "exists":
                 return algebra.Exists(self._group(children[0]))
             case "not_exists":

@@ -30,6 +30,10 @@ class QuadPattern(NamedTuple):
     object: a.Term
     graph: Graph | Variable
 
+    @property
+    def triple(self) -> a.Triple:
+        return a.Triple(self.subject, self.predicate, self.object)
+
 
 @dataclass(frozen=True)
 class Modify:
@@ -127,7 +131,7 @@ class _Builder:
                 return Modify(deleted=self._data(last, deleting=True))
             case "delete_where":
                 quads = self._quads(last, DefaultGraph(), deleting=True)
-                return self._modify(quads, (), a.Join(tuple(map(_as_pattern, quads))), None, None)
+                return self._modify(quads, (), a.Join(tuple(map(self._as_pattern, quads))), None, None)
         graph = self._terms.iri(found["with_graph"].children[0]) if "with_graph" in found else None
         deleted, inserted = (
             self._quads(found[name].children[0], graph or DefaultGraph(), deleting=name == "deleted")
@@ -183,8 +187,14 @@ class _Builder:
             if token.type == "VARIABLE":
                 raise Mistake("DATA cannot hold a variable", token, "Leave out DATA, and bind the variable in WHERE.")
         found = self._quads(quads, DefaultGraph(), deleting=deleting)
-        if any(isinstance(quad.subject, Literal) for quad in found):
-            raise Mistake("a literal cannot be a subject", quads)
+        for quad in found:
+            triple: a.Triple | a.Term = quad.triple
+            while isinstance(triple, a.Triple | a.TripleTerm):
+                if isinstance(triple.subject, Literal):
+                    raise Mistake("a literal cannot be a subject", quads)
+                if isinstance(triple.subject, a.TripleTerm):
+                    raise Mistake("a triple term cannot be a subject", quads, "Write a reifier: << s p o >>.")
+                triple = triple.object
         return found
 
     def _quads(self, quads: Branch, default: Graph, *, deleting: bool) -> tuple[QuadPattern, ...]:
@@ -193,7 +203,7 @@ class _Builder:
             builder = TripleBuilder(self._terms, owners=None)
             builder.add(block)
             for triple in builder.triples:
-                if deleting and (isinstance(triple.subject, BlankNode) or isinstance(triple.object, BlankNode)):
+                if deleting and any(isinstance(term, BlankNode) for term in a.terms_in(triple)):
                     raise Mistake("DELETE cannot name a blank node", block, "Match it with a variable.")
                 assert isinstance(triple.predicate, NamedNode | Variable)
                 found.append(QuadPattern(triple.subject, triple.predicate, triple.object, graph))
@@ -206,7 +216,6 @@ class _Builder:
             elif len(part.children) > 1:
                 yield self._terms.variable_or_iri(part.children[0]), part.children[1]
 
-
-def _as_pattern(quad: QuadPattern) -> a.Pattern:
-    basic = a.Basic((a.Triple(quad.subject, quad.predicate, quad.object),))
-    return basic if isinstance(quad.graph, DefaultGraph) else a.Graph(quad.graph, basic)
+    def _as_pattern(self, quad: QuadPattern) -> a.Pattern:
+        basic = self._terms.basic([quad.triple])
+        return basic if isinstance(quad.graph, DefaultGraph) else a.Graph(quad.graph, basic)

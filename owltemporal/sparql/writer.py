@@ -7,7 +7,7 @@ from the right.
 import re
 from itertools import groupby
 
-from pyoxigraph import Literal, NamedNode, Variable
+from pyoxigraph import Literal, NamedNode, Triple, Variable
 
 from owltemporal.core.namespaces import RDF, Prefixes
 from owltemporal.sparql import algebra
@@ -69,7 +69,9 @@ class _Writer:
         self._prefixes = prefixes
         self.used_prefixes: dict[str, str] = {}
 
-    def term(self, term: algebra.Term) -> str:
+    def term(self, term: algebra.Term | Triple) -> str:
+        if isinstance(term, algebra.TripleTerm | Triple):
+            return f"<<( {self.term(term.subject)} {self.term(term.predicate)} {self.term(term.object)} )>>"
         if self._prefixes is None or not isinstance(term, NamedNode | Literal):
             return str(term)
         # Past ASCII, what Python takes for a letter or a digit is not what SPARQL does.
@@ -239,7 +241,8 @@ class _Writer:
 
     def _projection(self, select: algebra.Select) -> str:
         items = "*" if select.projection is None else " ".join(map(self._projected, select.projection))
-        return f"SELECT {'DISTINCT ' if select.distinct else ''}{items}"
+        # SPARQL cannot select nothing, but it can select a variable that is never bound.
+        return f"SELECT {'DISTINCT ' if select.distinct else ''}{items or '?_nothing'}"
 
     def _projected(self, item: algebra.Projected) -> str:
         text = self._expression(item.expression)

@@ -165,6 +165,7 @@ def _has_open_class(triple: a.Triple) -> bool:
 
 
 def _argument(term: a.Term) -> Argument:
+    assert not isinstance(term, a.TripleTerm)
     return str(term) if isinstance(term, Variable | BlankNode) else term
 
 

@@ -9,10 +9,10 @@ from dataclasses import dataclass, replace
 
 import polars as pl
 import rdflib
-from pyoxigraph import BlankNode, Literal, Variable
+from pyoxigraph import BlankNode, Literal, Triple, Variable
 
 from owltemporal.core.namespaces import Prefixes
-from owltemporal.core.terms import CODE, Term
+from owltemporal.core.terms import CODE, Term, is_triple_text
 from owltemporal.engine.advice import advice_on
 from owltemporal.engine.answer import periods, plan, with_proved_rows
 from owltemporal.engine.arguments import Question, read_name, read_term
@@ -225,8 +225,8 @@ class _GivenRow:
     The keys are columns, with `?`. None is unbound, and a column that is left out may have any value.
     """
 
-    values: dict[str, Term | None]
-    names: dict[str, Term]  # what a plain string stands for, should the row not have it as a literal
+    values: dict[str, Term | Triple | None]
+    names: dict[str, Term | Triple]  # what a plain string stands for, should the row not have it as a literal
     may_omit_unbound: bool  # as the items of a result's `bindings` do
 
 
@@ -240,7 +240,9 @@ def _read_row(row: object, columns: Sequence[str], prefixes: Mapping[str, str]) 
         values = {name: _term(given[name]) for name in columns if name in given}
     except ValueError as error:
         raise InputError(f"The row has an IRI, a blank node or a language tag that is not valid: {error}") from None
-    names = {name: read_name(value, prefixes) for name, value in given.items() if type(value) is str}
+    # rdflib has no triple terms, so a result holds each as a literal.
+    texts = {name: str(v) for name, v in given.items() if type(v) is str or (isinstance(v, str) and is_triple_text(v))}
+    names = {name: read_name(text, prefixes) for name, text in texts.items()}
     return _GivenRow(
         values,
         {name: term for name, term in names.items() if term is not None},
@@ -263,7 +265,7 @@ def _by_column(row: object, columns: Sequence[str]) -> dict[str, object]:
     return dict(zip(columns, row, strict=False))
 
 
-def _term(value: object) -> Term | None:
+def _term(value: object) -> Term | Triple | None:
     value = entity_iri(value) or value
     if value is None or isinstance(value, BlankNode):
         return value

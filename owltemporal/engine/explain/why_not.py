@@ -9,7 +9,7 @@ from dataclasses import replace
 from typing import Any
 
 import polars as pl
-from pyoxigraph import BlankNode, Literal, Variable
+from pyoxigraph import BlankNode, Literal, Triple, Variable
 
 from owltemporal.core.namespaces import Prefixes
 from owltemporal.core.terms import Term
@@ -35,7 +35,7 @@ class Diagnosis:
     """Finds why one row is no answer."""
 
     def __init__(
-        self, overlay: Overlay, evaluator: Evaluator, row: Mapping[Variable, Term], prefixes: Prefixes
+        self, overlay: Overlay, evaluator: Evaluator, row: Mapping[Variable, Term | Triple], prefixes: Prefixes
     ) -> None:
         self._overlay, self._evaluator, self._row, self._prefixes = overlay, evaluator, row, prefixes
         self._timeline = overlay.dataset.timeline

@@ -23,6 +23,7 @@ from owltemporal.sources.imports import wanted_imports
 from owltemporal.sources.oxigraph import OxigraphSource
 from owltemporal.sources.stores import extend_in_parts
 from owltemporal.sources.unknown_terms import find_unknown_terms, unknown_term_notice
+from owltemporal.sparql import algebra as a
 from owltemporal.sparql.updates import Clear, Create, Modify, Operation, QuadPattern, Transfer
 from owltemporal.store.changes import Change, GraphName
 
@@ -160,7 +161,7 @@ def _modify(modify: Modify, draft: Draft, timeline: Timeline) -> list[str]:
         solutions, made, notices = solve(modify.pattern, _excerpt(modify, draft), modify.base, timeline)
         draft.new_nodes |= made
     draft.delete(quad for solution in checked(solutions) for quad in _filled(modify.deleted, solution))
-    blanks = {term for quad in modify.inserted for term in quad if isinstance(term, BlankNode)}
+    blanks = {term for quad in modify.inserted for term in a.terms_in(quad.triple) if isinstance(term, BlankNode)}
     for solution in checked(solutions):
         fresh = {blank: BlankNode() for blank in blanks}
         draft.new_nodes.update(fresh.values())
@@ -190,9 +191,15 @@ def _excerpt(modify: Modify, draft: Draft) -> Store:
 
 def _filled(template: Sequence[QuadPattern], solution: Solution) -> Iterator[Quad]:
     """The template's quads for a solution. Those that lack a term or are no RDF are left out (section 3.1.3)."""
-    for pattern in template:
-        terms: list[Any] = [solution.get(term) if isinstance(term, Variable | BlankNode) else term for term in pattern]
-        subject, predicate, value, graph = terms
+
+    def filled(term: Any) -> Any:
+        if not isinstance(term, a.TripleTerm | QuadPattern):
+            return solution.get(term) if isinstance(term, Variable | BlankNode) else term
+        subject, predicate, value = filled(term.subject), filled(term.predicate), filled(term.object)
         is_valid = isinstance(subject, GraphName) and isinstance(predicate, NamedNode) and value is not None
-        if is_valid and isinstance(graph, Graph):
-            yield Quad(subject, predicate, value, graph)
+        return Triple(subject, predicate, value) if is_valid else None
+
+    for pattern in template:
+        triple, graph = filled(pattern), filled(pattern.graph)
+        if triple is not None and isinstance(graph, Graph):
+            yield Quad(triple.subject, triple.predicate, triple.object, graph)

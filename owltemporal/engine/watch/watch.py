@@ -232,7 +232,7 @@ def _with_warnings(changes: Changes) -> Changes:
 
 
 def _require_lasting_rows(query: Query) -> None:
-    if any(isinstance(term, BlankNode) for t in query.template for term in (t.triple.subject, t.triple.object)):
+    if any(isinstance(term, BlankNode) for t in query.template for term in a.terms_in(t.triple)):
         raise UnsupportedError(
             "A blank node in a CONSTRUCT template is new in each answer, so its triples would go and appear at every "
             "snapshot. Make an IRI for it with BIND, or watch a SELECT."

@@ -52,6 +52,7 @@ from owltemporal.planning.to_sparql.time import MAX_GRID_POINTS, Clock, Dating, 
 from owltemporal.reasoning.rules import Origin
 from owltemporal.sparql import algebra as a
 from owltemporal.sparql.algebra import walk
+from owltemporal.sparql.triple_terms import uses_rdf_12
 from owltemporal.sparql.writer import write_expression, write_pattern
 
 _WHY_NOT_REWRITABLE = {
@@ -100,6 +101,8 @@ def require_rewritable(query: a.Query, semantics: str, *, has_priorities: bool) 
             f"for {Prefixes().shorten(own[0])}, since SPARQL 1.1 has no functions for seconds, named zones or time "
             "points. Select its argument, and convert that afterwards"
         )
+    elif uses_rdf_12(query.body) or uses_rdf_12(a.Basic(tuple(item.triple for item in query.template))):
+        reason = "for triple terms, reifiers and base directions, since SPARQL 1.1 has none. Leave them out"
     elif query.form == "DESCRIBE":
         reason = "for DESCRIBE, since each store decides for itself what a description is. Use CONSTRUCT"
     elif any(item.time is not None for item in query.template):
@@ -304,7 +307,7 @@ class _Translator:
             return UNIT
         assert isinstance(plan, p.Rows)
         number = plan.tally or "$row"
-        rows = ([n, *("UNDEF" if cell is None else term(cell) for cell in row)] for n, row in enumerate(plan.rows))
+        rows = ([n, *("UNDEF" if cell is None else term(cell) for cell in row)] for n, row in enumerate(plan.rows))  # type: ignore[arg-type]
         return select(
             p.columns(plan) | bound_columns(*filter(None, [plan.tally])), values([number, *plan.columns], rows)
         )

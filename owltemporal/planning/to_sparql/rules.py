@@ -26,6 +26,7 @@ from owltemporal.reasoning.reasoner import Reasoner
 from owltemporal.reasoning.rules import THING, AtLeast, Atom, Constraint, Kind, Origin, Predicate, Rule, Scope, X, Y
 from owltemporal.reasoning.stated_rules import Body, has_body
 from owltemporal.sparql.algebra import Call, Direction, Range, Window, walk
+from owltemporal.sparql.triple_terms import uses_rdf_12
 
 # The reasons why there may be no standalone query.
 CAUSES_CONFLICTS = (
@@ -33,8 +34,8 @@ CAUSES_CONFLICTS = (
     "through time or through alternatives. Use classical"
 )
 _BEYOND_SPARQL = (
-    "the answers depend on a rule with an ot: function or a head that reaches over months, or on one with more than "
-    "plain triples under owl:sameAs"
+    "the answers depend on a rule with an ot: function, a triple term or a head that reaches over months, or on one "
+    "with more than plain triples under owl:sameAs"
 )
 _CHOICE = "the answers depend on axioms that leave a choice of what holds, or of when"
 _COUNTING = "the answers or the conflicts depend on counting a property's values"
@@ -125,6 +126,7 @@ class RewritableRules:
             if (
                 has_months
                 or not calls.isdisjoint(TIME_FUNCTIONS)
+                or uses_rdf_12(body.pattern)
                 or (rule.origin and self.reasoner.program.representatives)
             ):
                 raise self.refusal(_BEYOND_SPARQL, rule.origin)

@@ -36,7 +36,7 @@ from owltemporal.reasoning.rules import (
     named_property,
     variables_of,
 )
-from owltemporal.sparql.algebra import Triple
+from owltemporal.sparql.algebra import Triple, TripleTerm
 
 UNKNOWN = Predicate(Kind.HELPER, "unknown", 0)
 EQUAL = Predicate(Kind.HELPER, "equal", 2)
@@ -201,6 +201,7 @@ class _Translator:
 
         def atom(triple: Triple) -> Atom:
             subject, object_ = (str(t) if isinstance(t, Variable) else t for t in (triple.subject, triple.object))
+            assert not isinstance(subject, TripleTerm) and not isinstance(object_, TripleTerm)
             if triple.predicate == RDF.type:
                 return Predicate(Kind.NAMED, object_, 1).of(subject)
             return Predicate(Kind.NAMED, triple.predicate, 2).of(subject, object_)

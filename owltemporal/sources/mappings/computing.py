@@ -19,12 +19,9 @@ from owltemporal.core.namespaces import Prefixes
 from owltemporal.core.text import listing
 from owltemporal.expressions.columns import Column
 from owltemporal.expressions.evaluator import Context, Failure, Rows, evaluate, holds, is_volatile
-from owltemporal.sources.fact_source import store_of
-from owltemporal.sources.mappings.mapping import ENDS, FAILURE, MappingQuery, is_masked, variable_names
-from owltemporal.sources.stores import OxigraphStore
+from owltemporal.sources.mappings.mapping import ENDS, FAILURE, MappingQuery, names_in, variable_names
 from owltemporal.sparql import algebra as a
 from owltemporal.sparql.algebra import Node, mentioned, transform
-from owltemporal.sparql.writer import write_expression
 
 EMPTY = ""
 NUMBER = "#number"  # a column that tells solutions apart for BNODE
@@ -44,7 +41,7 @@ class Computer:
         values = self._each(expression, rows, lambda plain, inputs: evaluate(plain, inputs, self._context).texts)
         if not values.has_nulls():
             return values
-        cells = (pl.col(name) == EMPTY for name in self._mapping.mentioned(expression) if name in rows.columns)
+        cells = (pl.col(name) == EMPTY for name in names_in(expression) if name in rows.columns)
         reads_empty = pl.any_horizontal(False, *cells)
         return rows.select(pl.coalesce(values, pl.when(reads_empty).then(pl.lit(EMPTY, values.dtype)))).to_series()
 
@@ -110,9 +107,9 @@ class Computer:
         return Rows.of({texts.name: Column.of_texts(texts, self._context.zone) for texts in inputs}, height)
 
     def _plain(self, expression: a.Expression, rows: pl.DataFrame) -> tuple[a.Expression, pl.DataFrame]:
-        """The expression with a variable for each EXISTS and each piece of RDF 1.2, and the columns that it reads."""
+        """The expression with a variable for each EXISTS, and the columns that it reads."""
         rows = rows.with_columns(
-            pl.col(name).replace(EMPTY, None) for name in self._mapping.mentioned(expression) if name in rows.columns
+            pl.col(name).replace(EMPTY, None) for name in names_in(expression) if name in rows.columns
         )
 
         def stored(values: pl.Series) -> Variable:
@@ -123,34 +120,10 @@ class Computer:
         def plain(node: a.Expression) -> a.Expression:
             if isinstance(node, a.Exists):
                 return stored(self._matches(node.pattern, rows))
-            if isinstance(node, a.Call) and not is_masked(node.function):
-                return a.Call(node.function, tuple(map(plain, node.arguments)))
-            if isinstance(node, a.Call):
-                node = a.Call(
-                    node.function, tuple(stored(self.values(one, rows).replace(EMPTY, None)) for one in node.arguments)
-                )
-            elif not is_masked(node):
-                return node
-            return stored(self._from_oxigraph(node, rows))
+            return a.Call(node.function, tuple(map(plain, node.arguments))) if isinstance(node, a.Call) else node
 
         found = plain(expression)
         return found, rows.select(name for name in variable_names(mentioned(found)) if name in rows.columns)
-
-    def _from_oxigraph(self, expression: a.Expression, rows: pl.DataFrame) -> pl.Series:
-        """The values of a triple term, or of a function on triple terms.
-
-        The rows go to Oxigraph as triples, because a query cannot hold the blank nodes that they may have.
-        """
-        names = [name for name in self._mapping.mentioned(expression) if name in rows.columns]
-        rows = decoded(rows).with_columns(pl.int_range(pl.len()).cast(pl.String).alias("_row_"))
-        cells = [
-            rows.select(s="_:r" + pl.col("_row_"), p=pl.lit(f"<urn:x-cell:{number}>"), o=name).drop_nulls()
-            for number, name in enumerate(["_row_", *names])
-        ]
-        store = store_of(pl.concat(cells).with_columns(g=pl.lit(None, pl.String)), pl.Series(dtype=pl.String))
-        optional = "".join(f"OPTIONAL {{ ?_of_ <urn:x-cell:{n}> ?{name} }} " for n, name in enumerate(names, start=1))
-        where = f"?_of_ <urn:x-cell:0> ?_row_ {optional} BIND({write_expression(expression)} AS ?_value_)"
-        return self._mapping.select(OxigraphStore(store), f"SELECT ?_value_ {{ {where} }} ORDER BY ?_row_").to_series()
 
 
 def has_no_value(values: pl.Series) -> pl.Series:

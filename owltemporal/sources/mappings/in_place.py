@@ -130,7 +130,7 @@ class ParquetSource(FactSource):
             match pattern:
                 case a.Bind(inner, variable, expression):
                     if variable.value in behind:
-                        behind.update(self._mapping.mentioned(expression))
+                        behind.update(m.names_in(expression))
                         computed.add(variable.value)
                     pattern = inner
                 case a.Filter(inner) | a.Minus(inner):
@@ -143,14 +143,14 @@ class ParquetSource(FactSource):
                     break
         nodes = [node for part in (pattern, *others) for node in a.walk(part)]
         rebound = {node.variable.value for node in nodes if isinstance(node, a.Bind)}
-        matched = {name for part in (pattern, *others) for name in self._mapping.mentioned(part)}
+        matched = {name for part in (pattern, *others) for name in m.names_in(part)}
         if behind & (rebound | matched - (self._headings.keys() - computed)):
             return None
         return list(dict.fromkeys(heading for name, heading in self._headings.items() if name in behind))
 
     def _needed(self, triples: Sequence[a.Triple]) -> list[str]:
         """The headings of the columns that these triples of the template are made from."""
-        stated = {name for triple in triples for name in self._mapping.mentioned(triple)}
+        stated = {name for triple in triples for name in m.names_in(triple)}
         needed = (name for name in self._headings if name in stated or not self._mapping.only_copies(name))
         return list(dict.fromkeys(self._headings[name] for name in needed))
 

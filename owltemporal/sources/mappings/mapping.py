@@ -8,35 +8,28 @@ WHERE pattern, `stamping` dates the solutions, `templates` makes the facts, and 
 
 import os
 import re
-from collections.abc import Iterable, Iterator
-from dataclasses import replace
+from collections.abc import Iterable
 from functools import cached_property
 from importlib.resources import files
 from pathlib import Path
 
 import polars as pl
-from lark import Token
 from pyoxigraph import NamedNode, Variable
 
 from owltemporal.core.deadline import check_time
 from owltemporal.core.lazy_dataclass import dataclass
 from owltemporal.core.text import decode
-from owltemporal.errors import Error, InputError, LimitError, UnsupportedError
+from owltemporal.errors import Error, InputError, UnsupportedError
 from owltemporal.expressions.evaluator import check
 from owltemporal.sources.documents import Document
-from owltemporal.sources.fact_source import ANY_TRIPLE, TriplePattern, patterns_in
+from owltemporal.sources.fact_source import TriplePattern, patterns_in
 from owltemporal.sources.foreign_files import refuse_mapping_language
 from owltemporal.sources.mappings.splitting import is_split, with_splits
 from owltemporal.sources.stores import ForeignStore
 from owltemporal.sparql import algebra as a
-from owltemporal.sparql.algebra import Node, in_scope, mentioned, transform, walk
-from owltemporal.sparql.parser import decode_letters, parse_query, tokenize
-from owltemporal.sparql.syntax import MAX_CHARACTERS, MAX_DEPTH, Mistake
-
-_PLACEHOLDER = "urn:x-rdf12:"
-_TRIPLE_FUNCTIONS = ("TRIPLE", "SUBJECT", "PREDICATE", "OBJECT", "ISTRIPLE")
-_NESTING = {"<<": 1, ">>": -1, "{|": 1, "|}": -1, "[": 1, "]": -1, "(": 1, ")": -1}
-_TERM_TOKENS = ("VARIABLE", "IRI", "PREFIXED_NAME", "BLANK_NODE")
+from owltemporal.sparql.algebra import Node, in_scope, mentioned, walk
+from owltemporal.sparql.parser import parse_query
+from owltemporal.sparql.triple_terms import has_triple_term
 
 _READY = ("sosa", "ldes", "wikidata")  # the mappings that ship with the package
 # The variables by which a mapping dates and ranks its facts.
@@ -108,14 +101,13 @@ class MappingQuery:
 
     def __init__(self, source: MappingText, prefixes: dict[str, str]) -> None:
         self.name, self.text, self.is_ready = source.name, source.text, source.is_ready
-        self._masked = _MaskedText(source.text if len(source.text) <= MAX_CHARACTERS else "")
         base = Path(os.path.abspath(source.name)).as_uri() if os.path.isfile(source.name) else None
-        query = parse_query(self._masked.text or source.text, prefixes, base, source.name)
+        query = parse_query(source.text, prefixes, base, source.name, keeps_triple_terms=True)
         self._refuse_other_forms(query)
         self._check_functions(query.body)
         self.prefixes, self.base = query.prefixes, query.base
         self.template = tuple(item.triple for item in query.template)
-        self.body = with_splits(self._masked.attach_annotations(query.body), self.name)
+        self.body = with_splits(query.body, self.name)
         declarations = [f"PREFIX {name}: <{iri}>" for name, iri in query.prefixes.items() if f"{name}:" in source.text]
         if query.base is not None:
             declarations.insert(0, f"BASE <{query.base}>")
@@ -134,15 +126,12 @@ class MappingQuery:
                 f"The mapping {self.name} has a temporal form, but it runs before there is a timeline. "
                 "Write plain SPARQL that binds ?time, or ?from and ?to."
             )
-        if _PLACEHOLDER in repr(query.template):
+        if any(has_triple_term(item.triple) for item in query.template):
             raise UnsupportedError(f"The mapping {self.name} has RDF 1.2 syntax in its template. Use it in WHERE only.")
 
     def _check_functions(self, body: a.Select) -> None:
-        def unmasked(node: Node) -> Node:
-            return a.Call("COALESCE", node.arguments) if isinstance(node, a.Call) and is_masked(node.function) else node
-
         try:
-            check(transform(body, unmasked), has_timeline=False)
+            check(body, has_timeline=False)
         except (InputError, UnsupportedError) as error:
             raise type(error)(f"In the mapping {self.name}: {error}") from None
 
@@ -162,12 +151,12 @@ class MappingQuery:
     @cached_property
     def variables(self) -> list[str]:
         """The variables that a column can stand for."""
-        return list(dict.fromkeys([*self.outputs, *self.mentioned(self.body.pattern), *TIMES, *RANKS]))
+        return list(dict.fromkeys([*self.outputs, *names_in(self.body.pattern), *TIMES, *RANKS]))
 
     @cached_property
     def bound(self) -> set[str]:
         """The variables that the query binds itself."""
-        found = set(self._masked.variables)
+        found: set[str] = set()
         for node in walk(self.body):
             if isinstance(node, a.Basic | a.Values | a.Select | a.Graph):
                 found.update(variable_names(in_scope(node)))
@@ -190,7 +179,7 @@ class MappingQuery:
     @cached_property
     def patterns(self) -> list[TriplePattern]:
         """The patterns of all the triples that it can look up."""
-        return [ANY_TRIPLE] if _PLACEHOLDER in repr(self.body) else patterns_in(self.body)
+        return patterns_in(self.body)
 
     @cached_property
     def behind_ends(self) -> set[str]:
@@ -201,7 +190,7 @@ class MappingQuery:
         found = set(names)
         for node in walk(self.body):  # a later BIND is above an earlier one, so it comes first
             if isinstance(node, a.Bind) and node.variable.value in found:
-                found.update(self.mentioned(node.expression))
+                found.update(names_in(node.expression))
         return found
 
     @cached_property
@@ -212,12 +201,12 @@ class MappingQuery:
             for node in walk(self.body)
             if isinstance(node, a.Basic | a.Values) or (isinstance(node, a.Call) and node.function in ("IRI", "URI"))
         )
-        return self._behind(name for node in naming for name in self.mentioned(node))
+        return self._behind(name for node in naming for name in names_in(node))
 
     @cached_property
     def split_variables(self) -> set[str]:
         """The variables whose values `apf:strSplit` splits, and those that BIND computes them from."""
-        return self._behind(name for node in walk(self.body) if is_split(node) for name in self.mentioned(node))
+        return self._behind(name for node in walk(self.body) if is_split(node) for name in names_in(node))
 
     @cached_property
     def unbound_in_subqueries(self) -> list[str]:
@@ -231,12 +220,7 @@ class MappingQuery:
             named = (*(select.projection or ()), *select.group_by)
             bound.update(item.variable for item in named if item.variable not in (None, item.expression))
             found += [node for node in walk(select) if isinstance(node, Variable) and node not in bound]
-        return [name for name in variable_names(found) if name not in self._masked.variables]
-
-    def mentioned(self, node: Node) -> list[str]:
-        """The variables of a part of the query. Where the part has RDF 1.2 syntax, others may be included."""
-        hidden = sorted(self._masked.variables) if self._masked.variables and _PLACEHOLDER in repr(node) else []
-        return list(dict.fromkeys([*variable_names(mentioned(node)), *hidden]))
+        return variable_names(found)
 
     def reads(self, name: str) -> bool:
         """Whether the query may read this column. It does not if a BIND replaces it and nothing else uses it."""
@@ -246,7 +230,7 @@ class MappingQuery:
     def only_copies(self, name: str) -> bool:
         """Whether a column goes straight to objects of the template, so that nothing looks at its values."""
         elsewhere = variable_names(term for triple in self.template for term in (triple.subject, triple.predicate))
-        used = (*TIMES, PRIORITY, *elsewhere, *self.bound, *self.mentioned(self.body.pattern))
+        used = (*TIMES, PRIORITY, *elsewhere, *self.bound, *names_in(self.body.pattern))
         return name not in used
 
     def has(self, kind: type[Node]) -> bool:
@@ -254,131 +238,20 @@ class MappingQuery:
         return any(isinstance(node, kind) for node in walk(self.body))
 
     def select(self, store: ForeignStore, query: str) -> pl.DataFrame:
-        """Runs a SELECT query that was written from parts of the mapping, with its prefixes and RDF 1.2 syntax."""
+        """Runs a SELECT query that was written from parts of the mapping, with its prefixes."""
         try:
-            return store.select(f"{self._prologue}\n{self._masked.restore(query)}")
+            return store.select(f"{self._prologue}\n{query}")
         except Error as error:
             check_time()
             reason = str(error.__cause__ or error)[:300]
             raise InputError(f"Cannot run the mapping {self.name}: {reason}") from None
 
 
+def names_in(node: Node) -> list[str]:
+    """The names of the variables that a part of a mapping mentions."""
+    return variable_names(mentioned(node))
+
+
 def variable_names(variables: Iterable[object]) -> list[str]:
     """The distinct names of the variables among some terms, in order."""
     return list(dict.fromkeys(term.value for term in variables if isinstance(term, Variable)))
-
-
-# Masking RDF 1.2 syntax
-
-
-def is_masked(term: object) -> bool:
-    """Whether a term, or the name of a function, stands for a piece of RDF 1.2 syntax."""
-    return isinstance(term, NamedNode) and term.value.startswith(_PLACEHOLDER)
-
-
-class _MaskedText:
-    """A mapping's text with its RDF 1.2 syntax hidden from our parser and writer, which know only SPARQL 1.1.
-
-    Each *piece* of such syntax (a triple term, a reifier, an annotation or the name of a function on triples) is
-    swapped for a placeholder IRI. `restore` puts the pieces back in the text that goes to Oxigraph.
-    """
-
-    def __init__(self, text: str) -> None:
-        self._pieces: list[str] = []
-        self._annotations: set[NamedNode] = set()
-        self.variables: set[str] = set()  # the variables within the masked pieces
-        text = decode_letters(text)
-        parts, done = [], 0
-        for start, end in _spans(text, self.variables):
-            piece, name = text[start:end], NamedNode(f"{_PLACEHOLDER}{len(self._pieces)}")
-            self._pieces.append(piece)
-            # An annotation is masked as one more object of its triple.
-            if is_annotation := piece.startswith(("~", "{|")):
-                self._annotations.add(name)
-            parts += [text[done:start], ", " if is_annotation else "", str(name), "\n" * piece.count("\n")]
-            done = end
-        self.text = "".join([*parts, text[done:]])
-
-    def attach_annotations(self, select: a.Select) -> a.Select:
-        """Puts before each annotation's piece the object that it follows. Call it once, after parsing."""
-
-        def attach(node: Node) -> Node:
-            if not isinstance(node, a.Basic):
-                return node
-            objects: dict[object, a.Term] = {}
-            for triple in node.triples:
-                if isinstance(triple.object, NamedNode) and triple.object in self._annotations:
-                    number = int(triple.object.value.removeprefix(_PLACEHOLDER))
-                    self._pieces[number] = f"{objects.get((triple.subject, triple.predicate))} {self._pieces[number]}"
-                else:
-                    objects[triple.subject, triple.predicate] = triple.object
-            return replace(node)
-
-        return transform(select, attach)  # type: ignore[no-any-return]
-
-    def restore(self, text: str) -> str:
-        if not self._pieces:
-            return text
-        pieces = {f"<{_PLACEHOLDER}{number}>": piece for number, piece in enumerate(self._pieces)}
-        # Strings are matched first, so that a cell's text is never taken for a placeholder.
-        return re.sub(rf'"(?:[^"\\]|\\.)*+"|<{_PLACEHOLDER}\d+>', lambda found: pieces.get(found[0], found[0]), text)
-
-
-def _spans(text: str, variables: set[str]) -> Iterator[tuple[int, int]]:
-    """The start and end of each piece of RDF 1.2 syntax. The variables in the pieces are added to `variables`.
-
-    The search stops at a broken piece, which the parser then reports.
-    """
-    try:
-        tokens = list(_tokens(text))
-    except Mistake:
-        return
-    index = 0
-    while index < len(tokens):
-        first = index
-        if tokens[index].upper() in _TRIPLE_FUNCTIONS:
-            index += 1
-        elif tokens[index] == "<<":
-            index = _past_brackets(tokens, index)
-        else:
-            while first <= index < len(tokens) and tokens[index] in ("~", "{|"):
-                if tokens[index] == "{|":
-                    index = _past_brackets(tokens, index)
-                else:
-                    index += 2 if index + 1 < len(tokens) and tokens[index + 1].type in _TERM_TOKENS else 1
-        if index < first:
-            return
-        if index == first:
-            index += 1
-            continue
-        variables.update(token[1:] for token in tokens[first:index] if token.type == "VARIABLE")
-        yield tokens[first].start_pos or 0, (tokens[index - 1].start_pos or 0) + len(tokens[index - 1])
-
-
-def _tokens(text: str) -> Iterator[Token]:
-    """The tokens of the text, with each bracket of two characters, such as `<<`, as one token."""
-    end = 0
-    for token in tokenize(text, {}):
-        start = token.start_pos or 0
-        if start >= end:
-            pair = text[start : start + 2]
-            is_pair = len(token) == 1 and pair in _NESTING
-            end = start + 2 if is_pair else 0
-            yield Token("BRACKET", pair, start) if is_pair else token
-
-
-def _past_brackets(tokens: list[Token], first: int) -> int:
-    """The index after the bracket that closes the one at `first`.
-
-    It is -1 if that bracket is not closed, or encloses braces, which could hide a pattern such as SERVICE.
-    """
-    depth = 0
-    for index in range(first, len(tokens)):
-        depth += _NESTING.get(tokens[index], 0)
-        if depth > MAX_DEPTH:
-            raise LimitError(f"The triple terms of a mapping nest more than {MAX_DEPTH} levels deep.")
-        if tokens[index] in ("{", "}"):
-            break
-        if depth == 0:
-            return index + 1
-    return -1

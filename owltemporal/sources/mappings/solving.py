@@ -30,7 +30,7 @@ from owltemporal.sources.mappings.computing import (
     with_failures,
 )
 from owltemporal.sources.mappings.grouping import grouped, ordered, sliced
-from owltemporal.sources.mappings.mapping import FAILURE, HOME, ROW, MappingQuery, is_masked, variable_names
+from owltemporal.sources.mappings.mapping import FAILURE, HOME, ROW, MappingQuery, names_in, variable_names
 from owltemporal.sources.mappings.splitting import is_split, pieces_of
 from owltemporal.sources.stores import ForeignStore, OxigraphStore
 from owltemporal.sparql import algebra as a
@@ -46,6 +46,7 @@ _ANY = "#any"  # a constant column, as a table with no columns cannot have a row
 # What only tests, counts or passes on terms. Every evaluator agrees on these, so Oxigraph may keep them.
 _ON_TERMS = frozenset({
     "!", "&&", "||", "BOUND", "COALESCE", "IF", "ISBLANK", "ISIRI", "ISLITERAL", "ISURI", "SAMETERM", "COUNT", "SAMPLE",
+    "ISTRIPLE", "TRIPLE", "SUBJECT", "PREDICATE", "OBJECT",
 })  # fmt: skip
 
 
@@ -94,16 +95,19 @@ def _relabelled(node: Node) -> Node:
     """The node with other blank node labels, since two basic graph patterns may not share one."""
     if not isinstance(node, a.Triple):
         return node
-    subject, object_ = (
-        BlankNode(f"{t.value}_g") if isinstance(t, BlankNode) else t for t in (node.subject, node.object)
-    )
-    return a.Triple(subject, node.predicate, object_)
+
+    def renamed(term: a.Term) -> a.Term:
+        if isinstance(term, a.TripleTerm):
+            return a.TripleTerm(renamed(term.subject), term.predicate, renamed(term.object))
+        return BlankNode(f"{term.value}_g") if isinstance(term, BlankNode) else term
+
+    return a.Triple(renamed(node.subject), node.predicate, renamed(node.object))
 
 
 def _computes(pattern: a.Pattern) -> bool:
     """Whether the pattern has a function or an aggregate whose values must be those that a query would get."""
     calls = (node for node in walk(pattern) if isinstance(node, a.Call | a.Aggregate))
-    return any(call.function not in _ON_TERMS and not is_masked(call.function) for call in calls)
+    return any(call.function not in _ON_TERMS for call in calls)
 
 
 @dataclass(frozen=True)
@@ -211,7 +215,7 @@ class _Solver:
         key = self._key()
         rows = rows.with_row_index(key)
         is_basic = isinstance(pattern, a.Basic)  # and so binds all of its variables
-        names = self.mapping.mentioned(pattern) if is_basic else variable_names(in_scope(pattern))
+        names = names_in(pattern) if is_basic else variable_names(in_scope(pattern))
         shared = [name for name in names if name in rows.columns]
         for some in [shared] if is_basic else [[name] for name in shared]:
             overlapping = rows.filter(pl.any_horizontal(False, *(pl.col(name).is_not_null() for name in some)))
@@ -221,7 +225,7 @@ class _Solver:
 
     def _matches(self, pattern: a.Pattern, rows: pl.DataFrame) -> pl.Series:
         """EXISTS: for each row, whether the pattern has a solution when it is given the row's values."""
-        key, names = self._key(), [name for name in self.mapping.mentioned(pattern) if name in rows.columns]
+        key, names = self._key(), [name for name in names_in(pattern) if name in rows.columns]
         keyed, inputs = self._distinct_inputs(rows, names, key)
         return keyed[key].is_in(replace(self, columns=names).solve(pattern, inputs)[key].implode())
 
@@ -272,7 +276,7 @@ class _Solver:
         if not self._is_solved_here(part):
             return self._join(rows, self._matched(part))
         # A property function sees what is bound before it.
-        split = {name for node in walk(part) if is_split(node) for name in self.mapping.mentioned(node)}
+        split = {name for node in walk(part) if is_split(node) for name in names_in(node)}
         given = {*self.columns, *split.intersection(rows.columns)}
         key, columns = self._key(), [name for name in variable_names(mentioned(part)) if name in given]
         keyed, inputs = self._distinct_inputs(rows, columns, key)
