@@ -17,6 +17,7 @@ from typing import NamedTuple
 
 from pyoxigraph import Literal
 
+from owltemporal.core.algorithms import reachable
 from owltemporal.engine.state import Overlay
 from owltemporal.evaluation.rule_bodies import PlannedBody
 from owltemporal.planning import plan as p
@@ -45,8 +46,7 @@ def constraints_of(overlay: Overlay) -> list[Rule | Exclusion]:
         return []
     is_possible = overlay.dependencies.is_possible
     rules, exclusions = overlay.reasoner.constraints(), overlay.reasoner.program.exclusions
-    every: list[Rule | Exclusion] = [*rules, *exclusions]
-    overlay.dependencies.examine([atom.predicate for one in every for atom in atoms_of(one)])
+    overlay.dependencies.examine(predicates_in([*rules, *exclusions]))
     return [
         *(rule for rule in rules if all(is_possible(atom.predicate) for atom in rule.body)),
         *(one for one in exclusions if sum(is_possible(side.predicate) for side in one.sides) > (one.choice is None)),
@@ -57,16 +57,27 @@ def atoms_of(constraint: Rule | Exclusion) -> tuple[Atom, ...]:
     return constraint.body if isinstance(constraint, Rule) else constraint.sides
 
 
+def predicates_in(constraints: Iterable[Rule | Exclusion]) -> list[Predicate]:
+    return [atom.predicate for constraint in constraints for atom in atoms_of(constraint)]
+
+
 class Demands:
     """The demands of one way to split a query. `stated` has the places at which each stated predicate is needed."""
 
-    def __init__(self, overlay: Overlay, goals: Iterable[Predicate], links: Collection[Predicate] = ()) -> None:
+    def __init__(
+        self,
+        overlay: Overlay,
+        goals: Iterable[Predicate],
+        constraints: Iterable[Rule | Exclusion],
+        links: Collection[Predicate] = (),
+    ) -> None:
         self._overlay, self._dependencies = overlay, overlay.dependencies
-        self._constraints = constraints_of(overlay)
-        constrained = [atom.predicate for constraint in self._constraints for atom in atoms_of(constraint)]
+        constraints = list(constraints)
         self._rules: defaultdict[Predicate, list[Rule]] = defaultdict(list)
-        for rule in self._dependencies.rules_below([*goals, *constrained]):
+        for rule in self._dependencies.rules_below([*goals, *predicates_in(constraints)]):
             self._rules[rule.head.predicate].append(rule)
+        self._constraints = [one for one in reachable(constraints, self._unfolded) if not self._unfolded(one)]
+        constrained = predicates_in(self._constraints)
         self._readers: defaultdict[Predicate, list[Rule]] = defaultdict(list)  # the rules that lead to constraints
         for rule in self._dependencies.rules_below(constrained):
             for predicate in dict.fromkeys(atom.predicate for atom in rule.body):
@@ -80,6 +91,15 @@ class Demands:
         self._made: set[Demand] = set()
         self.stated: dict[Predicate, set[int | None]] = {}
         self.pinned: set[Constant] = set()
+
+    def _unfolded(self, constraint: Rule | Exclusion) -> list[Rule]:
+        """The rules whose matches are the violations of a constraint with one atom, such as the range of a property."""
+        if isinstance(constraint, Exclusion) or len(constraint.body) != 1 or constraint.operator is not None:
+            return []
+        predicate = constraint.body[0].predicate
+        rules = self._rules.get(predicate, [])
+        is_plain = all(rule.operator is None for rule in rules)
+        return rules if is_plain and predicate != THING and not self._dependencies.is_stated(predicate) else []
 
     @property
     def needs_all_individuals(self) -> bool:

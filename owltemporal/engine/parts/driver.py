@@ -1,6 +1,5 @@
 """Runs the parts of a query, one after another or on a cluster, and makes their rows its answers."""
 
-import gc
 import logging
 import math
 from collections.abc import Iterable, Iterator
@@ -21,7 +20,7 @@ from owltemporal.engine.parts.answering import PartAnswer, answer_part
 from owltemporal.engine.parts.cuts import cut
 from owltemporal.engine.parts.demands import CannotSplitError
 from owltemporal.engine.parts.merging import Merger, needs_merging
-from owltemporal.engine.parts.resources import BYTES_PER_FACT, Resources, Sink, default_memory_limit
+from owltemporal.engine.parts.resources import BYTES_PER_FACT, Resources, Sink, collect_garbage, default_memory_limit
 from owltemporal.engine.parts.splitting import Split, Splitter
 from owltemporal.engine.state import Overlay
 from owltemporal.errors import LimitError, UnsupportedError
@@ -30,7 +29,6 @@ from owltemporal.output.lazy import Lazy
 from owltemporal.planning import plan as p
 
 _log = logging.getLogger("owltemporal")
-_WORTH_COLLECTING = 100_000  # facts in a part
 
 
 def answer_in_parts(
@@ -63,8 +61,7 @@ def answer_in_parts(
     def each_part() -> Iterator[PartAnswer]:
         for number in range(split.parts):
             yield answer_part(overlay, question, planned, split, number)
-            if facts > _WORTH_COLLECTING * split.parts:
-                gc.collect()  # the tables of a part hang in cycles
+            collect_garbage(facts / split.parts)
 
     return gathered(overlay, question, planned, split, each_part(), resources.sink)
 

@@ -1,5 +1,6 @@
 """What a query may use, and the quick test by which most queries are never looked at for splitting."""
 
+import gc
 import re
 from collections.abc import Callable
 from typing import NamedTuple
@@ -12,6 +13,7 @@ from owltemporal.sources.fact_source import FactSource
 
 BYTES_PER_FACT = 250  # at the peak of a query that reads it; docs/large-data.md has the method
 _ALWAYS_FITS = 1_000_000  # facts; up to here, asking the system would cost more than it tells
+_WORTH_COLLECTING = 50_000  # facts
 _SIZE = re.compile(r"(\d+(?:\.\d+)?) ?(?:([kmgt])(i?))?b?", re.IGNORECASE)
 
 Sink = Callable[[pl.DataFrame], None]
@@ -35,6 +37,12 @@ class Resources(NamedTuple):
 def default_memory_limit() -> float:
     """Half of what is left, since the estimate of a query's needs is rough."""
     return available_memory() / 2
+
+
+def collect_garbage(facts: float) -> None:
+    """Free a part of so many facts. Its tables hang in cycles, and Python does not know how large they are."""
+    if facts > _WORTH_COLLECTING:
+        gc.collect()
 
 
 def read_memory_limit(limit: object) -> float | None:

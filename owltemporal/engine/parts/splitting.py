@@ -2,7 +2,8 @@
 
 The memory that a query needs is estimated from the number of facts that it reads. Each variable is tried as the anchor,
 and the one that leaves the fewest facts to be read by every part wins. If those alone are too many, the same is tried
-with the connected components of the small properties.
+with the connected components of the small properties. Last, a pass over the facts finds which constraints they break,
+since only those tie facts together.
 """
 
 import math
@@ -17,15 +18,17 @@ from owltemporal.core.terms import TermDictionary, is_literal
 from owltemporal.core.text import listing
 from owltemporal.engine.arguments import Question
 from owltemporal.engine.parts.cuts import Cut, anchors_of, cut
-from owltemporal.engine.parts.demands import CannotSplitError, Demands, atoms_of, constraints_of
+from owltemporal.engine.parts.demands import CannotSplitError, Demands, constraints_of, predicates_in
+from owltemporal.engine.parts.resources import collect_garbage
 from owltemporal.engine.semantics import CONFIDENCE_COLUMN, JUDGED
 from owltemporal.engine.state import Overlay
 from owltemporal.expressions.evaluator import VOLATILE
 from owltemporal.planning import plan as p
 from owltemporal.planning.scans import triple_pattern
-from owltemporal.reasoning.rules import Constant, Kind, Predicate
+from owltemporal.reasoning.rules import Constant, Exclusion, Kind, Predicate, Rule
+from owltemporal.repairs.violations import find_violations
 from owltemporal.sources.fact_source import ANY_TRIPLE
-from owltemporal.sources.parts import Layout, name_of
+from owltemporal.sources.parts import Layout, Part, PartSource, name_of
 from owltemporal.sparql import algebra as a
 
 _SEMANTICS = ("classical", "iar", "ar", "brave", "all")
@@ -57,8 +60,9 @@ class Splitter:
         self._overlay, self._question, self._plan = overlay, question, plan
         self._refusals: list[CannotSplitError] = []
         self._goals = p.predicates(plan)
-        constrained = (atom.predicate for one in constraints_of(overlay) for atom in atoms_of(one))
-        self._read = overlay.dependencies.scans([*self._goals, *constrained])
+        self._constraints = constraints_of(overlay)
+        self._constrained = overlay.dependencies.scans(predicates_in(self._constraints))
+        self._read = list(dict.fromkeys([*overlay.dependencies.scans(self._goals), *self._constrained]))
         self._count = cache(lambda predicate: overlay.dataset.source.count(triple_pattern(predicate)))
 
     @property
@@ -75,6 +79,36 @@ class Splitter:
         It raises CannotSplitError if there is none.
         """
         self._require_supported()
+        try:
+            return self._fitting(most_facts, threads)
+        except CannotSplitError:
+            if self._question.semantics == "classical" or not self.drop_unbroken_constraints(most_facts):
+                raise
+        return self._fitting(most_facts, threads)
+
+    def drop_unbroken_constraints(self, most_facts: float) -> bool:
+        """Check the facts in parts, and keep only the constraints that they break. Returns whether any has gone."""
+        overlay, before = self._overlay, self._constraints
+        demands = Demands(overlay, (), before)
+        demands.add_checks()
+        shared, divided, _ = self._sizes(demands)
+        if not before or shared > _MOST_SHARED * most_facts or divided > _MOST_PARTS * (most_facts - shared):
+            return False
+        layout, parts = self._layout(demands, self._leaders(())), max(math.ceil(divided / (most_facts - shared)), 1)
+        broken: set[Rule | Exclusion] = set()
+        for number in range(parts):
+            overlay.progress(f"Checking part {number + 1:,} of {parts:,} against the ontology")
+            part = overlay.of_part(
+                PartSource(overlay.dataset.source, Part(layout, number, parts)), self._question.query
+            )
+            # In the call's own reasoner, so that the constraints are the same objects.
+            broken.update(violation.constraint for violation in find_violations(part.relations()))
+            del part
+            collect_garbage(most_facts)
+        self._constraints = [constraint for constraint in before if constraint in broken]
+        return len(self._constraints) < len(before)
+
+    def _fitting(self, most_facts: float, threads: int) -> Split:
         way, links = self._best_way(()), {}
         largest = 0.0  # the facts of one component, which no split divides
         is_idle = threads > 1 and way.shared > way.divided
@@ -128,7 +162,7 @@ class Splitter:
 
     def _way(self, anchor: str | None, links: Collection[Predicate]) -> _Way:
         semantics = self._question.semantics
-        found, demands = cut(self._plan, anchor), Demands(self._overlay, self._goals, links)
+        found, demands = cut(self._plan, anchor), Demands(self._overlay, self._goals, self._constraints, links)
         for plan, variable in found.needs:
             demands.add_plan(plan, variable)
         if semantics == "classical":
@@ -137,13 +171,17 @@ class Splitter:
             demands.add_conflicts()
         if found.has_repeats and semantics in JUDGED:
             _require_judged_apart(found, demands, semantics, anchor)
+        shared, divided, by_object = self._sizes(demands)
+        if anchor is None and not (semantics == "classical" and demands.constrained):
+            divided = 0  # only the pinned terms' facts are read
+        return _Way(anchor, demands, shared, divided, by_object)
+
+    def _sizes(self, demands: Demands) -> tuple[int, int, int]:
+        """The last three fields of a way."""
         whole = [predicate for predicate, places in demands.stated.items() if None in places]
         divided = {predicate: places for predicate, places in demands.stated.items() if None not in places}
         size = sum(self._count(predicate) * len(places) for predicate, places in divided.items())
-        shared = sum(map(self._count, whole))
-        if anchor is None and not (semantics == "classical" and demands.constrained):
-            size = 0  # only the pinned terms' facts are read
-        return _Way(anchor, demands, shared, size, sum(1 in places for places in divided.values()))
+        return sum(map(self._count, whole)), size, sum(1 in places for places in divided.values())
 
     def _why_shared(self, way: _Way) -> str:
         if way.anchor is None and self._refusals:
@@ -185,7 +223,7 @@ class Splitter:
 
     def _layout(self, demands: Demands, leaders: pl.DataFrame) -> Layout:
         places = {}
-        for predicate in {*demands.constrained, *demands.stated}:
+        for predicate in {*self._constrained, *demands.stated}:
             needed = demands.stated.get(predicate, set())
             if None not in needed and (name := name_of(triple_pattern(predicate))) is not None:
                 places[name] = tuple(place for number, place in enumerate("so") if number in needed)

@@ -22,11 +22,14 @@ def outcome(ask):
     return result.serialize(format="tsv").decode(), result.complete
 
 
-def splits_of(kb, text, semantics, parts):
+def splits_of(kb, text, semantics, parts, *, checks_first=False):
     """The splits that are allowed and that divide some facts: by each anchor, alone and with links."""
     overlay, question = engine_of(kb).ask(text, semantics, None, None, None)
     planned = plan(overlay, question)
     splitter = Splitter(overlay, question, planned)
+    if checks_first and semantics != "classical":
+        with suppress(CannotSplitError):
+            splitter.drop_unbroken_constraints(max(splitter.facts_read * 0.7, 1))
     links, found = splitter.links(math.inf), []
     for anchor in [*anchors_of(planned), None]:
         for linked in [{}, links] if links else [{}]:

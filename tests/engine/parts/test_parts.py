@@ -112,6 +112,16 @@ def test_every_source_is_split(tmp_path, splits, kind):
     assert splits() == [3] and "possible" in found[0]
 
 
+def test_only_constraints_that_are_broken_tie_individuals_together(tmp_path, splits):
+    axioms = """@prefix rdfs: <http://www.w3.org/2000/01/rdf-schema#> . :Sensor owl:disjointWith :Room .
+    :temp rdfs:domain :Sensor ; rdfs:range <http://www.w3.org/2001/XMLSchema#integer> .
+    :in rdfs:domain :Sensor ; rdfs:range :Room . :s0 :in :room1, :room2 . :g1 { :s5 :temp "hot" }"""
+    (path := tmp_path / "plant.trig").write_text(plant() + axioms)
+    kb = owltemporal.load(path)
+    found = outcome(lambda: kb.query(WARM, semantics="ar", memory_limit=limit_of(80)))
+    assert found == outcome(lambda: kb.query(WARM, semantics="ar")) and splits() == [2]
+
+
 def test_a_conflict_in_any_part_is_found_under_classical(kb):
     with pytest.raises(owltemporal.InconsistentError) as raised:
         kb.query("SELECT ?r { :s1 :in ?r }", memory_limit=limit_of(60))

@@ -16,7 +16,7 @@ def compare(seed):
     kb, query = random_example(rng, list(FAMILIES.values())[seed % len(FAMILIES)])
     product, text, is_compared = load(kb), query.text(), False
     for semantics in rng.sample(semantics_for(query), 2):
-        if splits := splits_of(product, text, semantics, rng.choice([2, 3])):
+        if splits := splits_of(product, text, semantics, rng.choice([2, 3]), checks_first=rng.random() < 0.5):
             split = rng.choice(splits)
             found, is_complete = outcome_in_parts(product, text, semantics, split)
             expected, _ = outcome(partial(product.query, text, semantics=semantics))
