@@ -7,7 +7,7 @@ are already known (sideways information passing), and leaves the work on tables 
 from collections.abc import Callable, Collection, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, field
-from functools import partial
+from functools import partial, reduce
 
 import numpy as np
 import polars as pl
@@ -25,6 +25,7 @@ from owltemporal.evaluation.entailment import Entailment
 from owltemporal.evaluation.entangled import ComponentsRead, possible_factors
 from owltemporal.evaluation.expressions import Expressions
 from owltemporal.evaluation.extremes import extreme_rows
+from owltemporal.evaluation.first_rows import Demand, FirstRows, demand_of
 from owltemporal.evaluation.groups import group, group_swept
 from owltemporal.evaluation.intervals import (
     ALL_TIME,
@@ -88,7 +89,7 @@ class Evaluator:
     # It adds here why rows may be missing, where a formula is not decided exactly.
     undecided: list[str] = field(default_factory=list)
     seeds: dict[str, Table] = field(default_factory=dict)
-    # Whether only the query's own first rows are wanted, so that AT may leave out those past its LIMIT.
+    # Whether only the query's own first rows are wanted, so that AT and joins may leave out those past its LIMIT.
     stops_early: bool = False
     # Whether a joined row counts just if both its parts do. That is so for all repairs, but not for some repair.
     judges_conjuncts_apart: bool = field(default=False, kw_only=True)
@@ -103,6 +104,7 @@ class Evaluator:
         self._whole = Span(0, self._timeline.size - 1)
         self._asking: dict[str, Table] = {}  # for each seed, the rows that it was made from
         self._shrinks: dict[int, Step | None] = {}  # by the identity of a plan that is being evaluated
+        self._demands: dict[int, Demand] = {}  # likewise, for the joins that may stop early
         # For the members of each sweep under way, by identity, the tables that its probes have made of them.
         self._members: dict[int, list[tuple[Span, Table]]] = {}
 
@@ -131,6 +133,9 @@ class Evaluator:
     def to_arrange(self, plan: p.Arrange, span: Span) -> Table:
         """The rows that go into a sort or a slice, with at least the columns that it reads."""
         columns = [*plan.columns, *(name for name, _ in plan.order)]
+        demand = demand_of(plan) if self.stops_early and span.first == span.last else None
+        if demand is not None and all(map(_is_repeatable, demand.filters)):
+            self._demands[id(demand.join)] = demand
         return self._shrunk(plan.plan, span, {}, _projecting(columns, plan.tally))
 
     def judged(self, table: Table) -> Table:
@@ -156,10 +161,11 @@ class Evaluator:
             case p.Rows() | p.Stated() | p.Nodes() | p.Times() | p.Seed():
                 return self._leaf(plan)
             case p.Join(parts):
+                shrink, demand = self._shrinks.get(id(plan)), self._demands.pop(id(plan), None)
                 joined = self.table(parts[0], span, sideways)
-                shrink = self._shrinks.get(id(plan))
                 for number, part in enumerate(parts[1:], start=2):
-                    joined = self._join(joined, part, span, sideways, shrink if number == len(parts) else None)
+                    last = (shrink, demand) if number == len(parts) else ()
+                    joined = self._join(joined, part, span, sideways, *last)
                 return joined
             case p.LateralJoin(left, right, seed):
                 seeded = self._seed(self.table(left, span, sideways), seed)
@@ -227,11 +233,23 @@ class Evaluator:
         return self._temporal(plan, span, sideways)
 
     def _join(
-        self, rows: Table, plan: p.Plan, span: Span, sideways: SidewaysBindings, shrink: Step | None = None
+        self,
+        rows: Table,
+        plan: p.Plan,
+        span: Span,
+        sideways: SidewaysBindings,
+        shrink: Step | None = None,
+        demand: Demand | None = None,
     ) -> Table:
-        others = self.table(plan, span, {**sideways, **sideways_from(rows)})
+        others, stop = self.table(plan, span, {**sideways, **sideways_from(rows)}), None
+        if demand is not None and demand.can_stop([rows, others]):
+            rows, others = sorted([rows, others], key=lambda operand: -len(demand.leading(operand)))
+            stop = FirstRows(demand, self.expressions)
+            if demand.filters:
+                shrink = partial(reduce, partial(self._filter, span=span), demand.filters)
         joining = partial(join, right=others, circuit=self.circuit)
-        return _distinct(joining(rows) if shrink is None else in_parts(rows, others, joining, shrink), rows, others)
+        is_whole = shrink is None and stop is None
+        return _distinct(joining(rows) if is_whole else in_parts(rows, others, joining, shrink, stop), rows, others)
 
     # Groups
 

@@ -7,6 +7,7 @@ A step that multiplies rows, such as a join or the points of intervals, counts t
 from collections.abc import Callable, Iterator
 from contextvars import ContextVar
 from itertools import islice
+from typing import Protocol
 
 import polars as pl
 
@@ -57,7 +58,17 @@ def check_size(rows: int, what: str, most: int = MAX_ROWS) -> None:
         raise TooManyRowsError(f"{what} would make {rows:,} rows. They need {sizes}.", rows)
 
 
-def in_parts(rows: pl.DataFrame, others: pl.DataFrame, join: Step, shrink: Step | None = None) -> pl.DataFrame:
+class EarlyStop(Protocol):
+    """Lets a join in parts end before its last row. `first_rows.FirstRows` describes the methods."""
+
+    def ordered(self, rows: pl.DataFrame) -> pl.DataFrame: ...
+
+    def needed(self, done: int, results: pl.DataFrame) -> int: ...
+
+
+def in_parts(
+    rows: pl.DataFrame, others: pl.DataFrame, join: Step, shrink: Step | None = None, stop: EarlyStop | None = None
+) -> pl.DataFrame:
     """`join(rows)`, which joins them with the `others`. A large one is done for some rows at a time.
 
     Each part then goes through `shrink`, which does early what the caller will do to the whole, such as filtering it.
@@ -67,31 +78,43 @@ def in_parts(rows: pl.DataFrame, others: pl.DataFrame, join: Step, shrink: Step 
         return join(rows)
     # Each part sorts the others anew, so it must be worth that.
     size = min(max(ROWS_IN_A_PART, 4 * max(rows.height, others.height)), MAX_ROWS)
-    waiting, kept, count = [rows], [], 0
-    while waiting:
-        part = waiting.pop()
+    waiting, kept = [rows.height], []  # where each part ends, the next one last
+    done, needed, made, count = 0, rows.height, 0, 0
+    while done < needed:
+        part = rows[done : min(waiting[-1], needed)]
+        is_whole = part.height == rows.height
         token = _part_size.set(size if part.height > 1 else None)
         try:
             joined = join(part)
         except TooManyRowsError as error:
             if part.height <= 1:
                 raise
-            if error.rows > MAX_ROWS_IN_PARTS:
-                problem = (
-                    f"A join would make {error.rows:,} rows, and the limit is {MAX_ROWS_IN_PARTS:,} even in parts."
-                )
-                raise TooManyRowsError(problem, error.rows) from None
-            waiting += reversed(list(part.iter_slices(max(part.height // (error.rows // size + 2), 1))))
+            if stop is None:
+                _check_parts(error.rows)
+            elif is_whole:
+                rows = stop.ordered(rows)
+            length = max(part.height // (error.rows // size + 2), 1)
+            waiting += reversed(range(done + length, done + part.height, length))
             continue
         finally:
             _part_size.reset(token)
-        if part is rows:
+        if is_whole:
             return joined
         kept.append(joined if shrink is None else shrink(joined))
-        count += kept[-1].height
-        if waiting:
+        done, made, count = done + part.height, made + joined.height, count + kept[-1].height
+        waiting.pop()
+        if stop is not None and needed == rows.height:
+            needed = stop.needed(done, kept[-1])
+        if done < needed:
+            _check_parts(made)
             check_size(count, "The first parts of a join alone")
     return pl.concat([part.select(kept[0].columns) for part in kept], rechunk=True)
+
+
+def _check_parts(rows: int) -> None:
+    if rows > MAX_ROWS_IN_PARTS:
+        problem = f"A join would make at least {rows:,} rows, and the limit is {MAX_ROWS_IN_PARTS:,} even in parts."
+        raise TooManyRowsError(problem, rows) from None
 
 
 def joined_within_memory(left: pl.DataFrame, right: pl.DataFrame, keys: list[str], what: str) -> pl.DataFrame:

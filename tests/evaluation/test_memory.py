@@ -1,5 +1,7 @@
 """Large joins are done in parts, or refused with the step that causes them."""
 
+import random
+
 import pytest
 
 import owltemporal
@@ -41,6 +43,41 @@ def test_a_join_that_does_not_fit_gives_the_same_rows_in_parts(query, semantics,
     whole = rows(kb, query, semantics=semantics)
     room_for(60)
     assert whole and rows(kb, query, semantics=semantics) == whole
+
+
+@pytest.mark.parametrize("semantics", ["iar", "ar", "brave"])
+def test_a_join_that_stops_early_gives_the_same_first_rows(semantics, monkeypatch):
+    kb, rng = load(AXIOMS + ":value a owl:FunctionalProperty . :s2 :value 3 .", SNAPSHOTS), random.Random(semantics)
+    patterns = [
+        "?a :value ?x . ?b :value ?y",
+        "?a :value ?x ; a :Up . ?b :value ?y FILTER(?x > ?y) FILTER(?x + ?y != 7)",
+        "AT ?b { ?a :value ?x } AT ?u { ?c :value ?y } FILTER(?x * ?y > 11)",
+        "{ ?a :value ?x } UNION { ?b :in :room0 } ?b :value ?y",
+        "{ SELECT ?a ?b ?y { ?a :value ?x . ?b :value ?y } } BIND(-?y AS ?x)",
+        "{ SELECT DISTINCT ?a ?y { ?a :value ?x . ?b :value ?y } }",
+    ]
+    for pattern in patterns:
+        selected, key = (" ".join(rng.sample(["?a", "?b", "?x", "?y"], count)) for count in (rng.randint(1, 3), 1))
+        order = rng.choice(["", f"ORDER BY {key}", f"ORDER BY DESC({key})"])
+        query = f"SELECT {rng.choice(['', 'DISTINCT'])} {selected} {{ {pattern} }} {order}"
+        offset, limit = rng.choice([0, 2]), rng.choice([1, 3, 25])
+        expected = kb.query(query, semantics=semantics).bindings[offset : offset + limit]
+        with monkeypatch.context() as patch:
+            patch.setattr(memory, "ROWS_IN_A_PART", 0)
+            found = kb.query(f"{query} OFFSET {offset} LIMIT {limit}", semantics=semantics).bindings
+        assert found == expected, f"{query} OFFSET {offset} LIMIT {limit}"
+
+
+def test_limit_and_ask_do_not_need_the_whole_join(monkeypatch):
+    kb = load("".join(f":s{n} :value {n} ." for n in range(100)))
+    monkeypatch.setattr(memory, "ROWS_IN_A_PART", 0)
+    monkeypatch.setattr(memory, "MAX_ROWS_IN_PARTS", 1000)
+    pairs = "{ ?a :value ?x . ?b :value ?y FILTER(?x + ?y > 100) }"
+    assert rows(kb, f"SELECT ?y ?x {pairs} LIMIT 2") == ["2 99", "3 98"]
+    assert rows(kb, f"SELECT ?y {pairs} ORDER BY DESC(?x) LIMIT 1") == ["2"]
+    assert kb.query(f"ASK {pairs}").askAnswer
+    with pytest.raises(owltemporal.LimitError, match="even in parts"):
+        kb.query(f"ASK {pairs.replace('100', '200')}")
 
 
 def test_a_join_that_nothing_shrinks_is_refused_with_its_patterns(room_for):
