@@ -35,7 +35,7 @@ def failure_notices(
     chosen: Evaluator | None = None,
 ) -> dict[Kind, str]:
     """A notice for each way of failing that is not yet `told`. Ask once `expressions` has served for the answer."""
-    notices = _of_expressions(overlay, question, planned, expressions, sideways or {}, told)
+    notices = _of_expressions(overlay, question, planned, expressions, sideways or {}, told, chosen)
     for name, groups in overlay.partly_failed.items():
         if groups and (kind := (Variable(name[1:]), "in some repairs")) not in told:
             notices[kind] = (
@@ -52,6 +52,7 @@ def _of_expressions(
     expressions: Expressions,
     sideways: SidewaysBindings,
     told: Collection[Kind],
+    chosen: Evaluator | None,
 ) -> dict[Kind, str]:
     if not (suspects := expressions.failed.difference(told)):
         return {}
