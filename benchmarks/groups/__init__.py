@@ -32,6 +32,7 @@ GROUPS: dict[str, Callable[[Settings], Iterator[Row]]] = {
     "packed": loading.packed,
     "memory": loading.memory,
     "mapping": mapping.mapping,
+    "tables": mapping.tables,
     "duckdb": mapping.against_duckdb,
     "store": store.open_and_ask,
     "store-writes": store.writes,

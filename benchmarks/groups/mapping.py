@@ -9,6 +9,7 @@ from benchmarks.settings import Settings
 from benchmarks.sides import duck, product
 from benchmarks.workers import run_alone
 from benchmarks.workloads.readings import HOT_SPELL, MAPPING, OF_SENSORS, Readings, Series
+from benchmarks.workloads.tables import KINDS, Tables
 
 
 def mapping(settings: Settings) -> Iterator[Row]:
@@ -21,6 +22,19 @@ def mapping(settings: Settings) -> Iterator[Row]:
             partial(run_alone, product.load, [workload.quads()]),
         )
         yield Row(f"mapping CSV / loading N-Quads, {shape}", ours, loaded, at_most(3), ours.gives(loaded.answers))
+
+
+def tables(settings: Settings) -> Iterator[Row]:
+    """Loading each kind of table of 1,000,000 rows, against reading it with its library and mapping the frame."""
+    workload = Tables(Series(settings.scaled(1_000)))
+    for kind in KINDS:
+        path = workload.path(kind)
+        ours, theirs = measure(
+            settings.repeat,
+            partial(run_alone, product.load_mapped, path, OF_SENSORS),
+            partial(run_alone, product.load_as_frame, path, OF_SENSORS),
+        )
+        yield Row(f"loading {kind} / its library and the frame", ours, theirs, at_most(1.5), ours.gives(theirs.answers))
 
 
 def against_duckdb(settings: Settings) -> Iterator[Row]:

@@ -14,6 +14,7 @@ import polars as pl
 import owltemporal
 from benchmarks.answers import summarise
 from benchmarks.samples import Answers, Sample, timed
+from benchmarks.sides import table_libraries
 from owltemporal.core.namespaces import STANDARD_PREFIXES
 from owltemporal.core.terms import lexical_form
 from owltemporal.engine.answer import plan
@@ -128,6 +129,10 @@ def load_again(loaded: Loaded, files: list[Path]) -> Sample:
 
 def load_mapped(table: Path, mapping: str) -> Sample:
     return timed(lambda: owltemporal.load(table, mappings=mapping), count_quads)
+
+
+def load_as_frame(table: Path, mapping: str) -> Sample:
+    return timed(lambda: owltemporal.load(table_libraries.read(table), mappings=mapping), count_quads)
 
 
 def map_and_ask(table: Path, mapping: str, text: str) -> Sample:

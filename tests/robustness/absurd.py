@@ -13,6 +13,7 @@ import polars as pl
 
 import owltemporal
 from tests.sources.test_archives import tarred, zipped, zstd
+from tests.sources.test_table_kinds import HEADER, open_document, repeated, rezipped, workbook
 from tests.support import load
 
 MEMORY = 1536 << 20
@@ -31,6 +32,25 @@ def rdf_xml(declarations, text):
 def zip_that_claims(size):
     data = zipped({"a.nt": b" " * 54_321})
     return data.replace((54_321).to_bytes(4, "little"), size.to_bytes(4, "little"))
+
+
+def table(data):
+    return read(data, mappings="CONSTRUCT { <urn:s> <urn:p> ?name, ?time, ?value } {}")
+
+
+def sheet_with(old, new):
+    return rezipped(workbook(S=[HEADER, ["a", 1, 2]]), "sheet1.xml", old, new)
+
+
+def workbook_that_claims(size):
+    data = zipped({"[Content_Types].xml": b" " * 54_321})
+    return data.replace((54_321).to_bytes(4, "little"), size.to_bytes(4, "little"))
+
+
+def empty_rows(count):
+    """An Arrow file of a few bytes: a column of the type Null takes no room."""
+    data = pl.select(name=pl.repeat(None, 54_321), value=None, time=None).write_ipc(None).getvalue()
+    return data.replace((54_321).to_bytes(8, "little"), count.to_bytes(8, "little"))
 
 
 def doubling(levels):
@@ -61,6 +81,13 @@ CASES = {
     "zip": lambda: read(zip_that_claims(4_000_000_000)),
     "zip of compressed files": lambda: read(zipped(dict.fromkeys(map(str, range(600)), zstd.compress(b" " * 10**7)))),
     "tar": lambda: read(gzip.compress(tarred({"a.nt": b" " * 10_000_000})[:10_000_896]) * 600),
+    "workbook as a zip": lambda: table(workbook_that_claims(4_000_000_000)),
+    "far cell": lambda: table(sheet_with(b'"C2"', b'"XFD1048576"')),
+    "far cell past memory": lambda: table(sheet_with(b'"C2"', b'"AT1048576"')),
+    "repeated cells": lambda: table(open_document([HEADER], repeated('office:value="1"'))),
+    "nested records": lambda: table('{"name":' * DEEP + "1" + "}" * DEEP),
+    "records with no common key": lambda: table(json.dumps([{str(n): 1} for n in range(DEEP)])),
+    "empty Arrow rows": lambda: table(empty_rows(4_000_000_000)),
     "long literal": lambda: read(f'<urn:a> <urn:b> "{"a" * 17_000_000}" .'),
     "nested JSON": lambda: read('{"urn:p":' * DEEP + "1" + "}" * DEEP),
     "nested triple terms": lambda: read("<urn:a> <urn:b> <<( " * DEEP + "<urn:a> <urn:b> 1" + " )>>" * DEEP + " ."),

@@ -14,7 +14,8 @@ import pytest
 import xlsxwriter
 
 import owltemporal
-from owltemporal import InputError, UnsupportedError
+from owltemporal import InputError, LimitError, UnsupportedError
+from owltemporal.sources.tables import table
 from tests.sources.mappings.support import READINGS, mapped, notices, values
 from tests.support import rows
 
@@ -150,6 +151,12 @@ def test_what_a_workbook_leaves_unclear_is_told():
         mapped(workbook(S=[HEADER, ["a", 1, 1.234], ["b", 1, "2,5"]]), decimal_mark=",")
 
 
+def test_a_wide_workbook_and_one_with_a_far_empty_cell():
+    book = workbook(S=[[""] * 30 + row for row in [HEADER, *ROWS]])
+    formatted = b'<row r="1048576"><c r="XFD1048576" s="1"/></row></sheetData>'
+    assert values(mapped(book)) == values(mapped(rezipped(book, "sheet1.xml", b"</sheetData>", formatted))) == FACTS
+
+
 def test_a_workbook_with_no_header():
     mapping = "CONSTRUCT { :a :value ?column4 } { BIND(?column3 AS ?time) }"
     assert values(mapped(workbook(S=[["", *ROWS[1]]]), mapping, header=False)) == ["2024-03-04 a 12"]
@@ -166,9 +173,21 @@ def test_json_keeps_its_types_and_flattens_objects():
         return rows(mapped(json.dumps([{"name": "a", "time": 1, "value": cell} for cell in cells]), mapping), TYPES)
 
     assert read("4.10", None) == ["4.10 string"]
-    assert read(1, 2.5, "?") == ["1 integer", "2.5 decimal", "? string"]
+    assert read(1, 2.5, "?", float("nan")) == ["1 integer", "2.5 decimal", "? string"]
     assert read([1, "é"]) == ['[1, "é"] string']
     assert read({"x": 1}, {}, 3, mapping=READINGS.replace("?value", "?value_x")) == ["1 integer"]
+
+
+@pytest.mark.parametrize(("text", "message"), [("// note\n[]", "not valid JSON.*line 1"), ("5", "no record")])
+def test_other_json_is_refused_as_json(tmp_path, text, message):
+    (tmp_path / "t.json").write_text(text, encoding="utf-8")
+    with pytest.raises(InputError, match=message):
+        mapped(tmp_path / "t.json")
+
+
+def test_an_array_under_the_name_of_json_lines(tmp_path):
+    (tmp_path / "t.jsonl").write_text(json.dumps(RECORDS, indent=1), encoding="utf-8")
+    assert values(mapped(tmp_path / "t.jsonl")) == FACTS
 
 
 def test_a_bad_line_of_json_is_named_or_skipped():
@@ -186,6 +205,14 @@ def test_sqlite_is_read_with_its_log_and_without_its_views(tmp_path):
         assert values(mapped(path)) == FACTS[:1]
     with pytest.raises(InputError, match="is a view"):
         mapped(path, sheet="v")
+
+
+@pytest.mark.parametrize("kind", ["SQLite", "JSON", "Arrow", "Arrow stream"])
+def test_cells_past_the_memory_are_refused(kind, monkeypatch):
+    monkeypatch.setattr(table, "_FEW_CELLS", 1)
+    monkeypatch.setattr(table, "available_memory", lambda: 10)
+    with pytest.raises(LimitError, match="cells, too many"):
+        mapped(KINDS[kind]())
 
 
 def test_a_folder_gives_the_new_kinds_on_request(tmp_path):

@@ -3,6 +3,7 @@
 Each distinct cell is looked at once. A column that is mostly text holds codes or names, and stays as it is written.
 """
 
+import math
 from collections.abc import Callable, Iterable, Iterator, Sequence
 
 import polars as pl
@@ -38,7 +39,7 @@ def typed_column(
     is_named = _is_named_as_text(heading, dialect)
     has_numbers = table.delimiter is not None or table.is_sheet or cells.dtype == pl.Object
     if cells.dtype == pl.Object:
-        cells = pl.Series([None if cell is None else str(cell) for cell in cells], dtype=pl.String)
+        cells = pl.Series(list(map(_object_text, cells.to_list())), dtype=pl.String)
     elif not isinstance(cells.dtype, _TEXT_TYPES):
         return _native_column(table, column, dialect.tables.missing or (), is_text or is_named)
     values, places = distinct_rows((cells if is_coded(cells) else cells.cast(pl.String)).to_frame())
@@ -79,6 +80,10 @@ def unused_text_options(tables: Sequence[Table], dialect: Dialect) -> Iterator[s
     for name in dialect.tables.text:
         if tables and name_key(name) not in keys:
             yield f"No table has the column {name!r} that --text names (text= in Python). Give each name by itself."
+
+
+def _object_text(cell: object) -> str | None:
+    return None if cell is None or (isinstance(cell, float) and math.isnan(cell)) else str(cell)
 
 
 def _is_named_as_text(heading: str, dialect: Dialect) -> bool:

@@ -35,7 +35,7 @@ def is_table(document: Document, *, is_expected: bool) -> bool:
     has_suffix = document.suffix in (*TABLE_SUFFIXES, *JSON_LINES_SUFFIXES)
     if (not has_suffix and not is_expected) or looks_like_rdf(head := document.head()):
         return False
-    if _RECORDS.match(head):
+    if document.suffix == ".json" or _RECORDS.match(head):
         return document.suffix != ".jsonld"
     return has_suffix or (not _MARKUP.match(head) and has_delimiters(head))
 
@@ -79,7 +79,7 @@ def read_tables(
     data = source.unpacked()
     if data.startswith(PARQUET_MAGIC):
         return [read_parquet(data, name, demand, partitions_of([name])[name] if partition is None else partition)]
-    if source.suffix in JSON_LINES_SUFFIXES or _RECORDS.match(source.head()):
+    if source.suffix in (".json", *JSON_LINES_SUFFIXES) or _RECORDS.match(source.head()):
         return read_records(data, name, source.suffix, dialect, demand, notices)
     return [read_delimited(data, name, dialect, demand, notices)]
 

@@ -31,16 +31,16 @@ def read_records(
     check_cells(name, sum(map(data.count, (b",", b"{", b"["))), _BYTES_PER_VALUE)
     text = decode(data, name, dialect.encoding)
     try:
-        if suffix in JSON_LINES_SUFFIXES or _TWO_LINES.match(text):
+        if (suffix in JSON_LINES_SUFFIXES and not text.lstrip().startswith("[")) or _TWO_LINES.match(text):
             lines, records = _parse_lines(text, name, dialect.lenient, notices)
             return [_table(name, records, demand, lines)]
-        whole = json.loads(text)
+        whole = json.loads(text) if text.strip() else []
     except RecursionError:
         raise LimitError(f"The JSON in {name} is nested too deeply. Flatten its records.") from None
     except ValueError as error:
         raise InputError(f"{name} is not valid JSON: {error}. Correct it.") from None
-    if isinstance(whole, list):
-        return [_table(name, whole, demand)]
+    if not isinstance(whole, dict):
+        return [_table(name, whole if isinstance(whole, list) else [whole], demand)]
     parts = [key for key, value in whole.items() if isinstance(value, list) and value and isinstance(value[0], dict)]
     if not parts:
         return [_table(name, [whole], demand)]

@@ -14,6 +14,7 @@ from typing import TYPE_CHECKING
 import polars as pl
 
 from owltemporal.core.deadline import check_time
+from owltemporal.core.memory import available_memory
 from owltemporal.core.text import counted
 from owltemporal.errors import InputError, LimitError, UnsupportedError
 from owltemporal.sources import archives
@@ -41,7 +42,11 @@ _DATE_AND_TIME = r"^[0-9]{4}-[0-9]{2}-[0-9]{2} [0-9:.]{8,}$"
 
 # In Excel's XML: the cells with content that lie past column Z or row 99,999, and the cells that have no value.
 _FAR_CELL = r"""<(?:\w+:)?c\s(?:[^>]*\s)?r\s*=\s*["'](?:[A-Za-z]{2,}[0-9]+|[A-Za-z][0-9]{6,})["'](?:[^>]*[^/>])?>"""
+_FILLED_ROW = r"[:<]row\s[^>]*[^/>]>(?:\s*<[^>]*/>)*\s*<[^/>]*>"
 _FAR_ROW = r"""<(?:\w+:)?row\s(?:[^>]*\s)?r\s*=\s*["'][0-9]{8,}"""
+# A quick test for any place past column Z or row 1,099,999.
+_PAST_A_NARROW_SHEET = r"""r\s*=\s*["'](?:[A-Za-z]{2,}[0-9]+|[A-Za-z]?(?:[0-9]{8,}|[2-9][0-9]{6}|1[1-9][0-9]{5}))"""
+_NARROW_CELLS = 26 * 1_100_000
 _NO_VALUE = r""" t="e"|</f>(?:</c>|<v ?/>|<v></v>)"""
 _EMPTY_RESULT = r""" t="str"[^>]*><f[^<]*</f>(?:</c>|<v ?/>|<v></v>)"""
 _OPEN_DOCUMENT_TAG = r"<table:(?:table|table-row|table-cell|covered-table-cell)(?:[\s/][^>]*)?>"
@@ -58,7 +63,7 @@ def read_workbook(data: bytes, name: str, options: TableOptions, demand: Demand,
             f"{name} is a workbook, which needs the extra 'workbooks'. Install it with: "
             "pip install 'owltemporal[workbooks]', or save the sheet as CSV."
         ) from None
-    if data.startswith(b"PK"):
+    if data.startswith(b"PK"):  # The older .xls is no zip file, and has at most 256 columns and 65,536 rows.
         _inspect(data, name, notices)
     try:
         book = fastexcel.read_excel(data)
@@ -167,7 +172,9 @@ def _inspect(data: bytes, name: str, notices: list[str]) -> None:
     for member, content in archives.members(data, name, lambda member: True):
         if member.lower() == "xl/workbook.bin":
             raise UnsupportedError(f"{name} is a binary workbook (.xlsb), which is not read. Save it as .xlsx.")
-        xml = pl.Series([(content or b"").decode(errors="replace")])
+        if content is None or (member != "content.xml" and b"sheetData" not in content):
+            continue
+        xml = pl.Series([content.decode(errors="replace")])
         cells = _open_document_extent(xml) if member == "content.xml" else _excel_extent(xml)
         if cells > _MOST_CELLS:
             raise LimitError(
@@ -186,6 +193,8 @@ def _inspect(data: bytes, name: str, notices: list[str]) -> None:
 
 def _excel_extent(xml: pl.Series) -> int:
     """A bound on the cells between the corners of a sheet, or 0 if there are at most a few million."""
+    if available_memory() > _NARROW_CELLS * _BYTES_PER_CELL and not xml.str.contains(_PAST_A_NARROW_SHEET)[0]:
+        return _NARROW_CELLS
     if xml.str.contains(_FAR_ROW)[0]:
         return _MOST_CELLS + 1
     far = pl.Series(xml.str.extract_all(_FAR_CELL)[0], dtype=pl.String)
@@ -193,10 +202,11 @@ def _excel_extent(xml: pl.Series) -> int:
         return 0
     places = far.str.extract_groups(r"""\sr\s*=\s*["']([A-Za-z]+)([0-9]+)""").struct.unnest()
     width = max(26, *map(_column_number, places["1"].unique()))
-    # Rows below 100,000 are among the far cells only if they are wide.
-    rows = pl.Series(xml.str.extract_all(r"""[:<]row\s[^>]*[^/>]>\s*<[^/>]*>""")[0], dtype=pl.String)
-    numbers = pl.concat([places["2"], rows.str.extract(r"""\sr\s*=\s*["']([0-9]+)""")])
-    return width * int(min(numbers.cast(pl.Float64).sort(nulls_last=True, descending=True)[0], _MOST_CELLS))
+    numbers = places["2"].cast(pl.Float64)
+    if (numbers < 100_000).all():  # Then the last row may be a narrow one.
+        rows = pl.Series(xml.str.extract_all(_FILLED_ROW)[0], dtype=pl.String)
+        numbers = pl.concat([numbers, rows.str.extract(r"""\sr\s*=\s*["']([0-9]+)""").cast(pl.Float64)])
+    return width * int(min(numbers.drop_nulls().top_k(1).item(), _MOST_CELLS))
 
 
 def _column_number(letters: str) -> int:
