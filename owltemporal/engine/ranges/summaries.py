@@ -148,11 +148,12 @@ def _outcomes(group: int, parts: list[list[Option]], measures: Sequence[_Measure
     combines = [measure.combine for measure in measures]
     start = tuple(one.nothing if one.of_certain is None else one.of_certain[group] for one in measures)
     found: dict[tuple[Any, ...], _Chain] = {start: None}
-    for part in parts:
-        ways = {
-            tuple(reduce(one.combine, (one.of_row[row] for row in option), one.nothing) for one in measures): option
-            for option in part
-        }
+
+    def summary_of(option: Option) -> tuple[Any, ...]:
+        return tuple(reduce(one.combine, (one.of_row[row] for row in option), one.nothing) for one in measures)
+
+    # Parts that add no summaries go first, while the list is short.
+    for ways in sorted(({summary_of(option): option for option in part} for part in checked(parts)), key=len):
         before, found = found, {}
         for added, option in ways.items():
             check_time()
