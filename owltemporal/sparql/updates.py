@@ -78,7 +78,7 @@ def parse_update(
     """The operations of an update. `using` holds the graphs that a request of the SPARQL protocol names."""
     with reporting_mistakes(text) as text:
         tree, labels = parse_tree(text, "update")
-        terms, operations = TermBuilder(prefixes or {}, base, labels), []
+        terms, operations = TermBuilder(prefixes or {}, base, labels, keeps_triple_terms=True), []
         builder = _Builder(terms, using)
         for node in tree.children:
             if node.data == "prologue":
@@ -131,7 +131,7 @@ class _Builder:
                 return Modify(deleted=self._data(last, deleting=True))
             case "delete_where":
                 quads = self._quads(last, DefaultGraph(), deleting=True)
-                return self._modify(quads, (), a.Join(tuple(map(self._as_pattern, quads))), None, None)
+                return self._modify(quads, (), a.Join(tuple(map(_as_pattern, quads))), None, None)
         graph = self._terms.iri(found["with_graph"].children[0]) if "with_graph" in found else None
         deleted, inserted = (
             self._quads(found[name].children[0], graph or DefaultGraph(), deleting=name == "deleted")
@@ -216,6 +216,7 @@ class _Builder:
             elif len(part.children) > 1:
                 yield self._terms.variable_or_iri(part.children[0]), part.children[1]
 
-    def _as_pattern(self, quad: QuadPattern) -> a.Pattern:
-        basic = self._terms.basic([quad.triple])
-        return basic if isinstance(quad.graph, DefaultGraph) else a.Graph(quad.graph, basic)
+
+def _as_pattern(quad: QuadPattern) -> a.Pattern:
+    basic = a.Basic((quad.triple,))
+    return basic if isinstance(quad.graph, DefaultGraph) else a.Graph(quad.graph, basic)

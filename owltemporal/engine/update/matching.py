@@ -15,6 +15,7 @@ from pyoxigraph import BlankNode, DefaultGraph, Literal, NamedNode, QuerySolutio
 from owltemporal.core.deadline import check_time, checked, wait_for
 from owltemporal.core.terms import parse_terms
 from owltemporal.core.timeline import Timeline
+from owltemporal.errors import UnsupportedError
 from owltemporal.evaluation.memory import check_size
 from owltemporal.expressions.evaluator import Context, check, evaluate, is_volatile
 from owltemporal.sparql import algebra as a
@@ -65,7 +66,15 @@ def solve(
     check(pattern)
     functions = _Functions(Context(timeline.zone, base, timeline=timeline))
     query = f"SELECT * {write_pattern(a.transform(pattern, functions.delegating))}"
-    solutions = wait_for(partial(functions.solutions, store, query))
+    try:
+        solutions = wait_for(partial(functions.solutions, store, query))
+    except RuntimeError as error:
+        if "triple term" not in str(error):
+            raise
+        raise UnsupportedError(
+            "A variable in the subject or predicate of a triple term has a value that cannot stand there, so nothing "
+            "was changed. Match the term with a variable, and take it apart with SUBJECT, PREDICATE and OBJECT."
+        ) from None
     return solutions, functions.made, sorted(functions.notices)
 
 
