@@ -21,6 +21,7 @@ __all__ = [
     "Change",
     "Changes",
     "Conflict",
+    "Description",
     "Endpoint",
     "Entailments",
     "Error",
@@ -46,6 +47,7 @@ if typing.TYPE_CHECKING:
     from owltemporal.knowledge_base import KnowledgeBase, load, open
     from owltemporal.output.changes import Change, Changes
     from owltemporal.output.conflicts import Conflict
+    from owltemporal.output.description import Description
     from owltemporal.output.explanation import Explanation
     from owltemporal.output.facts import Fact
     from owltemporal.output.report import Report
@@ -58,6 +60,7 @@ else:
         "Change": "output.changes",
         "Changes": "output.changes",
         "Conflict": "output.conflicts",
+        "Description": "output.description",
         "Endpoint": "sources.endpoints.endpoint",
         "Entailments": "output.witness",
         "Explanation": "output.explanation",

@@ -35,6 +35,7 @@ if TYPE_CHECKING:
     import polars as pl
 
     from owltemporal.engine.watch.watch import Watch
+    from owltemporal.output.description import Description
     from owltemporal.output.explanation import Explanation
     from owltemporal.output.report import Report
 
@@ -289,6 +290,12 @@ class KnowledgeBase:
         from owltemporal.engine.explain.row import explain_row
 
         return explain_row(self._engine, text, row, semantics, at, bindings, prefer, timeout)
+
+    def describe(self, *, timeout: float | timedelta | None = None) -> Description:
+        """Tell what is stated: the times, the classes and properties, axioms that they suggest, and queries to try."""
+        from owltemporal.engine.describe.data import describe_data
+
+        return describe_data(self._engine, timeout)
 
     def check(self, *, timeout: float | timedelta | None = None) -> Report:
         """Find the conflicts, the unsatisfiable classes and the axioms that are left out."""

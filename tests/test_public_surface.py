@@ -38,8 +38,8 @@ QUERY = "SELECT ?x { ?x a :Up }"
 
 ERRORS = "Error InconsistentError InputError LimitError Notice QuerySyntaxError UnsupportedError"
 EXPORTS = {
-    "owltemporal": f"{ERRORS} Change Changes Conflict Endpoint Entailments Explanation Fact KnowledgeBase Report "
-    "Result Watch Witness load open",
+    "owltemporal": f"{ERRORS} Change Changes Conflict Description Endpoint Entailments Explanation Fact "
+    "KnowledgeBase Report Result Watch Witness load open",
     "owltemporal.asgi": "application",
     "owltemporal.owlready": "Snapshots entities vocabulary",
 }
@@ -66,6 +66,7 @@ MEMBERS = {
     "__eq__ __hash__ __str__ __repr__",
     "Entailment": "__str__",
     "Entailments": "follows __len__ __iter__ __getitem__ __str__ _repr_html_",
+    "Description": "queries hints __str__ __repr__ _repr_html_",
     "Explanation": "row holds confidence facts absent axioms alternatives defeating failure complete notices "
     "__str__ __repr__ _repr_html_",
     "Fact": "subject predicate object start end graphs priority __eq__ __hash__ __repr__",
@@ -117,6 +118,8 @@ SIGNATURES = {
     "Explanation.serialize": "destination=None, format=None",
     "KnowledgeBase.add": "data, time=None, *, graph=None, replace=False, timeout=None",
     "KnowledgeBase.check": "*, timeout=None",
+    "KnowledgeBase.describe": "*, timeout=None",
+    "Description.serialize": "destination=None, format=None",
     "KnowledgeBase.close": "",
     "KnowledgeBase.explain": f"text, row=None, *, {QUERY_OPTIONS}",
     "KnowledgeBase.export": "destination=None, *, keep='all', entailed=False, dropped=None, format=None, prefer=None, "
@@ -164,6 +167,7 @@ def objects():
         "Changes": changes,
         "Conflict": report.conflicts[0],
         "Conflicts": report.conflicts,
+        "Description": kb.describe(),
         "Endpoint": owltemporal.Endpoint("http://127.0.0.1/sparql"),
         "Entailment": entailments[0],
         "Entailments": entailments,
@@ -262,6 +266,7 @@ QUESTION = "-q --query -e --expression --semantics --bind"
 OUTPUT = "-f --format -o --output"
 COMMANDS = {
     "query": f"{QUESTION} {OUTPUT} --at --timeout --memory-limit --scheduler",
+    "describe": f"{OUTPUT} --all --save-mapping --timeout",
     "check": f"{OUTPUT} --limit --all --witness --entails --timeout",
     "explain": f"{QUESTION} {OUTPUT} --at --row --timeout",
     "rewrite": f"{QUESTION} --at --standalone -o --output --timeout",

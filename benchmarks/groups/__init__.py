@@ -30,6 +30,7 @@ from benchmarks.settings import Settings
 GROUPS: dict[str, Callable[[Settings], Iterator[Row]]] = {
     "load": loading.load,
     "packed": loading.packed,
+    "describe": loading.describe,
     "memory": loading.memory,
     "mapping": mapping.mapping,
     "tables": mapping.tables,

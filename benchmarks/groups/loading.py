@@ -34,6 +34,14 @@ def packed(settings: Settings) -> Iterator[Row]:
             )
 
 
+def describe(settings: Settings) -> Iterator[Row]:
+    """Loading Sensors and describing them, against loading them and scanning every quad once."""
+    for shape, workload in (("wide", wide(settings)), ("long", long(settings))):
+        sides = (partial(run_alone, side, workload.files()) for side in (product.describe, product.load_and_scan))
+        ours, plain = measure(settings.repeat, *sides)
+        yield Row(f"`describe` / a load and a full scan, {shape}", ours, plain, at_most(1.5), ours.gives(Answers(3)))
+
+
 def memory(settings: Settings) -> Iterator[Row]:
     """Peak memory after loading and asking every query, against the store alone."""
     yield memory_row(settings, "wide", wide(settings))

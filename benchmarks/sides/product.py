@@ -122,6 +122,15 @@ def load(files: list[Path], step: int | None = None) -> Sample:
     return timed(lambda: _load(files, step), count_quads)
 
 
+def describe(files: list[Path]) -> Sample:
+    """Counts the queries to start from."""
+    return timed(lambda: _load(files).describe(), lambda description: Answers(len(description.queries)))
+
+
+def load_and_scan(files: list[Path]) -> Sample:
+    return timed(lambda: count_quads(_load(files)))
+
+
 def load_again(loaded: Loaded, files: list[Path]) -> Sample:
     """As `load`, in a process that has done its imports already."""
     return load(files)

@@ -12,7 +12,7 @@ from collections.abc import Sequence
 from contextlib import nullcontext
 
 import owltemporal
-from owltemporal.cli import questions, serve, store, watch
+from owltemporal.cli import describe, questions, serve, store, watch
 from owltemporal.cli.console import Console, Exit, HelpFormatter
 from owltemporal.cli.options import add_sources
 from owltemporal.core.diagnostics import message_with_notes, showing_debug_log
@@ -21,6 +21,7 @@ from owltemporal.errors import Error, InconsistentError, InputError
 __all__ = ["main", "run"]
 
 _COMMANDS = (
+    describe.COMMAND,
     questions.QUERY,
     questions.CHECK,
     questions.EXPLAIN,
@@ -35,6 +36,7 @@ _COMMANDS = (
 
 _EPILOG = """\
 examples:
+  owltemporal describe data.trig
   owltemporal check ontology.ttl data.trig
   owltemporal query ontology.ttl data.trig -q overheated.rq --semantics all
   owltemporal query --help

@@ -496,7 +496,7 @@ def _way_to_read(skipped: Document | None) -> str | None:
             "(include= and mappings= in Python)."
         )
     if kind is None and skipped.suffix in TABLE_SUFFIXES:
-        return "is a table, which needs a mapping: add --map FILE (mappings= in Python)."
+        return "is a table, which needs a mapping: add --map FILE (mappings= in Python). `describe` writes one."
     return kind and f"is {kind.name}, which is not read. {kind.remedy}"
 
 

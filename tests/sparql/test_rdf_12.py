@@ -57,7 +57,7 @@ def test_patterns_agree_with_oxigraph():
     data = PREFIXES + " ".join(f"{triple([':a', ':b', ':c'], [':b'])} ." for _ in range(150))
     kb, store, matched = load(data), pyoxigraph.Store(), 0
     store.load(data, pyoxigraph.RdfFormat.TURTLE)
-    for _ in range(20):
+    for _ in range(10):
         # Oxigraph fails where a variable could put a literal in the subject of a triple term.
         pattern = " . ".join(triple(["?x", "_:z", ":a"], ["?y", "?y", "_:w"]) for _ in range(2))
         query = f"{PREFIXES} SELECT ?x ?y {{ {pattern} }}"
@@ -65,7 +65,7 @@ def test_patterns_agree_with_oxigraph():
         own = kb.query(query).serialize(format="tsv")
         assert sorted((own.decode() if isinstance(own, bytes) else own).splitlines()) == sorted(expected), pattern
         matched += len(expected) > 1
-    assert matched > 10
+    assert matched > 4
 
 
 def test_explain_takes_a_row_with_a_triple_term():

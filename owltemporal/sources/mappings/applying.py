@@ -188,8 +188,9 @@ class Mapper:
         for place, (source, name) in enumerate(zip(self._tables, names, strict=True)):
             if not self.mappings:
                 raise InputError(
-                    f"A table needs a mapping, and {name} is one. Write a CONSTRUCT query in which its columns are "
-                    "variables, and give it with --map FILE (mappings= in Python)."
+                    f"A table needs a mapping, and {name} is one. That is a CONSTRUCT query in which its columns are "
+                    "variables. `owltemporal describe TABLE --save-mapping FILE` writes one to start from. Give it "
+                    "with --map FILE (mappings= in Python)."
                 )
             progress(f"Reading {os.path.basename(name)}")
             if self._in_place and isinstance(source, Document) and source.path and is_plain_parquet(source.path):

@@ -1,0 +1,95 @@
+"""Describes tables that have no mapping: their columns as a mapping would see them, and a mapping to start from."""
+
+import os
+import re
+import unicodedata
+from collections import Counter
+from collections.abc import Sequence
+
+import polars as pl
+from pyoxigraph import Variable
+
+from owltemporal.core.coded import distinct_texts
+from owltemporal.core.deadline import check_time
+from owltemporal.core.namespaces import Prefixes
+from owltemporal.core.terms import xsd_type
+from owltemporal.engine.describe.mapping import Cells, first_mapping
+from owltemporal.errors import InputError
+from owltemporal.output.description import Column, TableSketch
+from owltemporal.output.naming import Naming
+from owltemporal.output.tables import shown_terms
+from owltemporal.sources.documents import Dialect, Document, Selection, find_documents, is_store_folder
+from owltemporal.sources.tables.cells import typed_column
+from owltemporal.sources.tables.frames import partitions_of
+from owltemporal.sources.tables.reading import is_table, read_tables
+from owltemporal.sources.tables.table import Table, name_key
+
+_SAMPLES = 3
+
+
+def split_tables(sources: Sequence[str], dialect: Dialect) -> tuple[list[Document], list[str]]:
+    """The tables in the sources, and the sources that hold something else. Pipes are left unread."""
+    tables, others = [], []
+    for source in sources:
+        found = []
+        if (os.path.isfile(source) or os.path.isdir(source)) and not is_store_folder(source):
+            found = find_documents([source], [], Selection(tables=True, include=dialect.include))
+        own = [document for document in found if is_table(document, is_expected=False)]
+        tables += own
+        if not own or len(own) < len(found):
+            others.append(source)
+    return tables, others
+
+
+def sketch_tables(documents: Sequence[Document], dialect: Dialect, notices: list[str]) -> list[TableSketch]:
+    """A sketch for each set of headings. The first table that has them stands for the others."""
+    partitions = partitions_of([document.name for document in documents])
+    firsts: dict[tuple[str, ...], Table] = {}
+    counts: Counter[tuple[str, ...]] = Counter()
+    for document in documents:
+        for table in read_tables(document, document.name, dialect, notices, partition=partitions.get(document.name)):
+            counts[table.headings] += 1
+            if table.headings not in firsts or firsts[table.headings].rows.is_empty():
+                firsts[table.headings] = table
+    return [_sketch(table, counts[headings] - 1, dialect, notices) for headings, table in firsts.items()]
+
+
+def _sketch(table: Table, others: int, dialect: Dialect, notices: list[str]) -> TableSketch:
+    columns, usable = [], []
+    for place, heading in enumerate(table.headings):
+        check_time()
+        variable = _variable(heading, table.headings)
+        try:
+            terms = typed_column(table, place, dialect, notices)
+        except InputError as error:
+            notices.append(f"{error} The mapping leaves this column out.")
+            columns.append(Column(heading, variable, "unreadable", 0, 0, ()))
+            continue
+        distinct = distinct_texts(terms).drop_nulls()
+        samples = tuple(shown_terms(distinct.head(_SAMPLES), Naming(Prefixes()))) if len(distinct) else ()
+        columns.append(Column(heading, variable, _type(distinct), terms.count(), len(distinct), samples))
+        if variable is None and len(distinct):
+            notices.append(f"{table.name}: no variable can name column {place + 1}. Give it a heading of its own.")
+        elif variable is not None:
+            usable.append(Cells(variable, heading, columns[-1].type, terms, distinct))
+    return TableSketch(table.name, len(table.rows), others, tuple(columns), first_mapping(usable))
+
+
+def _variable(heading: str, headings: Sequence[str]) -> str | None:
+    """The name of the variable that stands for this column and no other, if there is one."""
+    name = re.sub(r"\W+", "_", unicodedata.normalize("NFKC", heading)).strip("_")
+    if sum(name_key(other) == name_key(heading) for other in headings) > 1:
+        name = heading if headings.count(heading) == 1 else ""
+    try:
+        return Variable(name).value
+    except ValueError:
+        return None
+
+
+def _type(distinct: pl.Series) -> str:
+    """The local name of the datatype of most values, or else `text` or `empty`. Whole numbers go with any fractions."""
+    kinds = distinct.to_frame("term").select(kind=xsd_type(pl.col("term")).fill_null("text")).to_series()
+    if kinds.is_empty():
+        return "empty"
+    kind = str(kinds.mode().sort()[0])
+    return "decimal" if kind == "integer" and kinds.is_in(["decimal", "double"]).any() else kind

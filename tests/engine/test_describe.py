@@ -1,0 +1,156 @@
+"""`describe`: its counts, steps and hints, and that its queries and mappings run."""
+
+import io
+import json
+import pickle
+import shlex
+from pathlib import Path
+
+import polars as pl
+import pytest
+
+import owltemporal
+from owltemporal.cli import main
+
+pytestmark = pytest.mark.filterwarnings("ignore::owltemporal.Notice")
+
+EXAMPLES = Path(__file__).parents[2] / "examples"
+PREFIXES = """PREFIX : <http://e/> PREFIX ot: <https://w3id.org/owltemporal#> PREFIX owl: <http://www.w3.org/2002/07/owl#>
+PREFIX rdfs: <http://www.w3.org/2000/01/rdf-schema#> PREFIX xsd: <http://www.w3.org/2001/XMLSchema#>
+"""
+
+
+def load(text):
+    return owltemporal.load(io.StringIO(PREFIXES + text))
+
+
+def snapshots(facts_by_time):
+    return "".join(f":g{n} ot:time {t} . :g{n} {{ {facts} }}\n" for n, (t, facts) in enumerate(facts_by_time.items()))
+
+
+def as_json(kb):
+    return json.loads(kb.describe().serialize(format="json"))
+
+
+def pumps(time):
+    facts = ""
+    for n in range(10):
+        facts += f":p{n} :bar {time + n} ; :maker :m{n} ; :feeds :a{time}, :b{time} ."
+        if time % 4 == 0:
+            facts += f':p{n} :valve "{"open" if time % 8 else "shut"}" ; :gust {time // 8} ; :raised :alarm{n}-{time} .'
+    return facts
+
+
+def test_hints():
+    data = snapshots({time: pumps(time) for time in range(13)})
+    functional = {f":{name} a owl:FunctionalProperty ." for name in ("bar", "maker", "valve", "gust", "raised")}
+    hints = load(data).describe().hints
+    assert set(hints) == {*functional, ":maker ot:rigid true .", ":valve ot:lasts true ."}
+    declared = load(data + " ".join(hints))
+    assert declared.check().consistent
+    assert declared.describe().hints == ()
+
+
+def test_values_of_periods_that_overlap_are_not_functional():
+    def periods(length):
+        return "".join(
+            f":g{n} ot:from {n * 5} ; ot:to {n * 5 + length} . :g{n} {{ :a :boss :b{n} }}" for n in range(12)
+        )
+
+    assert load(periods(4)).describe().hints == (":boss a owl:FunctionalProperty .",)
+    assert load(periods(5)).describe().hints == ()
+
+
+@pytest.mark.parametrize(
+    ("times", "step", "gap"),
+    [
+        (["2", "4", "6", "12"], "2", ["6", "12", "6"]),
+        ([f'"2024-{month:02}-01"^^xsd:date' for month in (1, 2, 3, 4, 7)], "P1M", ["2024-04-01", "2024-07-01", "P3M"]),
+        ([f'"{year}"^^xsd:gYear' for year in (1999, 2000, 2001, 2005)], "P1Y", ["2001", "2005", "P4Y"]),
+    ],
+)
+def test_step_and_gaps(times, step, gap):
+    rhythm = as_json(load(snapshots(dict.fromkeys(times, ":a :p 1"))))["rhythm"]
+    assert (rhythm["step"], rhythm["gaps"], list(rhythm["longest_gaps"][0].values())) == (step, 1, gap)
+
+
+def test_counts_and_samples_of_contradictory_data():
+    description = owltemporal.load(EXAMPLES / "datacentre").describe()
+    found = json.loads(pickle.loads(pickle.dumps(description)).serialize(format="json"))
+    names = {name["shown"]: (name["count"], name["samples"]) for name in (*found["classes"], *found["properties"])}
+    assert (names[":Virtual"], names[":inRack"], names[":Rack"]) == (
+        (1, [":cache1"]),
+        (4, [":rack1", ":rack2"]),
+        (0, []),
+    )
+    assert description.hints == ()
+
+
+@pytest.mark.parametrize(
+    "data",
+    [
+        ":p a owl:FunctionalProperty . " + snapshots({1: ":a :p 1, 2", 2: ""}),
+        snapshots({1: "[] a :C", 2: ""}),
+        ":g ot:from 1 ; ot:to 3 . :g { :a :p :b } :h ot:from 5 . :h { :a :q :b }",
+        snapshots({'"2024-03-01"^^xsd:date': ":a :p 1"}),
+        ":a a :C ; :p 'x' .",
+        ":A rdfs:subClassOf :B .",
+    ],
+)
+def test_three_queries_have_rows(data):
+    kb = load(data)
+    assert [len(kb.query(query, semantics="all")) > 0 for query in kb.describe().queries] == [True] * 3
+
+
+def test_nothing_to_describe():
+    assert owltemporal.load().describe().queries == ()
+
+
+TABLES = {
+    "wide": (
+        "Station,Time,Wind speed\n007,2024-03-13T06:00,1\n008,2024-03-13T06:00,2\n007,2024-03-13T07:00,3",
+        "Station-007 Wind_speed 3",
+    ),
+    "long": (
+        "site,date,variable,value,unit\na,2024-01-01,air temp,1,C\na,2024-01-01,rain,2,mm\nb,2024-01-01,rain,3,mm",
+        "site-a air%20temp 1|site-a rain 2|site-b rain 3",
+    ),
+    "years across": ("country,2019,2020\nPeru,1,2\nChad,3,", "country-Peru value 2"),
+    "periods": ("name,role,start,end\nAnn,cook,2020-01-01,2020-06-01\nAnn,chef,2020-06-02,", "name-Ann role chef"),
+    "fields": ("id,year,month,day,hour,minute,n\n1,2020,1,2,3,4,7\n1,2020,1,2,3,15,8", "id-1 n 8"),
+    "date and clock": ("date,time,level\n2024-01-01,09:30,1\n2024-01-01,10:30,2", "series level 2"),
+    "reserved names": (
+        "id,from,to,priority,time,subject\nf1,AMS,OSL,high,long,x",
+        "id-f1 from AMS|id-f1 priority high|id-f1 subject x|id-f1 time long|id-f1 to OSL",
+    ),
+    "a period beside reserved names": ("id,start,end,time,to\nf1,1,3,long,OSL", "id-f1 time long|id-f1 to OSL"),
+    "odd headings": ('id,t,"a}\n#",x,x,é²\nk,1,5,6,7,8', "id-k a 5|id-k é2 8"),
+}
+
+
+@pytest.mark.parametrize("name", TABLES)
+def test_the_mapping_runs_and_its_queries_have_rows(name, tmp_path, capsys):
+    (table := tmp_path / "it's.csv").write_text(TABLES[name][0], encoding="utf-8")
+    mapping = tmp_path / "first.rq"
+    assert main(["describe", str(table), "--save-mapping", str(mapping)]) == 0
+    commands = [shlex.split(line) for line in capsys.readouterr().out.splitlines() if "owltemporal query" in line]
+    kb = owltemporal.load(table, mappings=mapping)
+    rows = kb.query("SELECT ?s ?p ?o { ?s ?p ?o FILTER(STRSTARTS(STR(?p), STR(:))) }")
+    facts = sorted(" ".join(str(term).removeprefix("http://example.org/") for term in row) for row in rows)
+    assert "|".join(facts) == TABLES[name][1]
+    assert [command[2:5] for command in commands] == [[str(table), "--map", str(mapping)]] * 3
+    assert all(len(kb.query(command[-1])) for command in commands)
+
+
+def test_columns_of_a_table_beside_rdf(tmp_path, capsys):
+    pl.DataFrame({"x": [1.5, None], "tags": [[1], [2]]}).write_parquet(tmp_path / "t.parquet")
+    (tmp_path / "o.ttl").write_text(PREFIXES + ":a a :C .")
+    assert main(["describe", str(tmp_path), "-f", "json"]) == 0
+    found = json.loads(capsys.readouterr().out)
+    assert [(c["type"], c["filled"]) for c in found["tables"][0]["columns"]] == [("decimal", 1), ("unreadable", 0)]
+    assert found["classes"][0]["count"] == 1
+
+
+def test_a_table_with_no_mapping_points_to_describe():
+    with pytest.raises(owltemporal.InputError, match="owltemporal describe"):
+        owltemporal.load(EXAMPLES / "weather" / "readings.csv")
