@@ -78,6 +78,7 @@ class Lane:
     label: str
     periods: pl.DataFrame  # `start`, `end`, and the `kind` of mark: a confidence, or "conflict"
     conflicts: pl.DataFrame  # `start` and `end` of those about a term of the lane
+    terms: Sequence[str | None] = ()  # that the label stands for
 
     @property
     def has_numbers(self) -> bool:

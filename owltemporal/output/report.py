@@ -155,7 +155,7 @@ class Report:
         if format is Format.TEXT:
             return _write_text(findings, listing).encode(errors="replace")
         if format is Format.SVG:
-            return draw(_chart(findings, listing)).encode()
+            return draw(chart_of(findings, listing)).encode()
         if format is Format.HTML:
             return pictures.page(findings.verdict.capitalize(), self._html(limit, with_picture=True))
         if format is Format.JSON:
@@ -167,11 +167,16 @@ class Report:
             elif not self.consistent and not listing.total:
                 reason = listing.failure or "The ontology contradicts itself; the text format shows how."
                 warnings.warn(f"Inconsistent, but no conflicts are listed. {reason}", Notice, stacklevel=3)
-            return write_rows(report_data.as_rows(findings, listing), format)
+            return write_rows(report_data.as_rows(listing.shown, findings.timeline), format)
         if not is_rdf(format):
             raise InputError(f"A report cannot be {format}. Write text, html, svg, json, csv, tsv or an RDF format.")
         syntax = AS_RDF.get(format, format)
         return write_rdf(report_data.as_rdf(findings, listing), syntax, findings.naming.prefixes)
+
+
+def findings_of(report: Report) -> Findings:
+    """The data behind a report, for the server. It is private to the package."""
+    return report._findings
 
 
 def verdict_of(report: Report) -> str:
@@ -331,15 +336,16 @@ def _over_time(conflicts: pl.DataFrame, wording: Wording, timeline: Timeline) ->
 # The picture
 
 
-def _chart(findings: Findings, listing: Listing) -> Chart:
+def chart_of(findings: Findings, listing: Listing) -> Chart:
     """A lane for each individual that is in conflicts, the worst first."""
     conflicts = listing.table.conflicts.select("individual", "start", "end")
     worst_first = conflicts.sort(pl.len().over("individual"), descending=True, maintain_order=True)
     groups, total = first_groups(worst_first, ["individual"])
-    labels = shown_terms(pl.Series([group["individual"][0] for group in groups], dtype=pl.String), findings.naming)
+    individuals = pl.Series([group["individual"][0] for group in groups], dtype=pl.String)
+    labels = shown_terms(individuals, findings.naming)
     lanes = [
-        Lane(f"{label} ({group.height:,})", group.with_columns(kind=pl.lit("conflict")), NO_CONFLICT_TIMES)
-        for label, group in zip(labels, groups, strict=True)
+        Lane(f"{label} ({group.height:,})", group.with_columns(kind=pl.lit("conflict")), NO_CONFLICT_TIMES, [term])
+        for label, term, group in zip(labels, individuals, groups, strict=True)
     ]
     title = "Consistent: no conflicts"
     if listing.total:

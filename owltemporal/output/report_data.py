@@ -7,6 +7,8 @@ from pyoxigraph import NamedNode
 
 from owltemporal.core.namespaces import OT, RDF
 from owltemporal.core.terms import iri_of, plain_text, string_term
+from owltemporal.core.timeline import Timeline
+from owltemporal.output.conflicts import ConflictTable
 from owltemporal.output.disputes import disputes_as_json, disputes_as_rdf
 from owltemporal.output.facts import FACT_NODE, facts_as_json, facts_as_rdf, with_times
 from owltemporal.output.findings import Findings, Listing
@@ -18,10 +20,10 @@ _REPORT = "_:report"
 _FRAGMENT_PROPERTIES = (OT.fragment, OT.atomicRewriting, OT.positiveRewriting)
 
 
-def as_rows(findings: Findings, listing: Listing) -> pl.DataFrame:
+def as_rows(table: ConflictTable, timeline: Timeline) -> pl.DataFrame:
     """A row of term text for each fact of each conflict."""
     graphs = pl.col("graphs").list.eval(plain_text(pl.element())).list.join(" ").str.strip_chars(" ")
-    rows = _facts(findings, listing).with_columns(axiom=string_term(pl.col("axiom")), graphs=string_term(graphs))
+    rows = _facts(table, timeline).with_columns(axiom=string_term(pl.col("axiom")), graphs=string_term(graphs))
     columns = ("conflict", "side", *TRIPLE, "start", "end", "graphs", "priority", "individual", "axiom")
     return rows.select(columns).cast(pl.String)
 
@@ -44,7 +46,7 @@ def as_json(findings: Findings, listing: Listing) -> bytes:
         "conflict_count": None if missing_because else listing.total,
         "conflicts_missing_because": missing_because,
         **disputes_as_json(findings.summary(listing), listing.table),
-        "conflicts": _conflicts_as_json(findings, listing),
+        "conflicts": conflicts_as_json(listing.shown, findings.timeline),
         "unsatisfiable": [
             {"class": iri_of(name), "axioms": found.value.axioms, "is_smallest": found.value.is_minimal}
             for name, found in findings.unsatisfiable.items()
@@ -55,16 +57,16 @@ def as_json(findings: Findings, listing: Listing) -> bytes:
     return json_bytes(report)
 
 
-def _conflicts_as_json(findings: Findings, listing: Listing) -> list[dict[str, Any]]:
-    heads = listing.shown.conflicts.select("conflict", individual=plain_text(pl.col("individual")))
-    conflicts = [
-        {"number": number + 1, "individual": individual, "axioms": listing.table.axioms[number].value, "facts": []}
+def conflicts_as_json(table: ConflictTable, timeline: Timeline) -> list[dict[str, Any]]:
+    heads = table.conflicts.select("conflict", individual=plain_text(pl.col("individual")))
+    conflicts = {
+        number + 1: {"number": number + 1, "individual": individual, "axioms": table.axioms[number].value, "facts": []}
         for number, individual in heads.rows()
-    ]
-    facts = _facts(findings, listing)
+    }
+    facts = _facts(table, timeline)
     for (number, side), fact in zip(facts.select("conflict", "side").rows(), facts_as_json(facts), strict=True):
-        conflicts[number - 1]["facts"].append(fact | {"side": side})
-    return conflicts
+        conflicts[number]["facts"].append(fact | {"side": side})
+    return list(conflicts.values())
 
 
 def as_rdf(findings: Findings, listing: Listing) -> pl.DataFrame:
@@ -114,7 +116,7 @@ def as_rdf(findings: Findings, listing: Listing) -> pl.DataFrame:
 
 
 def _conflicts_as_rdf(findings: Findings, listing: Listing) -> list[pl.DataFrame]:
-    facts = _facts(findings, listing).with_row_index("number", offset=1)
+    facts = _facts(listing.shown, findings.timeline).with_row_index("number", offset=1)
     conflict = pl.format("_:conflict{}", "conflict")
     return [
         statements(facts.unique("conflict", maintain_order=True), conflict, OT.individual, pl.col("individual")),
@@ -123,8 +125,8 @@ def _conflicts_as_rdf(findings: Findings, listing: Listing) -> list[pl.DataFrame
     ]
 
 
-def _facts(findings: Findings, listing: Listing) -> pl.DataFrame:
-    """The facts of the conflicts shown. Conflicts and sides count from 1, as in the text; only a group has sides."""
-    heads = listing.shown.conflicts.select("conflict", "individual", "axiom", "is_group")
-    facts = with_times(listing.shown.facts, findings.timeline).join(heads, on="conflict", maintain_order="left")
+def _facts(table: ConflictTable, timeline: Timeline) -> pl.DataFrame:
+    """The facts of the conflicts. Conflicts and sides count from 1, as in the text; only a group has sides."""
+    heads = table.conflicts.select("conflict", "individual", "axiom", "is_group")
+    facts = with_times(table.facts, timeline).join(heads, on="conflict", maintain_order="left")
     return facts.with_columns(pl.col("conflict") + 1, side=pl.when("is_group").then(pl.col("side") + 1))

@@ -118,7 +118,7 @@ class Result(rdflib.query.Result):
         usual = Format.TRIG if is_dated(self._answers) else Format.XML
         chosen = chosen_format(destination, format, usual)
         if chosen is Format.SVG:
-            return deliver(draw(_chart(self._answers)).encode(), destination)
+            return deliver(draw(chart_of(self._answers)).encode(), destination)
         if chosen is Format.HTML:
             return deliver(_as_page(self._answers), destination)
         return deliver(write_answers(self._answers, chosen), destination)
@@ -194,14 +194,14 @@ def preview(result: Result, *, rows: int, width: int) -> str:
 
 
 def _as_page(answers: Answers) -> bytes:
-    chart = _chart(answers)
+    chart = chart_of(answers)
     body = pictures.fragment(draw(chart), pictures.notices(answers.notices), _table(answers, _ROWS_ON_A_PAGE))
     return pictures.page(chart.title, body)
 
 
 def _for_notebook(answers: Answers) -> str:
     has_times = (answers.periods or is_dated(answers)) and answers.rows.height
-    shown = draw(_chart(answers)) if has_times else _table(answers, _ROWS_IN_A_NOTEBOOK)
+    shown = draw(chart_of(answers)) if has_times else _table(answers, _ROWS_IN_A_NOTEBOOK)
     return pictures.fragment(shown, pictures.notices(answers.notices))
 
 
@@ -221,10 +221,11 @@ def _table(answers: Answers, most: int) -> str:
     return f"{pictures.table(rows.columns, cells)}\n{pictures.paragraph(footer)}"
 
 
-def _chart(answers: Answers) -> Chart:
+def chart_of(answers: Answers, measures: list[Measure] | None = None) -> Chart:
     """A lane for each combination of the values that are not times, with the periods in which it is an answer.
 
     Numbers that change over time are no part of the combination. Each column of them gets a lane with a line.
+    They are found from the rows, unless `measures` names them.
     """
     rows, timeline = answers.rows, answers.timeline
     periods = (("time", "time"),) if is_graph(answers) else answers.periods
@@ -232,7 +233,7 @@ def _chart(answers: Answers) -> Chart:
     kind, meaning = _ONE_KIND.get(answers.semantics, _ONE_KIND["brave"])
     drawn = {name for period in periods for name in period} | ({CONFIDENCE} if has_confidence else set())
     keys = [name for name in rows.columns if name not in drawn]
-    measures = measures_of(answers, keys)
+    measures = measures_of(answers, keys) if measures is None else measures
     keys = [name for name in keys if not any(name in (measure.low, measure.high) for measure in measures)]
     groups, total = first_groups(rows, keys)
 
@@ -251,9 +252,11 @@ def _chart(answers: Answers) -> Chart:
         about = conflicts.filter(pl.col("individual").is_in(list(filter(None, own))))
         times = _periods(group, kinds, periods, answers)
         for measure in measures:
-            lanes.append(Lane(f"{label}  ?{measure.name}".lstrip(), _values(group, times, measure, answers), about))
+            lanes.append(
+                Lane(f"{label}  ?{measure.name}".lstrip(), _values(group, times, measure, answers), about, own)
+            )
         if not measures:
-            lanes.append(Lane(label or "yes", times, about))
+            lanes.append(Lane(label or "yes", times, about, own))
     legend = {name: name for name in CONFIDENCES} if has_confidence else {kind: meaning}
     if measures:
         legend = _LINE_LEGENDS.get(answers.semantics, legend)

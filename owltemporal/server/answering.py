@@ -1,13 +1,12 @@
 """Does each job of the server on the knowledge base, in the worker process.
 
-No other part of the server reaches past the public API. This one does for prefixes, the timeline and stated triples.
+It reaches past the public API for prefixes and stated triples. What only the page asks for is in `views`.
 """
 
 import inspect
 import io
 import json
 import re
-from collections.abc import Sequence
 from dataclasses import replace
 from functools import cached_property
 from http import HTTPStatus
@@ -29,8 +28,7 @@ from rdflib.graph import DATASET_DEFAULT_GRAPH_ID
 
 import owltemporal
 from owltemporal.core.lazy_dataclass import dataclass
-from owltemporal.core.namespaces import RDF, STANDARD_PREFIXES, Prefixes
-from owltemporal.core.terms import iri_of, is_iri
+from owltemporal.core.namespaces import STANDARD_PREFIXES, Prefixes
 from owltemporal.errors import InputError, UnsupportedError
 from owltemporal.knowledge_base import engine_of
 from owltemporal.output.answers import is_dated
@@ -40,6 +38,7 @@ from owltemporal.output.result import answers_of
 from owltemporal.server import jobs
 from owltemporal.server.jobs import Add, Question, Refusal, Reply, choose
 from owltemporal.server.settings import Limits
+from owltemporal.server.views.replies import Views
 from owltemporal.sources import documents
 from owltemporal.sources.documents import Document
 from owltemporal.sources.fact_source import ANY_TRIPLE, DEFAULT_GRAPH
@@ -52,8 +51,6 @@ from owltemporal.store.changes import Change
 LOAD_OPTIONS = frozenset(inspect.signature(owltemporal.load).parameters) - {"sources"}
 
 _BODY = "the request body"
-_MOST_CLASSES = 6  # that example queries are about
-_MEMBERS_SAMPLED = 10_000  # to find the largest classes quickly, on a large store too
 
 
 class Answerer:
@@ -65,10 +62,12 @@ class Answerer:
         """The `notices` go with every answer."""
         self._kb, self._limits, self._notices = kb, limits, notices
         self._is_durable = is_durable
+        self._views = Views(kb, limits.seconds, notices)
         self._watches: dict[int, owltemporal.Watch] = {}
 
     def do(self, job: jobs.Job) -> Reply:
         engine_of(self._kb).catch_up()
+        self._views.forget_the_past()
         reply = self._do(job)
         if len(reply.body) > self._limits.result_bytes:
             raise _too_large(f"{self._limits.result_bytes:,} bytes", "--max-result")
@@ -84,8 +83,10 @@ class Answerer:
                 return Reply(status=HTTPStatus.OK if has_blank_nodes(self._kb, job.row) else HTTPStatus.NOT_FOUND)
             case jobs.Check():
                 return self._check(job)
-            case jobs.Outline():
-                return self._outline()
+            case jobs.Show():
+                return self._views.answers(self._result(job.question))
+            case jobs.Outline() | jobs.Vocabulary() | jobs.FindNames() | jobs.History() | jobs.FindConflicts():
+                return self._views.show(job)
             case jobs.ReadGraph():
                 return self._read_graph(job)
             case jobs.Poll():
@@ -116,13 +117,16 @@ class Answerer:
             case _:
                 assert_never(job)
 
-    def _query(self, job: jobs.Query) -> Reply:
-        question = job.question
+    def _result(self, question: Question) -> owltemporal.Result:
         text = query_text(self._kb, question)
         result = self._kb.query(
             text, semantics=question.semantics, at=question.at, prefer=question.prefer, timeout=self._limits.seconds
         )
         self._limit_rows(len(result), "rows or triples")
+        return result
+
+    def _query(self, job: jobs.Query) -> Reply:
+        result = self._result(job.question)
         offers = jobs.ROWS
         if result.type in ("CONSTRUCT", "DESCRIBE"):
             offers = jobs.DATED_TRIPLES if has_dated_graphs(result) else jobs.TRIPLES
@@ -173,12 +177,6 @@ class Answerer:
         }
         return Reply(f"event: {name}\ndata: {json.dumps(event)}\n\n".encode())
 
-    def _outline(self) -> Reply:
-        in_words, is_dated = timeline(self._kb)
-        examples = examples_about(classes(self._kb, _MOST_CLASSES), is_dated=is_dated)
-        outline = {"timeline": in_words, "prefixes": prefixes(self._kb), "examples": examples}
-        return Reply(json.dumps(outline).encode(), "application/json")
-
     def _read_graph(self, job: jobs.ReadGraph) -> Reply:
         if job.graph is not None:
             self._require_graph(job.graph)
@@ -217,25 +215,6 @@ def files_read(kb: owltemporal.KnowledgeBase) -> tuple[str, ...]:
 
 def prefixes(kb: owltemporal.KnowledgeBase) -> dict[str, str]:
     return STANDARD_PREFIXES | engine_of(kb).state.dataset.prefixes
-
-
-def timeline(kb: owltemporal.KnowledgeBase) -> tuple[str, bool]:
-    """The timeline in words, and whether anything is dated."""
-    own = engine_of(kb).state.dataset.timeline
-    return own.describe(), own.dated
-
-
-def classes(kb: owltemporal.KnowledgeBase, most: int) -> list[str]:
-    """Names of classes as a query writes them: those with the most stated members, then others of the ontology."""
-    dataset, ontology = engine_of(kb).state.dataset, engine_of(kb).state.ontology
-    stated: list[NamedNode] = []
-    if not dataset.source.has_costly_scans:
-        sample = dataset.source.sample((None, [str(RDF.type)], None), _MEMBERS_SAMPLED).filter(is_iri(pl.col("o")))
-        counts = sample.group_by("o").len().sort("len", "o", descending=[True, False])
-        stated = [NamedNode(iri_of(text)) for text in counts["o"]]
-    builtin = tuple(STANDARD_PREFIXES.values())
-    names = dict.fromkeys([*stated, *sorted(ontology.classes, key=str)])
-    return list(map(Prefixes(dataset.prefixes).shorten, [n for n in names if not n.value.startswith(builtin)][:most]))
 
 
 def query_text(kb: owltemporal.KnowledgeBase, question: Question) -> str:
@@ -339,31 +318,6 @@ def update(
 
     engine.update(operations, seconds, note_effect if is_repeated else None)
     return effects[0] if effects else None
-
-
-# Example queries
-
-
-def examples_about(classes: Sequence[str], *, is_dated: bool) -> dict[str, str]:
-    """Example queries about the classes, by title."""
-    if not is_dated:
-        found = {f"Members of {name}": f"SELECT ?x WHERE {{\n  ?x a {name}\n}}\n" for name in classes}
-        return found | {"Some facts": "SELECT * WHERE {\n  ?subject ?property ?object\n}\nLIMIT 100\n"}
-    found = {
-        f"{name}: from when to when": (
-            f"SELECT ?x ?from ?to WHERE {{\n  DURING ?from ?to {{ ?x a {name} }}\n}}\nORDER BY ?x ?from\nLIMIT 1000\n"
-        )
-        for name in classes
-    }
-    for name in classes[:1]:
-        found[f"{name}: once, but no longer"] = (
-            f"SELECT ?x WHERE {{\n  ONCE {{ ?x a {name} }}\n  FILTER NOT EXISTS {{ ?x a {name} }}\n}}\nLIMIT 1000\n"
-        )
-        found[f"{name}: how many at each time"] = (
-            f"SELECT ?time (COUNT(?x) AS ?count) WHERE {{\n  AT ?time {{ ?x a {name} }}\n}}\n"
-            "GROUP BY ?time\nORDER BY ?time\nLIMIT 1000\n"
-        )
-    return found | {"The time points": "SELECT ?time WHERE {\n  AT ?time { }\n}\nORDER BY ?time\nLIMIT 1000\n"}
 
 
 # Rows as clients write them

@@ -4,14 +4,11 @@ Each handler turns a request into a job for the pool of workers, and the worker'
 """
 
 import asyncio
-import json
 import logging
 import uuid
 from collections.abc import Awaitable, Callable
-from dataclasses import replace
 from functools import partial
 from http import HTTPStatus
-from importlib.resources import files
 from typing import Self
 from urllib.parse import urlencode
 
@@ -50,6 +47,7 @@ from owltemporal.server.http import (
 )
 from owltemporal.server.jobs import RDF, Refusal, Reply, busy, choose
 from owltemporal.server.monitoring import Metrics, Recorder
+from owltemporal.server.page_routes import page_routes
 from owltemporal.server.pool import Pool
 from owltemporal.server.settings import Settings
 
@@ -135,13 +133,6 @@ def _time(parameters: Parameters) -> jobs.Time:
     return period if any(period) else time
 
 
-_PAGE_TYPES = {"html": "text/html", "css": "text/css", "js": "text/javascript", "svg": "image/svg+xml"}
-_PAGE_POLICY = (
-    "default-src 'none'; script-src 'self'; style-src 'self'; img-src 'self' blob:; connect-src 'self'; "
-    "base-uri 'none'; form-action 'none'; frame-ancestors 'none'"
-)
-
-
 class Application:
     """All routes, as an ASGI application. `async with` loads the data at its start, and ends the workers at its end."""
 
@@ -153,7 +144,7 @@ class Application:
             *(Route(path, partial(handler, pool, settings), methods=methods) for path, handler, methods in _handlers()),
             Route("/watch", watches, methods=["GET", "POST"]),
             Route("/metrics", metrics.show),
-            *_page_routes(),
+            *page_routes(pool, settings),
         ]
         self._paths = {route.path for route in routes}
         app: ASGIApp = Starlette(routes=routes, exception_handlers={Refusal: _refuse})
@@ -228,7 +219,6 @@ def _handlers() -> list[tuple[str, Callable[[Pool, Settings, Request], Awaitable
         ("/explain", _explain, ["GET", "POST"]),
         ("/check", _check, ["GET"]),
         (_GRAPHS_PATH, _graph_store, ["GET", "PUT", "POST", "DELETE"]),
-        ("/page/outline.json", _outline, ["GET"]),
         ("/health", _health, ["GET"]),
         ("/ready", _ready, ["GET"]),
     ]
@@ -269,25 +259,6 @@ async def _check(pool: Pool, settings: Settings, request: Request) -> Response:
     return respond(await while_wanted(request, pool.ask(job)))
 
 
-async def _outline(pool: Pool, settings: Settings, request: Request) -> Response:
-    reply = await while_wanted(request, pool.ask(jobs.Outline()))
-    outline = json.loads(reply.body) | {"files": settings.examples, "semantics": settings.semantics}
-    return respond(replace(reply, body=json.dumps(outline).encode()))
-
-
 async def _refuse(request: Request, refusal: Exception) -> Response:
     assert isinstance(refusal, Refusal)
     return refuse(request, refusal)
-
-
-def _page_routes() -> list[Route]:
-    """A route for each file of the page. The files are read now, so that no request leads to the file system."""
-
-    async def send(content: bytes, media_type: str, _: Request) -> Response:
-        return Response(content, HTTPStatus.OK, {"Content-Security-Policy": _PAGE_POLICY}, media_type)
-
-    return [
-        Route("/" if file.name == "index.html" else f"/page/{file.name}", partial(send, file.read_bytes(), media_type))
-        for file in (files(__package__) / "page").iterdir()
-        if (media_type := _PAGE_TYPES.get(file.name.rpartition(".")[2]))
-    ]

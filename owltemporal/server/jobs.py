@@ -99,6 +99,51 @@ class Outline:
 
 
 @dataclass(frozen=True)
+class Vocabulary:
+    """The job of listing the classes and properties for the page."""
+
+
+@dataclass(frozen=True)
+class FindNames:
+    """The job of completing a name. `base` is the namespace of the prefix that was typed, if one was."""
+
+    text: str
+    base: str | None
+
+
+@dataclass(frozen=True)
+class Show:
+    """The job of answering a query for the page, with the labels and the chart of its rows."""
+
+    question: Question
+
+
+@dataclass(frozen=True)
+class History:
+    """The job of charting all that holds of an individual over time."""
+
+    iri: str
+
+
+@dataclass(frozen=True)
+class FindConflicts:
+    """The job of listing the conflicts that pass some filters: from `offset` on as JSON, or all as a spreadsheet."""
+
+    search: str | None
+    individual: str | None
+    axiom: str | None
+    source: str | None
+    against: str | None
+    start: str | None
+    end: str | None
+    offset: int
+    accept: str
+
+
+View = Outline | Vocabulary | FindNames | History | FindConflicts
+
+
+@dataclass(frozen=True)
 class ReadGraph:
     """The job of writing out one graph."""
 
@@ -168,7 +213,7 @@ class Unwatch:
     watch: int
 
 
-Job = Query | Explain | Recognise | Check | Outline | ReadGraph | Poll | Unwatch | Write | Repeat
+Job = Query | Explain | Recognise | Check | Show | View | ReadGraph | Poll | Unwatch | Write | Repeat
 
 
 @dataclass(frozen=True)
@@ -234,6 +279,7 @@ ROWS = {**ROWS, "application/json": "json", "application/xml": "xml"}
 TRIPLES: Offers = {**RDF, **_SEPARATED, **_FOR_PEOPLE, "application/json": "jsonld", "application/xml": "rdfxml"}
 DATED_TRIPLES: Offers = {**DATASETS, **_SEPARATED, **_FOR_PEOPLE, "application/json": "jsonld"}
 REPORT: Offers = {"application/json": "json", **RDF, **_SEPARATED, **_FOR_PEOPLE}
+CONFLICTS_FOUND: Offers = {"application/json": "json", "text/csv": "spreadsheet"}
 EXPLANATION: Offers = {"application/json": "json", **RDF, **_TEXT}
 
 

@@ -1,14 +1,16 @@
-// Requests to the server.
+// Requests to the server. Paths are relative, so the page works under any root.
 
-import { element, failure, hint } from "./elements.js";
+import { button, element } from "./elements.js";
 
-const INCOMPLETE = "The result may be incomplete.";
+const INCOMPLETE = "The result may be incomplete";
 
 /** A question is posted as a form; without one it is a GET. Errors have the `line` and `column` of a mistake. */
 export async function ask(path, accept, question, signal) {
   const headers = { Accept: `${accept}, application/problem+json;q=0.1` };
   const posting = question ? { method: "POST", body: new URLSearchParams(question) } : {};
-  const response = await fetch(path, { headers, signal, ...posting }).catch((error) => {
+  // An address that holds the token would pass it on to a relative one, which `fetch` refuses.
+  const address = new URL(path, location.origin + location.pathname);
+  const response = await fetch(address, { headers, signal, ...posting }).catch((error) => {
     throw signal?.aborted ? error : new Error("The server does not answer. Is it still running?");
   });
   if (response.ok) return response;
@@ -16,10 +18,19 @@ export async function ask(path, accept, question, signal) {
   throw Object.assign(new Error(problem.detail), { line: problem.line, column: problem.column });
 }
 
-/** `listed` is the body's own list, if it has one, which is never cut. */
-export function noticesOf(response, listed) {
-  const notices = listed ?? JSON.parse(response.headers.get("Owltemporal-Notices") ?? "[]");
-  return response.headers.get("Owltemporal-Complete") === "false" ? [INCOMPLETE, ...notices] : notices;
+/** Asks one of the page's own routes. */
+export async function view(name, question, signal) {
+  return (await ask(`page/${name}`, "application/json", question, signal)).json();
+}
+
+export function noticesIn({ complete, notices }) {
+  const isTold = notices.some((notice) => notice.startsWith(INCOMPLETE));
+  return complete === false && !isTold ? [`${INCOMPLETE}.`, ...notices] : notices;
+}
+
+export function noticesOf({ headers }) {
+  const [complete, notices] = ["Complete", "Notices"].map((name) => JSON.parse(headers.get(`Owltemporal-${name}`)));
+  return noticesIn({ complete, notices: notices ?? [] });
 }
 
 /** Each call cancels the request of the call before, so that a late reply never covers a newer one. */
@@ -32,30 +43,19 @@ export function latestOnly() {
   };
 }
 
-/** As an image, in which nothing can run. */
-export async function showPicture(place, path, question, signal) {
-  place.replaceChildren(hint("Drawing…"));
-  try {
-    const picture = await (await ask(path, "image/svg+xml", question, signal)).blob();
-    const description = /<desc>(.*?)<\/desc>/s.exec(await picture.text())?.[1] ?? "";
-    const alt = new DOMParser().parseFromString(description, "text/html").body.textContent;
-    const image = element("img", { src: URL.createObjectURL(picture), alt });
-    await image.decode().finally(() => URL.revokeObjectURL(image.src));
-    if (!signal.aborted) place.replaceChildren(image);
-  } catch (error) {
-    if (!signal.aborted) place.replaceChildren(failure(error));
-  }
-}
-
-/** `formats` has a label, a media type and a file name for each. */
-export function downloadButtons(formats, path, question, onError) {
-  async function download(type, name) {
-    const href = URL.createObjectURL(await (await ask(path, type, question)).blob());
+/** `content` gives the file as a blob, or the promise of one. */
+export function downloadButton(label, name, content, onError, title = `Download ${name}`) {
+  async function download() {
+    const href = URL.createObjectURL(await content());
     element("a", { href, download: name }).click();
     setTimeout(() => URL.revokeObjectURL(href), 60_000);
   }
-  return formats.map(([label, type, name]) => {
-    const onclick = () => download(type, name).catch(onError);
-    return element("button", { type: "button", title: `Download ${name}`, onclick }, label);
-  });
+  return button(label, () => download().catch(onError), { title });
+}
+
+/** `formats` has a label, a media type, a file name and perhaps a tooltip for each. */
+export function downloadButtons(formats, path, question, onError) {
+  return formats.map(([label, type, name, title]) =>
+    downloadButton(label, name, async () => (await ask(path, type, question)).blob(), onError, title),
+  );
 }

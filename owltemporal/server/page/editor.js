@@ -2,10 +2,17 @@
 
 import { element } from "./elements.js";
 
-const words = (text) => new Set(text.split(" "));
+const words = (text) => text.split(" ");
 const TEMPORAL = words(
   "NEXT PREVIOUS WEAK EVENTUALLY ONCE ALWAYS HISTORICALLY UNTIL SINCE WITHIN UNBOUNDED AT FIRST LAST DURING",
 );
+export const KEYWORDS = [
+  ...words("SELECT WHERE FILTER OPTIONAL UNION MINUS BIND VALUES GRAPH NOT EXISTS DISTINCT REDUCED AS IN UNDEF"),
+  ...words("ASK CONSTRUCT DESCRIBE PREFIX BASE FROM NAMED HAVING LIMIT OFFSET ASC DESC SEPARATOR"),
+  "GROUP BY",
+  "ORDER BY",
+  ...TEMPORAL,
+];
 const TOKEN = new RegExp(
   [
     /(?<comment>#.*)/,
@@ -13,10 +20,14 @@ const TOKEN = new RegExp(
     /(?<variable>[?$][\p{L}\p{N}_]+)/,
     /(?<name><[^<>"{}|^`\s]*>|[\p{L}\p{N}_.\-]{0,255}:[\p{L}\p{N}_.:%\-]*)/,
     /(?<keyword>\p{L}[\p{L}\p{N}_]*)/,
-  ].map((part) => part.source).join("|"),
+  ]
+    .map((part) => part.source)
+    .join("|"),
   "gu",
 );
 const LONGEST_HIGHLIGHTED = 50_000;
+
+const kindOf = (groups) => Object.keys(groups).find((name) => groups[name]);
 
 export class Editor {
   constructor(area, copy) {
@@ -31,7 +42,41 @@ export class Editor {
 
   set text(text) {
     this.area.value = text;
-    this.paint();
+    this.area.dispatchEvent(new Event("input"));
+  }
+
+  /** The `kind`, `text` and `start` of each token. A very long text has none. */
+  get tokens() {
+    const found = this.text.length > LONGEST_HIGHLIGHTED ? [] : [...this.text.matchAll(TOKEN)];
+    return found.map(({ 0: text, index: start, groups }) => ({ kind: kindOf(groups), text, start }));
+  }
+
+  /** Puts the text in place of a stretch, in a way that Undo takes back. */
+  replace(start, end, text) {
+    this.area.focus();
+    this.area.setSelectionRange(start, end);
+    if (document.execCommand("insertText", false, text)) return;
+    this.area.setRangeText(text, start, end, "end");
+    this.area.dispatchEvent(new Event("input"));
+  }
+
+  /** Puts a name in place of the selection, or of the name that the caret is in, with spaces where they are needed. */
+  insertName(name) {
+    let { selectionStart: start, selectionEnd: end } = this.area;
+    const inside = this.tokens.find((token) => token.start < start && end < token.start + token.text.length);
+    if (inside?.kind === "name") [start, end] = [inside.start, inside.start + inside.text.length];
+    const before = /[^\s(/|^]/.test(this.text[start - 1] ?? " ") ? " " : "";
+    this.replace(start, end, before + name + (/\s/.test(this.text[end] ?? "") ? "" : " "));
+  }
+
+  /** Where a character is in the window. */
+  placeOf(offset) {
+    const walker = document.createTreeWalker(this.copy, NodeFilter.SHOW_TEXT);
+    while (walker.nextNode() && offset >= walker.currentNode.length) offset -= walker.currentNode.length;
+    const range = new Range();
+    range.setStart(walker.currentNode, offset);
+    range.setEnd(walker.currentNode, offset + 1);
+    return range.getBoundingClientRect();
   }
 
   /** Lines and columns count from 1, and columns count code points. */
@@ -63,7 +108,7 @@ function highlighted(text) {
   const parts = [];
   let end = 0;
   for (const { 0: token, index, groups } of text.matchAll(TOKEN)) {
-    const kind = TEMPORAL.has(token.toUpperCase()) ? "temporal" : Object.keys(groups).find((name) => groups[name]);
+    const kind = TEMPORAL.includes(token.toUpperCase()) ? "temporal" : kindOf(groups);
     parts.push(text.slice(end, index), element("span", { className: kind }, token));
     end = index + token.length;
   }

@@ -1,18 +1,41 @@
-// Ties the controls together. The question is kept after the # of the address, which no request carries.
+// Ties the parts together. The question is kept after the # of the address, which no request carries.
 
-import { ask } from "./client.js";
-import { showConflicts } from "./conflicts.js";
+import { view } from "./client.js";
+import { Completion } from "./completion.js";
+import { Conflicts } from "./conflicts.js";
 import { Editor } from "./editor.js";
 import { byId, element } from "./elements.js";
-import { clearResults, showResults } from "./results.js";
+import { addRecent, setUpRecent } from "./recent.js";
+import { Results } from "./results.js";
+import { setUpTheme } from "./theme.js";
+import { TimeCard } from "./time-card.js";
+import { Vocabulary } from "./vocabulary.js";
 
 const ALIASES = { iar: "sure", ar: "likely", brave: "possible" };
+const NO_OUTLINE = { timeline: "", prefixes: {}, functions: [], prefer: [], examples: {}, files: {} };
 
+setUpTheme();
+const outline = await view("outline.json").catch((error) => ({ ...NO_OUTLINE, timeline: error.message }));
+const { prefixes } = outline;
 const editor = new Editor(byId("query"), byId("highlighted"));
-let outline = { prefixes: {}, examples: {}, files: {} };
+const vocabulary = new Vocabulary(editor, prefixes);
+const completion = new Completion(editor, vocabulary, outline.functions);
+const onQuery = (query) => ask({ query });
+const onTime = (at) => ask({ at });
+const card = new TimeCard(byId("timeline"), { title: "Answers", prefixes, purpose: "ask at a time", onTime, onQuery });
+const results = new Results(prefixes, card);
+const conflicts = new Conflicts(prefixes, onQuery);
 
 function question() {
   return { query: editor.text, semantics: byId("semantics").value, at: byId("at").value.trim() };
+}
+
+function fillIn({ query, semantics, at }) {
+  if (query !== editor.text) editor.text = query;
+  byId("semantics").value = ALIASES[semantics] ?? semantics;
+  byId("semantics").value ||= "all";
+  byId("at").value = at;
+  showView("query");
 }
 
 function remember() {
@@ -20,18 +43,24 @@ function remember() {
   if (address !== location.hash) history[location.hash ? "pushState" : "replaceState"](null, "", address);
 }
 
+/** Runs the question in the form, after these changes to it. */
+function ask(changes = {}) {
+  if ("query" in changes) remember(); // so that Back returns to what was typed
+  fillIn({ ...question(), ...changes });
+  remember();
+  addRecent(question());
+  run();
+}
+
 function run() {
   const asked = question();
   byId("error").hidden = true;
+  completion.close();
   editor.paint();
-  showResults(asked, outline.prefixes, (error) => {
-    showError(error);
+  results.run(asked, (error) => {
+    Object.assign(byId("error"), { textContent: error.message, hidden: false });
     if (error.line && editor.text === asked.query) editor.markMistake(error.line, error.column ?? 1);
   });
-}
-
-function showError(error) {
-  Object.assign(byId("error"), { textContent: error.message, hidden: false });
 }
 
 function showView(name) {
@@ -39,20 +68,15 @@ function showView(name) {
     byId(`${view}-view`).hidden = view !== name;
     byId(`show-${view}`).ariaPressed = String(view === name);
   }
-  if (name === "conflicts") showConflicts(outline.prefixes);
+  if (name === "conflicts") conflicts.show();
 }
 
 function restore() {
   const saved = new URLSearchParams(location.hash.slice(1));
-  const [example] = [...Object.values(outline.files), ...Object.values(outline.examples)];
+  const [example = ""] = [...Object.values(outline.files), ...Object.values(outline.examples)];
   // Classical answers are no start for exploring data that may contradict itself.
   const usual = outline.semantics === "classical" ? "all" : outline.semantics;
-  const semantics = saved.get("semantics") ?? usual;
-  editor.text = saved.get("query") ?? example ?? "";
-  byId("semantics").value = ALIASES[semantics] ?? semantics;
-  byId("semantics").value ||= "all";
-  byId("at").value = saved.get("at") ?? "";
-  showView("query");
+  fillIn({ query: example, semantics: usual, at: "", ...Object.fromEntries(saved) });
   if (editor.text) run();
 }
 
@@ -65,7 +89,7 @@ async function copyLink() {
   remember();
   const button = byId("link");
   try {
-    await navigator.clipboard.writeText(location.href);
+    await navigator.clipboard.writeText(location.origin + location.pathname + location.hash);
     button.textContent = "Copied";
   } catch {
     button.textContent = "See the address bar";
@@ -73,50 +97,37 @@ async function copyLink() {
   setTimeout(() => (button.textContent = "Copy link"), 2000);
 }
 
-function setUpTheme() {
-  const system = matchMedia("(prefers-color-scheme: dark)");
-  const root = document.documentElement;
-  const isDark = () => (root.dataset.theme ? root.dataset.theme === "dark" : system.matches);
-  const show = () => (byId("theme").ariaPressed = String(isDark()));
-  system.addEventListener("change", show);
-  byId("theme").addEventListener("click", () => {
-    root.dataset.theme = isDark() ? "light" : "dark";
-    show();
-  });
-  show();
-}
-
 byId("question").addEventListener("submit", (event) => {
   event.preventDefault();
-  remember();
-  run();
+  ask();
 });
-byId("query-view").addEventListener("keydown", (event) => {
+addEventListener("keydown", (event) => {
+  if (byId("query-view").hidden) return;
+  if (event.key === "Escape" && !byId("recent").matches(":popover-open")) results.cancel();
   if (event.key !== "Enter" || !(event.ctrlKey || event.metaKey)) return;
   event.preventDefault();
-  byId("question").requestSubmit();
+  ask();
 });
-byId("semantics").addEventListener("change", () => byId("question").requestSubmit());
+byId("semantics").addEventListener("change", () => ask());
 byId("examples").addEventListener("change", ({ target }) => {
-  if (!target.value) return;
-  remember(); // so that Back returns to what was typed
-  editor.text = target.value;
-  byId("question").requestSubmit();
+  const { value } = target;
+  if (value) ask({ query: value });
+  target.value = value;
 });
 byId("query").addEventListener("input", () => (byId("examples").value = ""));
+byId("cancel").addEventListener("click", () => results.cancel());
 byId("link").addEventListener("click", copyLink);
 byId("show-query").addEventListener("click", () => showView("query"));
 byId("show-conflicts").addEventListener("click", () => showView("conflicts"));
 addEventListener("hashchange", restore);
-setUpTheme();
-clearResults("");
 
-try {
-  outline = await (await ask("page/outline.json", "application/json")).json();
-  byId("span").textContent = outline.timeline;
-  offerExamples("Saved queries", outline.files);
-  offerExamples("From the data", outline.examples);
-} catch (error) {
-  showError(error);
-}
+byId("span").textContent = outline.timeline;
+Object.assign(byId("prefer"), {
+  textContent: `Prefers ${outline.prefer.join(", then ")}`,
+  hidden: !outline.prefer.length,
+});
+setUpRecent(ask);
+offerExamples("Saved queries", outline.files);
+offerExamples("From the data", outline.examples);
+vocabulary.load().then((examples) => offerExamples("Numbers", examples));
 restore();

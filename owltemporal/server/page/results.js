@@ -1,107 +1,103 @@
-// Runs a question, and shows its rows, its timeline and the explanation of a row.
+// Runs a question, and shows its rows and their timeline. One request gives both, from one state of the data.
 
-import { ask, downloadButtons, latestOnly, noticesOf, showPicture } from "./client.js";
-import { byId, counted, element, failure, hint, listItems } from "./elements.js";
-import { CONFIDENCES, resultTable } from "./table.js";
+import { downloadButton, downloadButtons, latestOnly, noticesIn, view } from "./client.js";
+import { button, byId, hint, listItems } from "./elements.js";
+import { clearExplanation, explain } from "./explanation.js";
+import { Rows } from "./rows.js";
+import { resultTable } from "./table.js";
 import { Spelling } from "./terms.js";
 
-const ROWS = "application/sparql-results+json";
-const TRIG = "application/trig";
 const PICTURE = ["SVG", "image/svg+xml", "timeline.svg"];
 const ROW_DOWNLOADS = [
-  ["CSV", "text/csv", "results.csv"],
-  ["JSON", ROWS, "results.json"],
+  ["JSON", "application/sparql-results+json", "results.json"],
   ["XML", "application/sparql-results+xml", "results.xml"],
   PICTURE,
 ];
 const GRAPH_DOWNLOADS = [
-  ["TriG", TRIG, "results.trig"],
+  ["TriG", "application/trig", "results.trig"],
   ["N-Quads", "application/n-quads", "results.nq"],
   ["JSON-LD", "application/ld+json", "results.jsonld"],
   PICTURE,
 ];
-const LONGEST_GRAPH = 200_000;
+const NO_CHART = "The answers are drawn here over time. AT and DURING give them times.";
 
-const nextRun = latestOnly();
-const nextExplanation = latestOnly();
+export class Results {
+  #nextRun = latestOnly();
 
-export async function showResults(question, prefixes, onError) {
-  const signal = nextRun();
-  clearResults("Running…");
-  try {
-    const response = await ask("sparql", `${ROWS}, ${TRIG};q=0.9`, question, signal);
-    const isGraph = response.headers.get("Content-Type").startsWith(TRIG);
-    const result = await (isGraph ? response.text() : response.json());
-    if (isGraph) showGraph(result);
-    else if ("boolean" in result) showBoolean(result.boolean, question);
-    else showRows(result, question, new Spelling(prefixes, question.query));
-    byId("notices").replaceChildren(...listItems(noticesOf(response, result.notices)));
-    const formats = isGraph ? GRAPH_DOWNLOADS : ROW_DOWNLOADS;
-    byId("downloads").replaceChildren(...downloadButtons(formats, "sparql", question, onError));
-    showPicture(byId("timeline"), "sparql", question, signal);
-  } catch (error) {
-    if (signal.aborted) return;
-    clearResults("");
-    onError(error);
+  /** `card` is the TimeCard that draws the answers. */
+  constructor(prefixes, card) {
+    this.prefixes = prefixes;
+    this.card = card;
+    this.#stop("");
   }
-}
 
-export function clearResults(summary) {
-  nextExplanation();
-  byId("summary").textContent = summary;
-  for (const id of ["results", "notices", "downloads"]) byId(id).replaceChildren();
-  byId("timeline").replaceChildren(hint("The answers are drawn here over time. AT and DURING give them times."));
-  byId("explanation").replaceChildren(hint("Choose a row to see the facts and axioms behind it."));
-}
-
-function showGraph(text) {
-  const isCut = text.length > LONGEST_GRAPH;
-  byId("summary").textContent = isCut ? "Only the start; download the rest" : text ? "A graph" : "No triples";
-  byId("results").replaceChildren(element("pre", { className: "reasons" }, text.slice(0, LONGEST_GRAPH)));
-  byId("explanation").replaceChildren(hint("The rows of SELECT and ASK have explanations."));
-}
-
-function showBoolean(answer, question) {
-  byId("summary").textContent = answer ? "Yes" : "No";
-  explain(question);
-}
-
-function showRows({ head: { vars: names }, results: { bindings: rows } }, question, spelling) {
-  const hasConfidence = question.semantics === "all" && names.includes("confidence");
-  const share = (name) => `${rows.filter((row) => row.confidence?.value === name).length.toLocaleString("en")} ${name}`;
-  const shares = hasConfidence && rows.length ? `: ${CONFIDENCES.map(share).join(", ")}` : "";
-  byId("summary").textContent = counted(rows.length, "row") + shares;
-  // A variable that is left out would stand for any value, and not for none.
-  const onChoose = (row) => explain(question, { ...Object.fromEntries(names.map((name) => [name, null])), ...row });
-  byId("results").replaceChildren(...resultTable({ names, rows, hasConfidence, spelling, onChoose }));
-  if (!rows.length) {
-    const onclick = () => explain(question);
-    byId("explanation").replaceChildren(element("button", { className: "more", onclick }, "Why are there no rows?"));
+  async run(question, onError) {
+    const signal = this.#nextRun();
+    this.#clear("Running…");
+    this.card.wait();
+    byId("cancel").hidden = false;
+    try {
+      this.#show(await view("answers", question, signal), question, onError);
+    } catch (error) {
+      if (signal.aborted) return;
+      this.#stop("");
+      onError(error);
+    }
   }
-}
 
-async function explain(question, row) {
-  const signal = nextExplanation();
-  const place = byId("explanation");
-  place.replaceChildren(hint("Tracing…"));
-  try {
-    const response = await ask("explain", "text/plain", { ...question, row: row ? JSON.stringify(row) : "" }, signal);
-    const notices = element("ul", { className: "notices" }, ...listItems(noticesOf(response)));
-    place.replaceChildren(notices, reasons(await response.text()));
-  } catch (error) {
-    if (!signal.aborted) place.replaceChildren(failure(error));
+  /** The server stops a query whose request is aborted. */
+  cancel() {
+    if (byId("cancel").hidden) return;
+    if (document.activeElement === byId("cancel")) byId("run").focus();
+    this.#nextRun();
+    this.#stop("Cancelled");
   }
-}
 
-/** In the text of an explanation, sentences start at the margin. Facts and axioms are indented, behind a role. */
-function reasons(text) {
-  const lines = text.trimEnd().split("\n");
-  const shown = lines.flatMap((line, number) => {
-    if (!line) return [];
-    const className = lines[number - 1] === "" ? "apart" : "";
-    const [, role, rest] = /^( +(?:[a-z]+  )?)(.*)$/.exec(line) ?? [];
-    if (!role) return element("p", { className }, line);
-    return element("pre", { className }, element("span", { className: "role" }, role), rest);
-  });
-  return element("div", { className: "reasons" }, ...shown);
+  #stop(summary) {
+    this.#clear(summary);
+    this.card.clear(NO_CHART);
+  }
+
+  #clear(summary) {
+    byId("summary").textContent = summary;
+    byId("cancel").hidden = true;
+    for (const id of ["results", "notices", "downloads"]) byId(id).replaceChildren();
+    clearExplanation(hint("Click a row to see the facts and axioms behind it, and a name to see its history."));
+  }
+
+  #show(answers, question, onError) {
+    const isGraph = answers.form === "CONSTRUCT" || answers.form === "DESCRIBE";
+    const rows = new Rows(answers, new Spelling(this.prefixes, question.query, answers.labels));
+    this.#clear(answers.summary);
+    byId("notices").replaceChildren(...listItems(noticesIn(answers)));
+    byId("downloads").replaceChildren(
+      downloadButton(
+        "CSV",
+        "results.csv",
+        () => rows.spreadsheet(),
+        onError,
+        "Download the rows as filtered and sorted",
+      ),
+      ...downloadButtons(isGraph ? GRAPH_DOWNLOADS : ROW_DOWNLOADS, "sparql", question, onError),
+    );
+    this.card.show(answers.chart, { subject: question.query, isWhole: !answers.has_times });
+    if (answers.form === "ASK") {
+      const confidence = answers.has_confidence && answers.count ? ` (${rows.term(0, 0).value})` : "";
+      byId("summary").textContent = (answers.boolean ?? answers.count) ? `Yes${confidence}` : "No";
+      explain(question);
+    } else if (answers.count) {
+      const onChoose = (row) => isGraph || explain(question, row);
+      byId("results").replaceChildren(
+        ...resultTable(rows, { onChoose, onIndividual: (iri) => this.card.showHistory(iri) }),
+      );
+    } else {
+      if (!answers.has_times && answers.chart.size > 1) {
+        byId("results").replaceChildren(
+          hint("There are none at this time. Click the timeline for another, or use ONCE."),
+        );
+      }
+      clearExplanation(button("Why are there no rows?", () => explain(question), { className: "more" }));
+    }
+    if (isGraph) clearExplanation(hint("The rows of SELECT and ASK have explanations."));
+  }
 }

@@ -1,16 +1,24 @@
-// Terms of SPARQL's JSON results, as a query would spell them.
+// Terms of SPARQL's JSON results, as a query would spell them, with their labels.
+
+import { element } from "./elements.js";
 
 const XSD = "http://www.w3.org/2001/XMLSchema#";
-const RDF_TYPE = "http://www.w3.org/1999/02/22-rdf-syntax-ns#type";
+export const RDF_TYPE = "http://www.w3.org/1999/02/22-rdf-syntax-ns#type";
 const BARE = new Set(
-  ["integer", "decimal", "double", "boolean", "date", "dateTime", "gYear", "gYearMonth"].map((name) => XSD + name),
+  "integer decimal double float boolean date dateTime gYear gYearMonth".split(" ").map((name) => XSD + name),
 );
-const LOCAL_NAME = /^[\p{L}\p{N}_.-]*$/u;
+const LOCAL_NAME = /^([\p{L}\p{N}_]([\p{L}\p{N}_.-]*[\p{L}\p{N}_-])?)?$/u;
 const DECLARATION = /\bPREFIX\s+([^\s:]*):\s*<([^<>\s]*)>/gi;
 
+/** The letters and digits of a label or a name, in lower case: `part of` and `partOf` have the same. */
+export const letters = (text) => text.toLowerCase().replace(/[^\p{L}\p{N}]/gu, "");
+
+export const labelElement = (label) => element("span", { className: "label cut", title: label }, label);
+
 export class Spelling {
-  /** The prefixes that the query declares override the data's. */
-  constructor(prefixes, query = "") {
+  /** The prefixes that the query declares override the data's. `labels` are by IRI. */
+  constructor(prefixes, query = "", labels = {}) {
+    this.labels = new Map(Object.entries(labels));
     const declared = [...query.matchAll(DECLARATION)].map(([, prefix, base]) => [prefix, base]);
     this.prefixes = [...new Map([...Object.entries(prefixes), ...declared])].sort((a, b) => b[1].length - a[1].length);
   }
@@ -33,7 +41,29 @@ export class Spelling {
     return term.datatype ? `${text}^^${this.name(term.datatype)}` : text;
   }
 
-  fact({ subject, predicate, object }) {
-    return `${this.name(subject)} ${predicate === RDF_TYPE ? "a" : this.name(predicate)} ${this.term(object)}`;
+  /** The IRI that a name in a query stands for, if any. */
+  iri(name) {
+    if (name.startsWith("<")) return name.slice(1, -1);
+    const [prefix, base] = this.prefixes.find(([prefix]) => name.startsWith(`${prefix}:`)) ?? [];
+    return base && base + name.slice(prefix.length + 1).replace(/\.+$/, "");
+  }
+
+  label(term) {
+    return term.type === "uri" ? this.labels.get(term.value) : undefined;
+  }
+
+  /** The nodes of a term and its label. With `onChoose`, an IRI is a button that calls it. */
+  nodes(term, onChoose, properties = {}) {
+    let name = this.term(term);
+    if (onChoose && term.type === "uri") {
+      const title = `${term.value}\nShow its history`;
+      const onclick = () => onChoose(term.value);
+      name = element("button", { type: "button", className: "plain link", title, onclick, ...properties }, name);
+    }
+    return this.label(term) ? [name, " ", labelElement(this.label(term))] : [name];
   }
 }
+
+/** The term for an IRI or a blank node that a report gives as plain text. */
+export const resource = (text) =>
+  text.startsWith("_:") ? { type: "bnode", value: text.slice(2) } : { type: "uri", value: text };
