@@ -60,7 +60,9 @@ def answer_in_parts(
 
     def each_part() -> Iterator[PartAnswer]:
         for number in range(split.parts):
-            yield answer_part(overlay, question, planned, split, number)
+            with timed("answering the parts"):
+                answer = answer_part(overlay, question, planned, split, number)
+            yield answer
             collect_garbage(facts / split.parts)
 
     return gathered(overlay, question, planned, split, each_part(), resources.sink)
