@@ -11,6 +11,7 @@ import pytest
 
 import owltemporal
 from owltemporal.cli import main
+from tests.sources.endpoints.mock import Mock
 
 pytestmark = pytest.mark.filterwarnings("ignore::owltemporal.Notice")
 
@@ -100,6 +101,23 @@ def test_counts_and_samples_of_contradictory_data():
 def test_three_queries_have_rows(data):
     kb = load(data)
     assert [len(kb.query(query, semantics="all")) > 0 for query in kb.describe().queries] == [True] * 3
+
+
+def test_an_endpoint_is_sampled():
+    with Mock(PREFIXES + snapshots({1: ":a a :C ; :p 1", 2: ":a :p 2"})) as server:
+        kb = owltemporal.load(owltemporal.Endpoint(server.url))
+        with pytest.warns(owltemporal.Notice, match="sample"):
+            found = as_json(kb)
+        assert [(name["term"], name["count"]) for name in found["properties"]] == [("<http://e/p>", None)]
+        assert [len(kb.query(query["text"])) for query in found["queries"]] == [1, 2, 1]
+
+
+def test_a_store_is_named_and_counted(tmp_path):
+    with owltemporal.open(tmp_path / "store", create=True) as store:
+        store.add(PREFIXES + ":a :p 1, 2 .")
+    with owltemporal.load(tmp_path / "store") as kb:
+        found = as_json(kb)
+    assert ([Path(name).name for name in found["sources"]], found["properties"][0]["count"]) == (["store"], 2)
 
 
 def test_nothing_to_describe():

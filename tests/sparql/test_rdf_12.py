@@ -8,6 +8,7 @@ import pytest
 
 import owltemporal
 from owltemporal.cli import main
+from tests.sources.endpoints.mock import Mock
 
 pytestmark = pytest.mark.filterwarnings("ignore::owltemporal.Notice")
 
@@ -39,6 +40,12 @@ def test_time_reasoning_and_semantics():
     assert rows(kb, f"SELECT ?n ?t {{ AT ?t {{ {SAYS} }} }}", "ar") == ["1 1", "1 2", "2 1"]
     assert rows(kb, f"SELECT (COUNT(*) AS ?c) {{ {SAYS} }}", "range") == ["1 2"]
     assert kb.query(f"SELECT * {{ {SAYS} }}", semantics="iar", at=1).notices == ()
+
+
+def test_on_an_endpoint():
+    with Mock(f"{PREFIXES} :ann :says <<( :a :size 1 )>>, 2 .") as server:
+        kb = owltemporal.load(owltemporal.Endpoint(server.url))
+        assert rows(kb, f"{PREFIXES} SELECT * {{ {SAYS} }}") == ["ann a 1"]
 
 
 def test_a_dated_annotation_holds_at_its_time_and_is_reified_always():

@@ -18,6 +18,7 @@ from owltemporal.output.description import Data, Description, Name
 from owltemporal.output.naming import Naming
 from owltemporal.output.tables import shown_terms
 from owltemporal.sources.dataset import Dataset
+from owltemporal.sources.documents import is_store_folder
 from owltemporal.sources.fact_source import ANY_TRIPLE, DEFAULT_GRAPH, GRAPH, FactSource
 
 _SAMPLES = 3
@@ -132,7 +133,7 @@ def _sources(dataset: Dataset) -> Iterator[str]:
     for path in dataset.inputs:
         if path == "-":
             yield "standard input"
-        elif os.path.isfile(path):
+        elif os.path.isfile(path) or is_store_folder(path):
             yield path.removeprefix(os.path.join(os.getcwd(), ""))
     if dataset.source.is_live:
         yield "an endpoint" if dataset.source.has_costly_scans else "a live store"

@@ -29,6 +29,7 @@ _SOURCE = r"source|reporter|provider"
 
 _DATES = ("dateTime", "date")
 _NEARLY_ALL = 0.95  # Real tables have a few gaps and repeats.
+_MOST = 0.8  # is enough for a column that is called like a name: the rest may be reports that disagree
 _MOST_KEY_CANDIDATES = 6
 
 
@@ -224,7 +225,8 @@ def _key(columns: Sequence[Cells], given: Sequence[Cells], *, must_leave_one: bo
         candidates.sort(key=lambda one: len(one.distinct) == len(one.terms))
     sizes = range(1, min(3, len(columns) - must_leave_one) + 1)
     for key in (list(key) for size in sizes for key in combinations(candidates, size)):
-        if _share_told_apart([*key, *given]) >= _NEARLY_ALL:
+        is_named = all(one in names for one in key)
+        if _share_told_apart([*key, *given]) >= (_MOST if is_named else _NEARLY_ALL):
             return key
     return candidates[:1] if given and sizes and candidates[:1] == columns[:1] else []
 

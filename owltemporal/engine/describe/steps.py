@@ -23,7 +23,7 @@ def rhythm_of(dataset: Dataset) -> Rhythm | None:
     steps = counts.diff().drop_nulls()
     commonest, count = steps.alias("step").value_counts().sort("count", "step", descending=[True, False]).row(0)
     is_regular = count > 1 and count >= _REGULAR_SHARE * len(steps)
-    usual = int(commonest if is_regular else steps.sort()[len(steps) // 2])
+    usual = int(commonest if is_regular else steps.sort()[(len(steps) - 1) // 2])
 
     def written(length: int) -> str:
         if unit == "microseconds" and length != usual:
