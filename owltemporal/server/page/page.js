@@ -131,3 +131,4 @@ offerExamples("Saved queries", outline.files);
 offerExamples("From the data", outline.examples);
 vocabulary.load().then((examples) => offerExamples("Numbers", examples));
 restore();
+Object.assign(editor.area, { readOnly: false, placeholder: "" }); // what was typed earlier would have been lost
