@@ -15,6 +15,7 @@ from owltemporal.core.namespaces import OT, OWL, RDF
 from owltemporal.core.terms import plain_text
 from owltemporal.core.text import counted
 from owltemporal.engine.engine import Engine, Timeout, warn
+from owltemporal.engine.failed_expressions import failures_in_rules
 from owltemporal.engine.notices import omitted_for, uncounted_rows
 from owltemporal.engine.semantics import require_answerable
 from owltemporal.engine.state import Overlay
@@ -153,6 +154,7 @@ def _export(overlay: Overlay, keep: _Keep, entailed: bool, formats: Sequence[For
         quads = pl.concat([quads, entailed_quads(added, timeline, times)]).unique(maintain_order=True)
     if goals:
         notices[:0] = Incompleteness(omitted_for(overlay, goals)).notices()
+    notices += failures_in_rules(overlay).values()
     return _Export(
         kept=quads,
         dropped=lambda: laid_out(statements.join(dropped, on=FACT, how="semi"), with_empty_graphs=False),

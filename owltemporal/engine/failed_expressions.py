@@ -1,6 +1,7 @@
-"""The notice that an expression fails on bound values, which SPARQL itself passes over in silence."""
+"""The notice that an expression fails on bound values in a query or a rule, which SPARQL passes over in silence."""
 
-from collections.abc import Collection
+from collections.abc import Collection, Hashable
+from weakref import WeakKeyDictionary
 
 from pyoxigraph import Variable
 
@@ -9,20 +10,24 @@ from owltemporal.core.terms import is_blank_text, parse_terms
 from owltemporal.core.text import counted
 from owltemporal.engine.arguments import Question
 from owltemporal.engine.semantics import evaluator
-from owltemporal.engine.state import Overlay
+from owltemporal.engine.state import Overlay, State
 from owltemporal.errors import LimitError
 from owltemporal.evaluation.evaluator import Evaluator
 from owltemporal.evaluation.expressions import Expressions
-from owltemporal.evaluation.failures import FailureCount, Kind, count_failures
+from owltemporal.evaluation.failures import FailureCount, Kind, count_failures, count_failures_at_each_point
 from owltemporal.evaluation.joins import SidewaysBindings
 from owltemporal.expressions.evaluator import NO_POINT, Failure
+from owltemporal.owl.axioms import Rule as StatedRule
 from owltemporal.planning import plan as p
+from owltemporal.reasoning.rules import Rule
 from owltemporal.sparql import algebra as a
 from owltemporal.sparql.algebra import mentioned, transform, walk
 from owltemporal.sparql.writer import write_expression
 
 _MOST_NOTICES = 5
 _LONGEST_TEXT = 100
+
+_counts_in_rules: WeakKeyDictionary[State, dict[StatedRule, dict[Kind, FailureCount]]] = WeakKeyDictionary()
 
 
 def failure_notices(
@@ -31,11 +36,12 @@ def failure_notices(
     planned: p.Arrange,
     expressions: Expressions,
     sideways: SidewaysBindings | None = None,
-    told: Collection[Kind] = (),
+    told: Collection[Hashable] = (),
     chosen: Evaluator | None = None,
-) -> dict[Kind, str]:
+) -> dict[Hashable, str]:
     """A notice for each way of failing that is not yet `told`. Ask once `expressions` has served for the answer."""
-    notices = _of_expressions(overlay, question, planned, expressions, sideways or {}, told, chosen)
+    notices = failures_in_rules(overlay, told)
+    notices.update(_of_expressions(overlay, question, planned, expressions, sideways or {}, told, chosen).items())
     for name, groups in overlay.partly_failed.items():
         if groups and (kind := (Variable(name[1:]), "in some repairs")) not in told:
             notices[kind] = (
@@ -45,18 +51,52 @@ def failure_notices(
     return notices
 
 
+def failures_in_rules(overlay: Overlay, told: Collection[Hashable] = ()) -> dict[Hashable, str]:
+    """A notice for each way of failing that the call has met in a rule. The rows are counted over all the facts."""
+    found: dict[Hashable, str] = {}
+    for head, kind, doubt in list(overlay.dependencies.failures):  # counting may add to them
+        if not overlay.dependencies.is_possible(head):
+            continue
+        for rule in overlay.dependencies.joining_rules(head):
+            stated = rule.origin[0]
+            assert isinstance(stated, StatedRule)
+            if (stated, kind) not in told and (notice := _notice_for_rule(overlay, rule, stated, kind, doubt)):
+                name = f"`{_shortened(overlay.render(stated))}`" if stated.is_swrl else f"the rule at {stated.place}"
+                notice = f"In {name}, {notice}"
+                found[stated, kind] = min(notice, found.get((stated, kind), notice))
+    return dict(sorted(found.items(), key=lambda item: item[1])[:_MOST_NOTICES])
+
+
+def _notice_for_rule(overlay: Overlay, rule: Rule, stated: StatedRule, kind: Kind, doubt: Failure | None) -> str:
+    """The notice, or "" if the expression has failed only in rows that the rest of the body rules out."""
+    planned: p.Plan = rule.operator.plan
+    wording = _Wording(stated.body, overlay.prefixes, planned)
+    if doubt is not None:
+        return wording.doubt(doubt)
+    if not wording.matters(kind):
+        return ""
+    counts = _counts_in_rules.setdefault(overlay.state, {})
+    if stated not in counts:
+        expressions = Expressions.on(overlay.terms, overlay.dataset.timeline)
+        try:
+            counts[stated] = count_failures_at_each_point(evaluator(overlay, "classical", expressions), planned)
+        except LimitError:
+            return wording.uncounted(kind)
+    return wording.notice(counts[stated][kind], "classical") if kind in counts[stated] else ""
+
+
 def _of_expressions(
     overlay: Overlay,
     question: Question,
     planned: p.Arrange,
     expressions: Expressions,
     sideways: SidewaysBindings,
-    told: Collection[Kind],
+    told: Collection[Hashable],
     chosen: Evaluator | None,
 ) -> dict[Kind, str]:
     if not (suspects := expressions.failed.difference(told)):
         return {}
-    wording = _Wording(question.query, planned)
+    wording = _Wording(question.query.body, Prefixes(question.query.prefixes), planned)
     doubts = sorted(
         ((kind, wording.doubt(doubt)) for kind, doubt in expressions.doubts.items() if kind in suspects),
         key=lambda item: item[1],
@@ -67,7 +107,7 @@ def _of_expressions(
     try:
         counts = count_failures(chosen, planned.plan, question.span, sideways)
     except LimitError:  # the answer stands, even if there is no time left to count
-        notices = {kind: f"`{wording.text(kind[0])}` fails in some rows, because {kind[1]}." for kind in suspects}
+        notices = {kind: wording.uncounted(kind) for kind in suspects}
         return dict(doubts + sorted(notices.items(), key=lambda item: item[1])[:_MOST_NOTICES])
     ranked = sorted(
         (
@@ -81,19 +121,19 @@ def _of_expressions(
 
 
 class _Wording:
-    """Writes expressions as the query does, without the variables that planning has made up."""
+    """Writes expressions as the query or the rule does, without the variables that planning has made up."""
 
-    def __init__(self, query: a.Query, planned: p.Plan) -> None:
-        self._prefixes = Prefixes(query.prefixes)
+    def __init__(self, body: a.Pattern, prefixes: Prefixes, planned: p.Plan) -> None:
+        self._prefixes = prefixes
         definitions: dict[str, a.Expression] = {}
         for node in p.nodes(planned):
             if isinstance(node, p.Extend):
                 definitions[node.column] = node.value.expression
             elif isinstance(node, p.Group):
                 definitions.update(node.aggregates)
-        own = set(map(str, mentioned(query.body)))
+        own = set(map(str, mentioned(body)))
         self._definitions = {name: expression for name, expression in definitions.items() if name not in own}
-        nodes = list(walk(query.body))
+        nodes = list(walk(body))
         times = {node.time for node in nodes if isinstance(node, a.At | a.Now)}
         self._times_of_at = {node.expression for node in nodes if isinstance(node, a.Bind) and node.variable in times}
 
@@ -106,6 +146,9 @@ class _Wording:
             f"`{self.text(doubt.expression)}` compares a time with text{self._example(doubt)}, "
             f"but {doubt.cause}. {doubt.remedy}"
         )
+
+    def uncounted(self, kind: Kind) -> str:
+        return f"`{self.text(kind[0])}` fails in some rows, because {kind[1]}."
 
     def notice(self, count: FailureCount, semantics: str) -> str:
         failure = count.example

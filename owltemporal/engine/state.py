@@ -24,7 +24,7 @@ from owltemporal.engine.derivations import Derivations, Fact
 from owltemporal.engine.model_search import ModelSearch
 from owltemporal.engine.query_classes import classes_read, supposes_facts
 from owltemporal.errors import InputError
-from owltemporal.evaluation.dependencies import Dependencies
+from owltemporal.evaluation.dependencies import Dependencies, FailedInRule
 from owltemporal.evaluation.facts import Facts
 from owltemporal.evaluation.relations import FactView, Relations
 from owltemporal.evaluation.rule_bodies import planned
@@ -58,6 +58,7 @@ class Found(NamedTuple, Generic[_Value]):
 
     value: _Value
     shortfalls: frozenset[Shortfall] = frozenset()
+    failures: frozenset[FailedInRule] = frozenset()
 
 
 class State:
@@ -154,12 +155,13 @@ class State:
         if self._violations is None:
             self.progress("Checking the facts against the ontology")
             overlay = Overlay(self)
-            self._violations = Found(find_violations(overlay.relations()), overlay.reasoner.components.shortfalls())
+            found, failures = find_violations(overlay.relations()), overlay.dependencies.failures
+            self._violations = Found(found, overlay.reasoner.components.shortfalls(), frozenset(failures))
         return self._violations
 
     @property
     def was_found_consistent(self) -> bool:
-        """Whether the facts have been checked already, in full, and broke nothing."""
+        """Whether the facts have been checked already, in full, and broke nothing, with no expression failing."""
         return self._violations == Found([]) or bool(self._last_variant and self._last_variant.was_found_consistent)
 
     @cached_property
@@ -262,7 +264,7 @@ class Overlay:
     def with_facts(self, facts: Facts) -> Overlay:
         """The same call, going on with other facts. Its plans still hold, and its record of limits is shared."""
         overlay = Overlay(self.state.with_facts(facts), self.preference, self.reasoner, self._labels)
-        overlay.undecided = self.undecided
+        overlay.undecided, overlay.dependencies.failures = self.undecided, self.dependencies.failures
         return overlay
 
     def of_part(self, source: FactSource, query: Query) -> Overlay:
@@ -310,6 +312,7 @@ class Overlay:
 
     def _using(self, found: Found[_Value]) -> _Value:
         self.reasoner.components.adopt(found.shortfalls)
+        self.dependencies.failures.update(found.failures)
         return found.value
 
     def axioms_broken(self, constraint: Exclusion | Rule, facts: list[Fact]) -> list[Axiom]:

@@ -12,10 +12,12 @@ from typing import NamedTuple
 
 from owltemporal.core.algorithms import reachable
 from owltemporal.evaluation.facts import Facts
+from owltemporal.expressions.evaluator import Failure
 from owltemporal.reasoning.components import Component
 from owltemporal.reasoning.reasoner import Reasoner
 from owltemporal.reasoning.rules import CONTRADICTION, THING, Atom, Kind, Predicate, Rule, Scope, variables_of
 from owltemporal.reasoning.stated_rules import Body, has_body
+from owltemporal.sparql.algebra import Expression
 
 
 class Source(NamedTuple):
@@ -35,12 +37,21 @@ class Source(NamedTuple):
         return self.places[:1] != (0,) or self.predicate.kind is Kind.HELPER
 
 
+class FailedInRule(NamedTuple):
+    """A way in which an expression of a rule's body has failed, if only in a row that was tried in vain."""
+
+    head: Predicate  # the helper that the body concludes
+    kind: tuple[Expression, str]  # the part that fails, and the cause
+    doubt: Failure | None  # given for a comparison that does not fail, but is hardly what was meant
+
+
 class Dependencies:
     """The dependency graph of the rules that can fire, which is explored as predicates are asked for."""
 
     def __init__(self, reasoner: Reasoner, facts: Facts, plan: Callable[[Rule, Reasoner], Rule]) -> None:
         """`plan` makes a rule with a `Body` ready to run. That takes the evaluator, which itself reads these rules."""
         self.reasoner, self.facts, self.plan = reasoner, facts, plan
+        self.failures: set[FailedInRule] = set()  # in all that the call has evaluated, or taken from a cache
         self._reads_bodies: dict[Predicate, bool] = {}
         self._examined: set[Predicate] = set()
         self._possible: set[Predicate] = set()
@@ -115,6 +126,11 @@ class Dependencies:
         if predicate not in self._reads_bodies:
             self._reads_bodies[predicate] = any(map(has_body, self.rules_below([predicate])))
         return self._reads_bodies[predicate]
+
+    def failures_below(self, predicate: Predicate) -> frozenset[FailedInRule]:
+        """The `failures` so far in the rules that the predicate depends on."""
+        below = self._below([predicate]) if self.failures else {}
+        return frozenset(failure for failure in self.failures if failure.head in below)
 
     def is_stated(self, predicate: Predicate) -> bool:
         return predicate in self._stated

@@ -38,6 +38,13 @@ def count_failures(real: Evaluator, plan: p.Plan, span: Span, sideways: Sideways
     return counter.counts()
 
 
+def count_failures_at_each_point(real: Evaluator, plan: p.Plan) -> dict[Kind, FailureCount]:
+    """As `count_failures`, over the whole timeline. A row counts once for each of its time points."""
+    counter = _FailureCounter(real, is_at_each_point=True)
+    counter.table(plan, Span(0, real.relations.facts.dataset.timeline.size - 1))
+    return counter.counts()
+
+
 def _can_wait(node: p.Plan) -> bool:
     """Whether the node joins or respells rows, or has an expression that gives the same after a join."""
     match node:
@@ -47,12 +54,12 @@ def _can_wait(node: p.Plan) -> bool:
 
 
 class _FailureCounter(Evaluator):
-    def __init__(self, real: Evaluator) -> None:
+    def __init__(self, real: Evaluator, *, is_at_each_point: bool = False) -> None:
         terms, context = real.expressions.terms, real.expressions.context
         super().__init__(real.relations, Expressions(terms, context, self._count), real.circuit, real.judge)
         self.seeds = dict(real.seeds)
         self._quiet = Expressions(terms, context)
-        self._is_at_each_point = False
+        self._is_at_each_point = is_at_each_point
         self._examples: dict[Kind, Failure] = {}
         # By the place in the query too: one place may be evaluated twice, while two places may read alike.
         self._rows: Counter[tuple[Kind, int]] = Counter()
@@ -93,6 +100,9 @@ class _FailureCounter(Evaluator):
                 kept = kept.filter(self._quiet.truth(node.condition.expression, kept))
         self._shared = None
         return kept
+
+    def _require_times(self) -> None:
+        """The plan has been evaluated already, and that of a rule needs no dated facts."""
 
     def _not_ruled_out(
         self, plan: p.Plan, span: Span, sideways: SidewaysBindings, waiting: list[p.Filter | p.Extend]

@@ -19,7 +19,7 @@ from owltemporal.core.namespaces import RDF
 from owltemporal.core.terms import CODE, Term, TermDictionary
 from owltemporal.evaluation.automata import at_least, by_value, decide_component
 from owltemporal.evaluation.axis import END, START, distinct_values, is_among
-from owltemporal.evaluation.dependencies import Dependencies, Source
+from owltemporal.evaluation.dependencies import Dependencies, FailedInRule, Source
 from owltemporal.evaluation.fixpoints import conditional_fixpoint, least_fixpoint, transitive_closure
 from owltemporal.evaluation.intervals import (
     ALL_TIME,
@@ -49,7 +49,6 @@ from owltemporal.evaluation.lineage import LINEAGE, Circuit
 from owltemporal.evaluation.recursion import Rounds
 from owltemporal.evaluation.worklist import Tables, Worklist
 from owltemporal.reasoning.component_reasoning import Shortfall
-from owltemporal.reasoning.reasoner import Reasoner
 from owltemporal.reasoning.rules import THING, Argument, AtLeast, Atom, Kind, Predicate, Rule, X, Y, Z
 from owltemporal.reasoning.stated_rules import computes_values, has_body
 
@@ -90,6 +89,7 @@ class _KeptTable(NamedTuple):
     table: Table
     circuit: Circuit  # has the gates of its lineage
     shortfalls: frozenset[Shortfall]  # of the work that made it
+    failures: frozenset[FailedInRule]  # likewise
 
 
 class FactView:
@@ -109,18 +109,20 @@ class FactView:
 class _Tables:
     """Whole tables by predicate: those that one call has made, and those that it takes from the view's cache."""
 
-    def __init__(self, kind: Hashable, view: FactView, reasoner: Reasoner, circuit: Circuit) -> None:
-        self._kind, self._cache, self._reasoner, self._circuit = kind, view.entailed, reasoner, circuit
+    def __init__(self, kind: Hashable, view: FactView, dependencies: Dependencies, circuit: Circuit) -> None:
+        self._kind, self._cache, self._circuit = kind, view.entailed, circuit
+        self._dependencies, self._reasoner = dependencies, dependencies.reasoner
         self._own: dict[Predicate, Table] = {}
 
     def get(self, predicate: Predicate, *, is_all_wanted: bool = True) -> Table | None:
         if predicate not in self._own:
             kept = self._cache.get((self._kind, predicate))
-            # Asking for a few rows might not run into the shortfalls, and the cache must never change a result.
-            if kept is None or (kept.shortfalls and not is_all_wanted):
+            # Asking for a few rows might not run into these, and the cache must never change a result.
+            if kept is None or ((kept.shortfalls or kept.failures) and not is_all_wanted):
                 return None
             self._circuit.include(kept.circuit)
             self._reasoner.components.adopt(kept.shortfalls)
+            self._dependencies.failures.update(kept.failures)
             self._own[predicate] = kept.table
         return self._own[predicate]
 
@@ -131,7 +133,8 @@ class _Tables:
         self._own[predicate] = table
         if predicate not in self._reasoner.program.temporary:
             shortfalls = self._reasoner.components.shortfalls(predicate)
-            self._cache.setdefault((self._kind, predicate), _KeptTable(table, self._circuit, shortfalls))
+            failures = self._dependencies.failures_below(predicate)
+            self._cache.setdefault((self._kind, predicate), _KeptTable(table, self._circuit, shortfalls, failures))
 
 
 class Relations:
@@ -143,9 +146,9 @@ class Relations:
         self.circuit: Circuit = horn_part_of.circuit if horn_part_of else view.circuit.branch()
         self.aliases = Aliases(reasoner.program.representatives, self.terms)
         self._view, self._uses_components = view, horn_part_of is None
-        self._tables = _Tables(("whole", self._uses_components), view, reasoner, self.circuit)
+        self._tables = _Tables(("whole", self._uses_components), view, dependencies, self.circuit)
         # The results of each predicate's joining rules.
-        self._derived = _Tables(("derived", self._uses_components), view, reasoner, self.circuit)
+        self._derived = _Tables(("derived", self._uses_components), view, dependencies, self.circuit)
         self._parts: dict[tuple[Predicate, Span], Table] = {}  # of the tables that were asked only `within` a span
         self._sideways_depth = 0
 

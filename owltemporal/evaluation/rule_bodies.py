@@ -15,6 +15,7 @@ from functools import partial
 from owltemporal.core.calendar import Duration
 from owltemporal.core.frames import frame
 from owltemporal.evaluation.axis import END, START
+from owltemporal.evaluation.dependencies import FailedInRule
 from owltemporal.evaluation.evaluator import Evaluator
 from owltemporal.evaluation.expressions import Expressions
 from owltemporal.evaluation.fixpoints import View
@@ -73,7 +74,7 @@ class PlannedBody(Body):
         asked = _within(span, evaluator.timeline_span)
         for range_ in reversed(self.ranges):
             asked = _within(_looking_at(asked, range_, relations), evaluator.timeline_span)
-        rows = evaluator.table(self.plan, asked, known)
+        rows = evaluator.matches(self.plan, asked, known)
         return clip(restrict(self.concluded([rows], self.ranges, relations), sideways), span)
 
     def in_recursion(self, relations: Relations, recursive: Collection[Predicate]) -> BodyInRecursion:
@@ -106,7 +107,7 @@ class BodyInRecursion:
         span, plans = evaluator.timeline_span, [self._body.plan]
         if recent is not None:
             span, plans = _within(self._affected(self._body.plan, recent), span), self._variants
-        matches = [evaluator.table(plan, span) for plan in plans if span.first <= span.last]
+        matches = [evaluator.matches(plan, span) for plan in plans if span.first <= span.last]
         return self._body.concluded(matches, self._body.ranges, self._relations)
 
     def handed_on(self, whole: Whole, guessed: Whole, view: View, direction: a.Direction, *, is_strict: bool) -> Table:
@@ -117,7 +118,7 @@ class BodyInRecursion:
         if (found := self._handing_on(direction, is_strict=is_strict)) is None:
             return self._body.concluded([], (), self._relations)
         evaluator = self._evaluator(whole, guessed, view)
-        return self._body.concluded([evaluator.table(found[0], evaluator.timeline_span)], found[1], self._relations)
+        return self._body.concluded([evaluator.matches(found[0], evaluator.timeline_span)], found[1], self._relations)
 
     def can_hand_on(self, direction: a.Direction) -> bool:
         """Whether the head can follow from what the recursion has strictly before it, in this direction of time."""
@@ -253,20 +254,27 @@ class _BodyEvaluator(Evaluator):
     """Takes the table of each atom from `read`. It evaluates the `settled` plans once, and keeps their rows."""
 
     read: Read = field(kw_only=True)
-    gives_aliases: bool = True
+    body: PlannedBody = field(kw_only=True)
     view: View | None = None  # of a fixpoint
     settled: Collection[int] = ()  # by identity
     kept: dict[int, Table] = field(default_factory=dict)
 
     @classmethod
-    def of(cls, body: Body, relations: Relations, read: Read) -> _BodyEvaluator:
+    def of(cls, body: PlannedBody, relations: Relations, read: Read) -> _BodyEvaluator:
         facts = relations.facts
         expressions = Expressions.on(facts.terms, facts.dataset.timeline, times=facts.times)
-        return cls(relations, expressions, relations.circuit, lambda t: t, read=read, gives_aliases=body.gives_aliases)
+        return cls(relations, expressions, relations.circuit, lambda t: t, read=read, body=body)
 
     @property
     def timeline_span(self) -> Span:
         return self._whole
+
+    def matches(self, plan: p.Plan, span: Span, sideways: SidewaysBindings | None = None) -> Table:
+        """The rows of the body's plan, or of a variant of it. The call is told of the expressions that fail."""
+        rows, head, doubts = self.table(plan, span, sideways), self.body.head.predicate, self.expressions.doubts
+        failures = (FailedInRule(head, kind, doubts.get(kind)) for kind in self.expressions.failed)
+        self.relations.dependencies.failures.update(failures)
+        return rows
 
     def _evaluate(self, plan: p.Plan, span: Span, sideways: SidewaysBindings) -> Table:
         if isinstance(plan, p.AnyTriple) and self.view is not None:
@@ -285,7 +293,7 @@ class _BodyEvaluator(Evaluator):
         self, arguments: tuple[Argument, ...], sideways: SidewaysBindings, lookup: Callable[[SidewaysBindings], Table]
     ) -> Table:
         rows = super()._match(arguments, sideways, lookup)
-        for column in keys_of(rows) if len(self.relations.aliases.names) and not self.gives_aliases else ():
+        for column in keys_of(rows) if len(self.relations.aliases.names) and not self.body.gives_aliases else ():
             rows = rows.filter(rows[column] == self.relations.aliases.represent(rows[column]))
         return rows
 

@@ -7,6 +7,7 @@ also have `origins`, the files and rows that a fact was mapped from.
 
 import json
 import os
+import re
 import textwrap
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
@@ -50,6 +51,7 @@ _GRAPHS_OF_A_FACT = 3
 _WIDEST_PADDING = 60
 PAGE_WIDTH = 100
 _LINES_OF_AN_AXIOM = 8
+_PLACE_OF_A_RULE = re.compile(r"(?<=\})  # [^{}\n]+, line \d+$")
 
 
 @dataclass(frozen=True)
@@ -207,7 +209,12 @@ def margin(label: str) -> str:
 
 
 def wrapped(opening: str, text: str) -> str:
-    """The text, wrapped to the page and cut after a few lines: an axiom can name thousands of classes."""
+    """The text, wrapped to the page and cut after a few lines: an axiom can name thousands of classes.
+
+    The place that follows a rule is neither cut nor broken.
+    """
+    place = _PLACE_OF_A_RULE.search(text)
+    text = text[: place.start()] if place else text
     lines = textwrap.wrap(
         text,
         PAGE_WIDTH,
@@ -218,4 +225,8 @@ def wrapped(opening: str, text: str) -> str:
         max_lines=_LINES_OF_AN_AXIOM,
         placeholder=" …",
     )
+    if place and len(lines[-1] + place[0]) <= PAGE_WIDTH:
+        lines[-1] += place[0]
+    elif place:
+        lines.append(" " * len(opening) + place[0])
     return "\n".join(lines)

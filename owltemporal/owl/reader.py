@@ -6,6 +6,7 @@ axiom are never dropped silently: they become an `Unread` axiom, with Turtle-lik
 that they could affect.
 """
 
+import re
 from collections import Counter
 from collections.abc import Callable, Collection, Iterable, Iterator
 from contextlib import suppress
@@ -32,7 +33,7 @@ from owltemporal.owl.expressions import (
 )
 from owltemporal.owl.manchester import render
 from owltemporal.owl.rules import read_rules
-from owltemporal.owl.swrl import is_enabled, read_swrl
+from owltemporal.owl.swrl import BUILT_INS, is_enabled, read_swrl
 
 SWRL = Namespace("http://www.w3.org/2003/11/swrl#")
 _Statement = tuple[NamedNode, Term]  # a predicate and an object
@@ -439,11 +440,25 @@ class _UnreadWriter:
         about = self._triples.about(atom)
 
         def values(*fields: str) -> list[str]:
-            return [t for field in fields for t in sorted(self._text(v) for p, v in about if p == SWRL[field])]
+            return [t for field in fields for t in sorted(self._argument(v) for p, v in about if p == SWRL[field])]
 
         predicates = values("classPredicate", "propertyPredicate", "dataRange", "builtin")
         predicates = predicates or sorted(show(value) for predicate, value in about if predicate == RDF.type)
         return f"{' '.join(predicates)}({', '.join(values('argument1', 'argument2', 'arguments'))})"
+
+    def _argument(self, term: Term) -> str:
+        """A part of an atom. The arguments of a built-in are one list."""
+        with suppress(UnreadableError):
+            return ", ".join(map(self._name, self._triples.items(term)))
+        return self._name(term)
+
+    def _name(self, term: Term) -> str:
+        """A term as Protégé shows it in a rule: a variable as ?x, and a built-in as swrlb:add."""
+        if isinstance(term, NamedNode) and term in self._triples.typed(SWRL.Variable):
+            return f"?{re.split('[#/:]', term.value)[-1]}"
+        if isinstance(term, NamedNode) and term in BUILT_INS:
+            return f"swrlb:{term.value.removeprefix(BUILT_INS.base)}"
+        return self._text(term)
 
     def _joined(self, statements: Collection[_Statement], depth: int) -> str:
         return " ; ".join(sorted(f"{show(p)} {self._text(value, depth)}" for p, value in statements))

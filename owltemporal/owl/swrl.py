@@ -20,7 +20,7 @@ from owltemporal.owl.declarations import SchemaTriples, Term, UnreadableError, s
 from owltemporal.owl.expressions import ExpressionReader
 from owltemporal.sparql import algebra as a
 
-_BUILT_INS = Namespace("http://www.w3.org/2003/11/swrlb#")
+BUILT_INS = Namespace("http://www.w3.org/2003/11/swrlb#")
 _IS_ENABLED = NamedNode("http://swrl.stanford.edu/ontologies/3.3/swrla.owl#isRuleEnabled")
 _Argument = NamedNode | Literal | Variable
 _Form = tuple[int, int | None, Callable[..., a.Expression]]  # the fewest and most arguments, and the expression
@@ -142,6 +142,11 @@ class _RuleReader:
                 built_ins.append((name, list(map(self._argument, listed))))
             elif (data_range := self._triples.optional(atom, SWRL.dataRange)) is not None:
                 self._limit(triples, self._at(atom, SWRL.argument1), self._read.data_range(data_range))
+            elif atom in self._triples.typed(SWRL.DataRangeAtom):
+                raise UnreadableError(
+                    "a data range atom has no swrl:dataRange, which owlready2's set_as_rule does not write until "
+                    "you set `atom.datarange = atom.datarange`"
+                )
             else:
                 conditions.append(self._identity(atom, triples))
         pattern: a.Pattern = a.Basic(tuple(triples))
@@ -220,7 +225,7 @@ class _RuleReader:
 
 def _built_in(name: Term, arguments: list[_Argument], unbound: list[int]) -> tuple[_Argument | None, a.Expression]:
     """A test; or a function's first argument, with the expression for its value. `unbound` has places of arguments."""
-    local = name.value.removeprefix(_BUILT_INS.base) if isinstance(name, NamedNode) and name in _BUILT_INS else ""
+    local = name.value.removeprefix(BUILT_INS.base) if isinstance(name, NamedNode) and name in BUILT_INS else ""
     shown = f"swrlb:{local}" if local else show(name)
     if local not in (*_TESTS, *_FUNCTIONS, "pow"):
         raise UnreadableError(f"the built-in {shown} is not supported")

@@ -7,14 +7,16 @@ graph of which predicate depends on which, so an omission is sometimes named in 
 
 from collections import defaultdict
 from collections.abc import Callable, Iterable
+from typing import Any
 
 from owltemporal.core.algorithms import reachable
 from owltemporal.core.namespaces import OWL
-from owltemporal.owl.axioms import PropertyInclusion, Role, SubProperty, Temporal, walk
+from owltemporal.owl.axioms import PropertyInclusion, Role, SubProperty, Temporal, is_atom, walk
 from owltemporal.reasoning.ltl.formulas import names
 from owltemporal.reasoning.normal_form import holds_unaided
 from owltemporal.reasoning.reasoner import Reasoner
-from owltemporal.reasoning.rules import CONTRADICTION, THING, Edge, Omission, Predicate
+from owltemporal.reasoning.rules import CONTRADICTION, THING, Edge, Omission, Predicate, Rule
+from owltemporal.reasoning.stated_rules import has_body
 
 
 def omissions_affecting(
@@ -94,12 +96,20 @@ def _gives(reasoner: Reasoner, omission: Omission) -> list[Predicate]:
     return [*omission.gives, *(link.predicate for e in edges for link in reasoner.program.links_below(e))]
 
 
+def _needs_no_facts(rule: Rule) -> bool:
+    """Whether a rule may fire though what it reads holds of nothing, as a stated one with VALUES or WEAK can."""
+    if has_body(rule) and rule.origin:
+        stated: Any = rule.origin[0]
+        return not any(map(is_atom, stated.needed_triples))
+    return not rule.body
+
+
 def _able_to_fire(
     reasoner: Reasoner, readers: dict[Predicate, list[Predicate]], stated: set[Predicate]
 ) -> list[Omission]:
     """The omissions whose needs can be met: by the stated predicates, by rules, or by other such omissions."""
     program = reasoner.program
-    given = [head for head, rules in program.rules.items() if any(not rule.body for rule in rules)]
+    given = [head for head, rules in program.rules.items() if any(map(_needs_no_facts, rules))]
     # No rule may give either side of a choice that everything must make, and yet one of them holds.
     choices = (constraint.formula for constraint in program.constraints if not holds_unaided(constraint.formula))
     chosen = (atom.predicate for formula in choices for atom in names(formula, only_positive=True))

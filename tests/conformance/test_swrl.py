@@ -41,6 +41,9 @@ def project(*rules):
 def test_built_ins(atoms, expected):
     onto = project(f"v(?x, ?n), w(?x, ?t), {atoms} -> out(?x, ?r)")
     onto.a.v, onto.a.w = [7], ["hot"]
+    for atom in next(onto.rules()).body:
+        if isinstance(atom, owlready2.DataRangeAtom):
+            atom.datarange = atom.datarange  # set_as_rule keeps it only in Python
     kb = owltemporal.load(onto, strict=True)
     assert rows(kb, f"SELECT ?r {{ ?x <{EX}out> ?r }}") == expected
 
@@ -51,12 +54,20 @@ def test_built_ins(atoms, expected):
         ("v(?x, ?n), sin(?r, ?n) -> out(?x, ?r)", "swrlb:sin is not supported"),
         ("v(?x, ?n), add(?n, ?r, 1) -> out(?x, ?r)", "a value for ?r"),
         ("out(?x, ?n), add(?r, ?n, 1) -> out(?x, ?r)", "for ever"),
+        ("v(?x, ?n), int(?n) -> out(?x, ?n)", "has no swrl:dataRange"),
         ("p(?x, ?y) -> SameAs(?x, ?y)", "not one of a class or a property"),
     ],
 )
 def test_a_rule_that_cannot_be_read_is_listed_with_the_reason(rule, reason):
     (ignored,) = owltemporal.load(project(rule)).check().ignored
     assert ignored.axiom.startswith("Rule:") and reason in ignored.reason
+
+
+def test_a_rule_is_shown_as_written_where_its_built_in_fails():
+    onto = project("v(?x, ?n), greaterThan(?n, 5) -> A(?x)")
+    onto.a.v = ["seven"]
+    (notice,) = owltemporal.load(onto).query("SELECT ?x { ?x a :A }").notices
+    assert notice.startswith("In `Rule: :v(?x, ?n), swrlb:greaterThan(?n, 5) -> :A(?x)`, `?n > 5` fails in 1 row")
 
 
 def test_a_project_states_a_rule_with_windows():

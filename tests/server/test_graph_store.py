@@ -84,3 +84,20 @@ def test_incompleteness_reaches_the_client(small):
     assert "was not found" in json.loads(written.headers["owltemporal-notices"])[0]
     assert small.query(UP, "text/csv").headers["owltemporal-complete"] == "false"
     assert small.query(UP).json()["complete"] is False
+
+
+def test_rules_come_and_go_with_their_graph(small):
+    def put(name, rule):
+        return small.put(name, f":{name} ot:rule 'PREFIX : <{EX}> {rule}' .")
+
+    assert small.put("second", ":a a :Down .", time=2).status_code == 201
+    assert put("failing", "RULE { ?x a :Failed } WHERE { ?x a :Down PREVIOUS { ?x a :Up } }").status_code == 201
+    failed = "SELECT ?x { ?x a :Failed }"
+    refused = put("unsafe", "RULE { ?y a :Failed } WHERE { ?x a :Up }")
+    assert refused.status_code == 400 and "?y stands in the head" in refused.text
+    assert small.rows(failed) == ["a"]
+    assert put("never", "NEVER { ?x a :Failed }").status_code == 201
+    assert small.rows(failed, semantics="brave") == []
+    assert small.rows("SELECT (COUNT(*) AS ?n) { AT ?t { ?x a :Up } }", semantics="range") == ["0 1"]
+    assert small.write("DELETE", graph=EX + "never").status_code == 204
+    assert small.rows(failed) == ["a"]

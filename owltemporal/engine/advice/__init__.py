@@ -3,13 +3,13 @@
 `names` finds what the query names in vain, `operators` the temporal operators that look at nothing or to no effect,
 `aggregates` the sums and counts that miss repeated values, and `times` what falls between the time points.
 `disputes` says which rows an aggregate over disputed ones has counted.
-`rules` finds the rules that cannot fire. Most queries that get no advice cost only index look-ups.
+`rules` gives the like advice on rules. Most queries that get no advice cost only index look-ups.
 """
 
 from owltemporal.engine.advice.aggregates import merged_values
 from owltemporal.engine.advice.names import doubtful_names, predicates_of
 from owltemporal.engine.advice.operators import future_at_the_end, idle_windows
-from owltemporal.engine.advice.rules import idle_rules
+from owltemporal.engine.advice.rules import doubtful_rules
 from owltemporal.engine.advice.times import between_points, windows_over_periods
 from owltemporal.engine.arguments import Question
 from owltemporal.engine.notices import uncounted_rows
@@ -22,7 +22,7 @@ def advice_on(overlay: Overlay, question: Question) -> tuple[str, ...]:
     body, timeline = question.query.body, overlay.dataset.timeline
     advice = [
         *doubtful_names(overlay, question),
-        *idle_rules(overlay, predicates_of([node for node in a.walk(body) if isinstance(node, a.Triple)])),
+        *doubtful_rules(overlay, predicates_of([node for node in a.walk(body) if isinstance(node, a.Triple)])),
         *future_at_the_end(body, is_at_last=question.position == timeline.size - 1),
         *idle_windows(body),
         *merged_values(overlay, body),

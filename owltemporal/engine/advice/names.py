@@ -1,6 +1,6 @@
 """Advice on the names in a query: those that occur in no source, and prefixes that could mean two things."""
 
-from collections.abc import Collection, Iterable, Iterator, Sequence
+from collections.abc import Collection, Iterable, Iterator, Mapping, Sequence
 from contextlib import suppress
 from difflib import SequenceMatcher, get_close_matches
 from functools import cache, partial
@@ -31,7 +31,7 @@ def doubtful_names(overlay: Overlay, question: Question) -> Iterator[str]:
     """The notices about the query's prefixes, terms of `ot:`, classes, properties, other names and graphs."""
     query, dataset, naming = question.query, overlay.dataset, overlay.naming(question.query.prefixes)
     triples = [node for node in walk(query.body) if isinstance(node, a.Triple)]
-    others = _other_names(question, triples)
+    others = _other_names(query.body, triples, question.bindings, query.described)
     yield from _ambiguous_prefixes(dataset, query)
 
     written = [*triples, *(item.triple for item in query.template)]
@@ -146,15 +146,24 @@ def _path_names(path: object) -> Iterator[NamedNode]:
 # Individuals and other names
 
 
-def _other_names(question: Question, triples: Sequence[a.Triple]) -> list[NamedNode]:
+def unknown_individuals(overlay: Overlay, body: a.Pattern, known: Collection[object]) -> Iterator[str]:
+    """The notice for the names in a rule's body, other than classes and properties, that are not `known` or stated."""
+    triples = [node for node in walk(body) if isinstance(node, a.Triple)]
+    if names := [name for name in _other_names(body, triples, {}, ()) if name not in known]:
+        yield from _unknown_others(overlay.dataset, names, triples, overlay.naming())
+
+
+def _other_names(
+    body: a.Pattern, triples: Sequence[a.Triple], bindings: Mapping[Variable, object], described: Iterable[object]
+) -> list[NamedNode]:
     """The names that have to match the data, apart from the classes and properties of triples.
 
     A name that is given to a variable, or compared with one, counts only if a triple has that variable.
     """
     matched = {term for t in triples for term in (t.subject, t.predicate, t.object) if isinstance(term, Variable)}
-    terms: list[object] = [*question.query.described]
-    terms += (value for variable, value in question.bindings.items() if variable in matched)
-    for node in walk(question.query.body):
+    terms: list[object] = [*described]
+    terms += (value for variable, value in bindings.items() if variable in matched)
+    for node in walk(body):
         match node:
             case a.Triple(subject, predicate, object_):
                 terms += [subject] if predicate == RDF.type else [subject, object_]
@@ -235,6 +244,7 @@ def _did_you_mean(name: NamedNode, candidates: Sequence[NamedNode], naming: Nami
     """A sentence with the likeliest candidate, or "".
 
     It goes by the candidates' labels, and by the last parts of their IRIs, so it finds wrong namespaces too.
+    Of those that are equally near, one in the name's own namespace wins.
     """
     labels = naming.labels(map(str, candidates))
     by_word = {spelling(labels[str(candidate)]): candidate for candidate in candidates if str(candidate) in labels}
@@ -242,5 +252,10 @@ def _did_you_mean(name: NamedNode, candidates: Sequence[NamedNode], naming: Nami
     written = _local_part(name).lower()
     if written not in by_word and spelling(written) in by_word:
         written = spelling(written)
-    nearest = get_close_matches(written, by_word, n=1, cutoff=cutoff)
-    return f" Did you mean {naming.prefixes.shorten(by_word[nearest[0]])}?" if nearest else ""
+    namespace = name.value.removesuffix(_local_part(name))
+
+    def likeness(word: str) -> tuple[float, bool]:
+        return SequenceMatcher(None, word, written).ratio(), by_word[word].value.startswith(namespace)
+
+    nearest = max(get_close_matches(written, by_word, n=5, cutoff=cutoff), key=likeness, default=None)
+    return "" if nearest is None else f" Did you mean {naming.prefixes.shorten(by_word[nearest])}?"

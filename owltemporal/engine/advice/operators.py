@@ -40,7 +40,7 @@ def future_at_the_end(node: Node, *, is_at_last: bool) -> Iterator[str]:
         yield from future_at_the_end(child, is_at_last=is_at_last)
 
 
-def idle_windows(body: a.Select) -> Iterator[str]:
+def idle_windows(body: a.Pattern) -> Iterator[str]:
     """A notice for each window that narrows nothing, whatever the data."""
     for operator in (node for node in walk(body) if isinstance(node, _Ranged)):
         keyword, operand = keyword_of(operator), operand_of(operator)

@@ -1,32 +1,51 @@
-"""Advice on rules: those that read a class or a property which no source has, and no rule concludes."""
+"""Advice on rules: names that no source has and no rule concludes, variables that nothing binds, and idle windows."""
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Sequence
+
+from pyoxigraph import NamedNode, Variable
 
 from owltemporal.core.algorithms import reachable
 from owltemporal.core.namespaces import OWL
-from owltemporal.engine.advice.names import suggestion_for
+from owltemporal.engine.advice.names import suggestion_for, unknown_individuals
+from owltemporal.engine.advice.operators import idle_windows
+from owltemporal.engine.advice.times import windows_over_periods
 from owltemporal.engine.state import Overlay
 from owltemporal.owl.axioms import Rule
 from owltemporal.reasoning.rules import CONTRADICTION, Predicate, axioms_of, named_class, named_property
 from owltemporal.sources.fact_source import absent_names
+from owltemporal.sparql import algebra as a
 
 
-def idle_rules(overlay: Overlay, goals: Iterable[Predicate] | None = None) -> Iterator[str]:
-    """A notice for each such name in a rule that the goals or a constraint depend on; with no goals, in any rule."""
-    if not overlay.reasoner.program.has_stated_rules:
+def doubtful_rules(overlay: Overlay, goals: Iterable[Predicate] | None = None) -> Iterator[str]:
+    """The notices on the rules that the goals or a constraint depend on; with no goals, on all rules."""
+    program = overlay.reasoner.program
+    if not program.has_stated_rules:
         return
-    rules = [axiom for axiom in overlay.ontology.axioms if isinstance(axiom, Rule) and not axiom.is_swrl]
+    every = [axiom for axiom in overlay.ontology.axioms if isinstance(axiom, Rule)]
+    heads = [triple for rule in every for triple in rule.head_triples]
+    concluded = {term for triple in heads for term in (triple.subject, triple.predicate, triple.object)}
+    rules = [rule for rule in every if not rule.is_swrl]
+    if goals is not None:
+        below = reachable([*goals, CONTRADICTION], overlay.reasoner.sources)
+        used = set(axioms_of(tuple(rule.origin for predicate in below for rule in program.rules.get(predicate, ()))))
+        rules = [rule for rule in rules if rule in used]
+    yield from _unknown_predicates(overlay, rules, {name for name in concluded if isinstance(name, NamedNode)})
+    for rule in rules:
+        advice = [
+            *_unbound_variables(rule.body),
+            *unknown_individuals(overlay, rule.body, concluded),
+            *idle_windows(rule.body),
+            *windows_over_periods(overlay.dataset, rule.body),
+        ]
+        yield from (f"In the rule at {rule.place}: {notice}" for notice in advice)
+
+
+def _unknown_predicates(overlay: Overlay, rules: Sequence[Rule], concluded: set[NamedNode]) -> Iterator[str]:
     read = {rule: [*map(named_class, rule.classes), *map(named_property, rule.properties)] for rule in rules}
-    concluded = {name for rule in rules for name in rule.concluded}
     asked = {one for own in read.values() for one in own if one.name not in concluded and one.name not in OWL}
     unstated = sorted({predicate.name for predicate in asked - overlay.facts.stated(asked)}, key=str)
     if not unstated or not (absent := set(absent_names(overlay.dataset.source, unstated))):
         return
-    if goals is not None:
-        program = overlay.reasoner.program
-        below = reachable([*goals, CONTRADICTION], overlay.reasoner.sources)
-        used = axioms_of(tuple(rule.origin for predicate in below for rule in program.rules.get(predicate, ())))
-        rules = [rule for rule in rules if rule in used]
     naming = overlay.naming()
     for rule in rules:
         for predicate in (predicate for predicate in read[rule] if predicate.name in absent):
@@ -37,3 +56,11 @@ def idle_rules(overlay: Overlay, goals: Iterable[Predicate] | None = None) -> It
                 f"{naming.prefixes.shorten(predicate.name)} occurs nowhere else in the ontology or the data."
                 f"{suggestion_for(overlay, predicate, naming, absent)}"
             )
+
+
+def _unbound_variables(body: a.Pattern) -> Iterator[str]:
+    """A notice for each variable that only expressions have. It has no value, so it never fails on bound ones."""
+    nodes = list(a.walk(body))
+    bound: set[Variable] = {name for node in nodes if isinstance(node, a.Pattern) for name in a.in_scope(node)}
+    for variable in (name for name in a.mentioned(body) if name not in bound):
+        yield f"Nothing binds {variable}, so an expression that needs it has no value. Check its spelling."

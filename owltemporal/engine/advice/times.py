@@ -39,7 +39,7 @@ def between_points(overlay: Overlay, question: Question) -> Iterator[str]:
             yield from _advice_on_time(overlay, node.time, node.pattern)
 
 
-def windows_over_periods(dataset: Dataset, body: a.Select) -> Iterator[str]:
+def windows_over_periods(dataset: Dataset, body: a.Pattern) -> Iterator[str]:
     """A notice for a window of durations on a timeline that has nothing but the ends of periods."""
     operator = next((n for n in walk(body) if isinstance(n, _Ranged) and _measures_time(n) and not _ends_do(n)), None)
     timeline = dataset.timeline

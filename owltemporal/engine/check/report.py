@@ -9,13 +9,14 @@ from functools import partial
 import polars as pl
 
 from owltemporal.core.incompleteness import Incompleteness
-from owltemporal.engine.advice.rules import idle_rules
+from owltemporal.engine.advice.rules import doubtful_rules
 from owltemporal.engine.arguments import read_timeout
 from owltemporal.engine.check.classes import CheckedOntology
 from owltemporal.engine.check.disputes import count_disputes, facts_by_source
 from owltemporal.engine.check.justifications import justify_ontology_conflict, justify_unsatisfiable
 from owltemporal.engine.conflict_table import conflict_table
 from owltemporal.engine.engine import Engine, Timeout, warn
+from owltemporal.engine.failed_expressions import failures_in_rules
 from owltemporal.engine.notices import describe_omissions
 from owltemporal.engine.state import Overlay, State
 from owltemporal.output.conflicts import NO_CONFLICTS, ConflictTable
@@ -105,7 +106,12 @@ def _check(engine: Engine, overlay: Overlay, of_classes: Overlay, timeout: Timeo
         fragment=fragment(reasoner.ontology),
         axiom_count=len(reasoner.ontology.axioms),
         complete=not notices and not dataset.missing_imports,
-        notices=(*map(naming.labelled, notices), *_unknown_term_notices(dataset), *idle_rules(of_classes)),
+        notices=(
+            *map(naming.labelled, notices),
+            *_unknown_term_notices(dataset),
+            *doubtful_rules(of_classes),
+            *failures_in_rules(overlay).values(),
+        ),
         naming=naming,
         timeline=dataset.timeline,
         dated_by=dataset.dated_by,

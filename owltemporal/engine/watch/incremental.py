@@ -10,7 +10,7 @@ ONCE, HISTORICALLY and SINCE with no window look back to the first point. But th
 their own rows at the point before, so their tables are *carried* over in place of the history.
 """
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Hashable, Iterator, Mapping
 from dataclasses import dataclass, field, replace
 from typing import TypeGuard
 
@@ -35,7 +35,6 @@ from owltemporal.evaluation.axis import END, START
 from owltemporal.evaluation.evaluator import Evaluator
 from owltemporal.evaluation.expressions import Expressions
 from owltemporal.evaluation.facts import FACT
-from owltemporal.evaluation.failures import Kind as FailureKind
 from owltemporal.evaluation.intervals import (
     Span,
     Table,
@@ -260,7 +259,7 @@ class Update:
     incompleteness: Incompleteness
     advice: tuple[str, ...] = ()
     past: Past | None = None
-    told: frozenset[FailureKind] = frozenset()  # the failures of expressions that have had their notice
+    told: frozenset[Hashable] = frozenset()  # the failures of expressions that have had their notice
 
 
 def standing_plan(state: State, question: Question) -> StandingPlan:
