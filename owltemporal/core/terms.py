@@ -117,6 +117,15 @@ def literal_parts(text: str) -> tuple[str, str, str] | None:
     return (lexical, suffix[3:-1], "") if suffix.startswith("^") else (lexical, f"{XSD.base}string", suffix[1:])
 
 
+def with_evident_type(text: str) -> str:
+    """A decimal or a double as a query writes it, as in `5.0` and `5e0`. Other terms stay as they are."""
+    if whole := re.fullmatch(rf'"(-?[0-9]+)"\^\^<{re.escape(XSD.base)}decimal>', text):
+        return f"{whole[1]}.0"
+    if plain := re.fullmatch(rf'"(-?[0-9]+(?:\.[0-9]+)?)"\^\^<{re.escape(XSD.base)}double>', text):
+        return f"{plain[1]}e0"
+    return text
+
+
 def literal_text(lexical: str, datatype: str, language: str = "") -> str:
     """The inverse of `literal_parts`. It is canonical if the lexical form is."""
     kind = datatype.removeprefix(XSD.base)

@@ -160,3 +160,22 @@ def test_a_watch_tells_of_a_snapshot_that_its_window_has_passed(expire):
     (notice,) = notices("2025-01-01T10:02:00Z")
     assert re.match("The snapshot of 2025-01-01T10:02:00Z arrived outside the window.*2052", notice)
     assert notices("2052-01-01T10:01:00Z") == watch.poll().notices == ()
+
+
+@pytest.mark.parametrize(
+    ("pattern", "notice"),
+    [
+        ("?s :category 5", ":category has the value 5.0, which 5 in"),
+        ("?s :category ?c VALUES ?c { 4 5 }", ":category has the value 5.0, which 5 in"),
+        ("?s :wind 30.0", ":wind has the value 30, which 30.0 in"),
+        ("?s :wind '30'", ':wind has the value 30, which "30" in'),
+        ("?s :code 7", ':code has the value "7", which 7 in'),
+        ("?s :load 2.5", ":load has the value 2.5e0, which 2.5 in"),
+        ("?s :category 5.0 ; :wind 30, 31 ; :code '7', '07'", None),
+        ("?s :category ?c VALUES ?c { 5 5.0 }", None),
+    ],
+)
+def test_a_number_that_the_data_has_in_another_type(pattern, notice):
+    kb = load(":a :load 2.5e0 .", {1: ":a :category 5.0 ; :wind 30 ; :code '7' ."})
+    notices = kb.query(f"ASK {{ {pattern} }}").notices
+    assert [one[: len(notice or "")] for one in notices] == ([notice] if notice else [])

@@ -4,10 +4,13 @@
 `aggregates` the sums and counts that miss repeated values, and `times` what falls between the time points.
 `disputes` says which rows an aggregate over disputed ones has counted.
 `rules` gives the like advice on rules. Most queries that get no advice cost only index look-ups.
+`disputes` says which rows an aggregate over disputed ones has counted, and `numbers` where 5 misses 5.0.
+`rules` finds the rules that cannot fire. Most queries that get no advice cost only index look-ups.
 """
 
 from owltemporal.engine.advice.aggregates import merged_values
 from owltemporal.engine.advice.names import doubtful_names, predicates_of
+from owltemporal.engine.advice.numbers import missed_numbers
 from owltemporal.engine.advice.operators import future_at_the_end, idle_windows
 from owltemporal.engine.advice.rules import doubtful_rules
 from owltemporal.engine.advice.times import between_points, windows_over_periods
@@ -23,6 +26,7 @@ def advice_on(overlay: Overlay, question: Question) -> tuple[str, ...]:
     advice = [
         *doubtful_names(overlay, question),
         *doubtful_rules(overlay, predicates_of([node for node in a.walk(body) if isinstance(node, a.Triple)])),
+        *missed_numbers(overlay, question),
         *future_at_the_end(body, is_at_last=question.position == timeline.size - 1),
         *idle_windows(body),
         *merged_values(overlay, body),
