@@ -191,7 +191,7 @@ class Engine:
         """As `KnowledgeBase.add`."""
         from owltemporal.store.additions import add_sources, add_to_graph, as_sources, graph_for
         from owltemporal.store.removals import has_graph, keep_dating, remove_graphs
-        from owltemporal.store.replacing import settle_earlier_facts
+        from owltemporal.store.replacing import settle_earlier_facts, tell_of_files_gone
 
         with self._transaction(timeout, "replace" if replace else "add") as change:
             quads, sources = self.store.held_quads(for_removal=replace), as_sources(data)
@@ -211,6 +211,8 @@ class Engine:
             if replace and graph is None and not change.files:
                 raise InputError("Only what a file or a graph gave can be replaced. Give a path, or name the graph.")
             settle_earlier_facts(change, self.store, dataset, target, replace=replace)
+            if replace and target is None:
+                tell_of_files_gone(change, self.store, sources)
             return target
 
     def remove(self, graphs: Sequence[str], before: Time | None, timeout: Timeout = None) -> None:

@@ -204,6 +204,10 @@ class DiskStore(TransactionalStore):
         table = self._version.table
         return table.collect(table.rows().filter(is_one_of(INPUT, inputs) | is_in_graphs(graphs)).drop(REPEAT))
 
+    def inputs(self) -> set[str]:
+        table = self._version.table
+        return set(table.collect(table.rows().select(INPUT).unique())[INPUT].drop_nulls())
+
     def records_of(self, quads: pl.DataFrame) -> pl.DataFrame:
         return self._version.table.records_of(quads)
 

@@ -84,6 +84,11 @@ class TransactionalStore:
         )
         return pl.concat([records, as_records(without(quads, records))])
 
+    def inputs(self) -> set[str]:
+        """The files and frames that have records."""
+        of_tables = records_of_tables(self._columns.statements()) if self._columns.has_rows else NO_RECORDS
+        return set(pl.concat([self._ledger.records(), of_tables])[INPUT].unique().drop_nulls())
+
     def records_of(self, quads: pl.DataFrame) -> pl.DataFrame:
         """The records of some quads. A quad that no file or table has given may have none."""
         return pl.concat([among(self._ledger.records(), quads), records_of_tables(self._columns.table_rows_of(quads))])

@@ -1,5 +1,7 @@
 """What becomes of the facts that a file gave before, when it is added again: they are replaced, or said to stay."""
 
+import os
+from collections.abc import Sequence
 from pathlib import Path
 
 import polars as pl
@@ -10,7 +12,7 @@ from owltemporal.core.text import counted, listing
 from owltemporal.errors import InputError, UnsupportedError
 from owltemporal.sources.dataset import Dataset
 from owltemporal.sources.fact_source import GRAPH, INPUT, QUAD
-from owltemporal.sources.transcripts import RECORD
+from owltemporal.sources.transcripts import RECORD, input_name
 from owltemporal.store.changes import Change, GraphName, among, dating_names, dating_quads, quads_of, without
 from owltemporal.store.memory import TransactionalStore
 
@@ -59,6 +61,19 @@ def settle_earlier_facts(
     if len(left):
         filled = without(store.records((), left.to_list()), quads)[GRAPH]
         _drop_emptied(change, store, dataset, set(parse_terms(list(set(left) - set(filled)))))
+
+
+def tell_of_files_gone(change: Change, store: TransactionalStore, sources: Sequence[object]) -> None:
+    """Say which files have left the folders that are being replaced. Their facts stay, as a folder may be an inbox."""
+    paths = [os.fsdecode(source) for source in sources if isinstance(source, str | os.PathLike)]
+    if not (folders := tuple(os.path.join(input_name(path), "") for path in paths if os.path.isdir(path))):
+        return
+    earlier = sorted(store.inputs().difference(change.files))
+    if gone := [file for file in earlier if file.startswith(folders) and not os.path.lexists(file)]:
+        change.notices += (
+            f"The facts of {counted(len(gone), 'file')} that the folder no longer has stay: {listing(gone)}. "
+            "To drop those of a file, replace it with an empty one. If all have new names, load them into a new store.",
+        )
 
 
 def _given_before(

@@ -159,3 +159,18 @@ def test_columns_get_the_quads_that_oxigraph_would(tmp_path, monkeypatch, is_pla
         kb.add(path)
         assert state(kb) == expected
         assert set(Counter(expected[0]).values()) == {1}
+
+
+def test_a_file_has_left_its_folder(start, tmp_path):
+    (folder := tmp_path / "parts").mkdir()
+    (old := folder / "old.csv").write_text("id,day,v\na,1,5\n")
+    kb = start(folder, mappings=MAPPING)
+    old.unlink()
+    (folder / "new.csv").write_text("id,day,v\na,1,6\n")
+    with pytest.warns(owltemporal.Notice, match="1 file that the folder no longer has stay: .*old.csv"):
+        kb.add(folder, replace=True)
+    assert len(kb.query(VALUES)) == 2
+    old.touch()
+    with pytest.warns(owltemporal.Notice, match="old.csv"):
+        kb.add(folder, replace=True)
+    assert [row.v.value for row in kb.query(VALUES)] == [6]
