@@ -99,7 +99,7 @@ class ParquetSource(FactSource):
         self.size = file.height * len(mapping.template)
         indexes = file.table().column_indexes(mapping.variables)
         self._headings = {name: file.headings[index] for name, index in indexes.items() if mapping.reads(name)}
-        self._subjects: dict[a.Triple, pl.DataFrame] = {}
+        self._subjects: dict[tuple[a.Triple, ...], pl.DataFrame] = {}
         key = self._key([*mapping.times, m.PRIORITY])
         if key is None or _makes_new_terms(mapping):
             reason = "its time or priority does not follow from columns by BINDs alone"
@@ -168,13 +168,14 @@ class ParquetSource(FactSource):
             self._needed(triples), lambda rows: rows.clear() if is_none else rows.filter(*tests) if tests else rows
         )
 
-    def _keys_of_subjects(self, triple: a.Triple, test: TermTest) -> Iterator[pl.DataFrame]:
-        if isinstance(triple.subject, Variable) and (key := self._key([triple.subject.value])):
-            if triple not in self._subjects:
-                rows = self._first_rows(key, [triple])
-                blocks = self._map_rows(self._file.table(rows), [triple], None)
-                self._subjects[triple] = _terms_by_key(rows, key, blocks, "s")
-            yield self._subjects[triple].filter(pl.col(_TERM).is_null() | test(pl.col(_TERM)))
+    def _keys_of_subjects(self, triples: tuple[a.Triple, ...], test: TermTest) -> Iterator[pl.DataFrame]:
+        """The keys whose subject may pass the test. The triples have the same subject."""
+        if isinstance(subject := triples[0].subject, Variable) and (key := self._key([subject.value])):
+            if triples not in self._subjects:
+                rows = self._first_rows(key, triples)
+                blocks = self._map_rows(self._file.table(rows), triples, None)
+                self._subjects[triples] = _terms_by_key(rows, key, blocks, "s")
+            yield self._subjects[triples].filter(pl.col(_TERM).is_null() | test(pl.col(_TERM)))
 
     def _triples(self, pattern: TriplePattern) -> list[a.Triple]:
         """The triples of the template that can match."""
@@ -205,7 +206,8 @@ class ParquetSource(FactSource):
         return {name for name in properties if not name.startswith("?")}, classes
 
     def _mapped(self, triples: Sequence[a.Triple], keys: Sequence[pl.DataFrame]) -> list[Block]:
-        blocks = self._map_rows(self._file.table(self._rows(triples, keys)), triples, None)
+        rows = self._rows(triples, keys)
+        blocks = self._map_rows(self._file.table(rows), triples, None) if rows.height else []
         return [block for block in blocks if ROW in block.columns.columns]
 
     def _columns(self, pattern: TriplePattern, graphs: Graphs = None, test: TermTest | None = None) -> ColumnSource:
@@ -215,8 +217,9 @@ class ParquetSource(FactSource):
         if (subjects := pattern[0]) is not None:
             test = partial(pl.Expr.is_in, other=list(subjects))
         if test is not None:
-            for triple in triples:
-                blocks += self._mapped([triple], [*keys, *self._keys_of_subjects(triple, test)])
+            for subject in dict.fromkeys(triple.subject for triple in triples):
+                own = tuple(triple for triple in triples if triple.subject == subject)
+                blocks += self._mapped(own, [*keys, *self._keys_of_subjects(own, test)])
         elif triples:
             blocks += self._mapped(triples, keys)
         return ColumnSource(blocks)
