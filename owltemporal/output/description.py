@@ -86,7 +86,10 @@ class Column:
 
 @dataclass(frozen=True)
 class TableSketch:
-    """A table with no mapping, and one for it. `others` counts the further tables that have its headings."""
+    """A table with no mapping, and one for it. `others` counts the further tables with its headings.
+
+    The rows and columns are those of them all.
+    """
 
     name: str
     rows: int
@@ -155,7 +158,7 @@ def write_description(
 
 
 def _table(table: TableSketch) -> Iterator[list[str]]:
-    others = f", and {counted(table.others, 'more table')} with these columns" if table.others else ""
+    others = f" and {table.others:,} more with these columns" if table.others else ""
     rows = [
         (
             f"?{c.variable}" if c.variable else repr(c.heading),
@@ -167,7 +170,7 @@ def _table(table: TableSketch) -> Iterator[list[str]]:
         for c in table.columns
     ]
     heading = ("column", "type", "filled", "distinct", "such as")
-    yield [f"Table {table.name}: {counted(table.rows, 'row')}{others}", *_aligned([heading, *rows], to_right=(2, 3))]
+    yield [f"Table {table.name}{others}: {counted(table.rows, 'row')}", *_aligned([heading, *rows], to_right=(2, 3))]
     if table.mapping is not None:
         yield ["A mapping to start from. Write it to a file with --save-mapping FILE, and give that with --map:"]
         yield textwrap.indent(table.mapping, "  ").splitlines()

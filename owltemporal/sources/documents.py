@@ -341,7 +341,8 @@ def find_documents(
             raise InputError(
                 f"A source of type {type(source).__name__} cannot be read. "
                 'Give the path of a file or folder, an open file, "-" for standard input, an rdflib Graph or '
-                "Dataset, an owlready2 World or Ontology, or a pyoxigraph Store."
+                "Dataset, an owlready2 World or Ontology, a pyoxigraph Store, or a table: a frame or an Arrow stream, "
+                "such as DuckDB's `connection.sql(query)`."
             )
         for document in found:
             documents.setdefault(document.identity, document)

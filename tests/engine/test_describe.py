@@ -142,6 +142,10 @@ TABLES = {
         "id-f1 from AMS|id-f1 priority high|id-f1 subject x|id-f1 time long|id-f1 to OSL",
     ),
     "a period beside reserved names": ("id,start,end,time,to\nf1,1,3,long,OSL", "id-f1 time long|id-f1 to OSL"),
+    "row numbers": (",site,time,level\n0,a,1,5\n1,b,1,6", "site-a level 5|site-b level 6"),
+    "a column with no heading": ("Report,,,May\nsite,time,,level\na,1,x,5\nb,1,y,6", "site-a level 5|site-b level 6"),
+    "a series of pandas": (",level\n2024-01-01,5\n2024-01-02,6", "series level 6"),
+    "a measured index": ("site,time,index,level\na,1,9,5\na,2,3,6", "site-a index 3|site-a level 6"),
     "odd headings": ('id,t,"a}\n#",x,x,é²\nk,1,5,6,7,8', "id-k a 5|id-k é2 8"),
 }
 
@@ -172,3 +176,35 @@ def test_columns_of_a_table_beside_rdf(tmp_path, capsys):
 def test_a_table_with_no_mapping_points_to_describe():
     with pytest.raises(owltemporal.InputError, match="owltemporal describe"):
         owltemporal.load(EXAMPLES / "weather" / "readings.csv")
+
+
+def test_the_subject_is_guessed_from_all_partitions(tmp_path, capsys):
+    for site, level in (("a", 1), ("b", 2)):
+        (folder := tmp_path / "data" / f"origin={site}").mkdir(parents=True)
+        pl.DataFrame({"time": [1, 2], "level": [level, level * 5.0]}, strict=False).write_parquet(folder / "0.parquet")
+    assert main(["describe", str(tmp_path / "data"), "-f", "json"]) == 0
+    found = json.loads(capsys.readouterr().out)
+    kb = owltemporal.load(tmp_path / "data", mappings=found["tables"][0]["mapping"])
+    assert [row.v.value for row in kb.query("SELECT ?v { :origin-b :level ?v }")] == [10]
+    assert (found["tables"][0]["rows"], found["properties"][0]["samples"]) == (4, ["1.0", "10.0", "2.0"])
+
+
+@pytest.mark.parametrize(
+    ("heading", "cell", "time"),
+    [
+        ("time", 1357020000, "2013-01-01T06:00:00Z"),
+        ("time_hour", 1357020000000, "2013-01-01T06:00:00Z"),
+        ("time", 2013010106, "2013010106"),
+    ],
+)
+def test_unix_time(heading, cell, time, tmp_path, capsys):
+    (table := tmp_path / "t.jsonl").write_text(json.dumps({"id": "a", heading: cell, "level": 1}) + "\n")
+    assert main(["describe", str(table), "-f", "json"]) == 0
+    assert time in json.loads(capsys.readouterr().out)["timeline"]
+
+
+@pytest.mark.filterwarnings("default::owltemporal.Notice")
+def test_rows_above_the_header_are_told_of(tmp_path, capsys):
+    (table := tmp_path / "t.csv").write_text("Report,\nsite,level\na,1\n")
+    assert main(["describe", str(table)]) == 0
+    assert "taken to start in row 3" in capsys.readouterr().err

@@ -7,7 +7,7 @@ from dataclasses import replace
 import polars as pl
 
 from owltemporal.core.namespaces import RDF
-from owltemporal.core.terms import as_texts, is_iri
+from owltemporal.core.terms import as_texts, is_iri, with_evident_type
 from owltemporal.engine.census import Scan, scans_of, take_census
 from owltemporal.engine.describe.hints import Habits
 from owltemporal.engine.describe.queries import Example, starting_queries
@@ -123,6 +123,8 @@ def _names(counts: pl.DataFrame, samples: dict[str, list[str]], naming: Naming, 
         [*counts["name"], *(term for name in counts["name"] for term in samples.get(name, ()))], dtype=pl.String
     )
     shown = dict(zip(terms, shown_terms(terms, naming), strict=True)) if len(terms) else {}
+    # A sample may be copied into a query, where 5 does not match the decimal 5.0.
+    shown |= {term: with_evident_type(term) for term in terms if with_evident_type(term) != term}
     return tuple(
         Name(name, shown[name], None if is_sampled else count, tuple(shown[term] for term in samples.get(name, ())))
         for name, count in counts.rows()

@@ -26,6 +26,11 @@ _PROPERTY = (
 )
 _VALUE = r"(obs|observed|measured)?value|val|result|reading|measurement"
 _SOURCE = r"source|reporter|provider"
+_INSTANT = r".*(time|date|stamp|epoch).*|t|ts|(created|updated|observed|recorded)(at)?"
+_ROW_NUMBER = r"rowname|rownames|index|indexlevel0|unnamed0"  # as pandas and R save it
+
+_UNIX_SECONDS = (3e8, 4.2e9)  # from 1979 to 2103
+_DIGITS_OF_AN_HOUR = "(19|20)[0-9]{2}(0[1-9]|1[0-2])[0-3][0-9][0-2][0-9]"
 
 _DATES = ("dateTime", "date")
 _NEARLY_ALL = 0.95  # Real tables have a few gaps and repeats.
@@ -77,6 +82,11 @@ def first_mapping(columns: Sequence[Cells]) -> str | None:
     by_time = by_time if len(by_time) > 1 else []
     timing = _Timing("Each heading that is a time dates its column.") if by_time else _timing(filled)
     rest = [one for one in filled if one not in timing.used and one not in by_time]
+    row_number = _called((one for one in rest if one.type == "integer" and timing.columns), _ROW_NUMBER)
+    if row_number and len(rest) > 1 and _counts_rows(row_number):
+        rest.remove(row_number)
+    else:
+        row_number = None
     value = _called(rest, _VALUE)
     measure = _called((one for one in rest if one.type == "text"), _PROPERTY) if value or by_time else None
     source = _called((one for one in rest if one.type == "text" and len(rest) > 2), _SOURCE)
@@ -94,6 +104,8 @@ def first_mapping(columns: Sequence[Cells]) -> str | None:
         return f"?{name}"
 
     remarks, lines = [timing.remark], []
+    if row_number:
+        remarks.append(f"{row_number} is left out, as it only numbers the rows.")
     # A column with one of these names would date or rank the facts, so it is copied, and then replaced.
     # COALESCE() has no value.
     reserved = {PRIORITY: "0", SOURCE: "COALESCE()"}
@@ -148,6 +160,16 @@ def _called(columns: Iterable[Cells], pattern: str) -> Cells | None:
     return next((one for one in columns if one.is_called(pattern)), None)
 
 
+def _counts_rows(column: Cells) -> bool:
+    """Whether its integers only rise, as those of a measured index would not."""
+    numbers = _numbers(column.terms)
+    return not numbers.has_nulls() and bool((numbers.diff() > 0).all())
+
+
+def _numbers(terms: pl.Series) -> pl.Series:
+    return terms.cast(pl.String).cast(pl.Float64, strict=False)
+
+
 def _iri(stem: str, variables: Sequence[str]) -> str:
     parts = ', "/", '.join(f"ENCODE_FOR_URI(STR({variable}))" for variable in variables)
     start = f'STR(:), "{stem}"' if stem else "STR(:)"
@@ -170,7 +192,7 @@ def _timing(columns: Sequence[Cells]) -> _Timing:
     for kind in (dates, integers):
         if (start := _called(kind, _START)) and (end := _called(kind, _END)):
             remark = f"A row holds from {start} to {end}."
-            return _Timing(remark, [start], [start, end], {"from": str(start), "to": str(end)})
+            return _Timing(remark, [start], [start, end], {"from": _as_time(start), "to": _as_time(end)})
     fields = []
     for pattern in _CALENDAR:
         if (found := _called((one for one in integers if one.is_full), pattern)) is None:
@@ -187,6 +209,8 @@ def _timing(columns: Sequence[Cells]) -> _Timing:
             fields, text = [date, clock], f'CONCAT(STR({date}), " ", STR({clock}))'
         elif date.type == "date" and (hour := _called(integers, _CALENDAR[3])) and hour.is_full:
             fields, text = [date, hour], f'CONCAT(STR({date}), " ", STR({hour}), ":00")'
+    elif unix := _called((one for one in integers if one.is_full and _units_in_a_second(one)), _INSTANT):
+        fields, text = [unix], _as_time(unix)
     elif len(fields) > 1:
         text = _from_fields(fields)
     elif count := _called((one for one in integers if one.is_full), _TIME):
@@ -197,6 +221,21 @@ def _timing(columns: Sequence[Cells]) -> _Timing:
         return _Timing("No column is a time, so the facts hold at all times.")
     remark = f"A row holds at the time in {' '.join(map(str, fields))}."
     return _Timing(remark, fields, [*fields, *used], {"time": text})
+
+
+def _units_in_a_second(column: Cells) -> int | None:
+    """1, 1,000 and so on if the column can be Unix time in seconds, milliseconds and so on."""
+    numbers = _numbers(column.distinct)
+    if column.type != "integer" or column.distinct.str.contains(f"^{_DIGITS_OF_AN_HOUR}$").all():
+        return None
+    units = (1, 10**3, 10**6, 10**9)
+    return next((unit for unit in units if (numbers / unit).is_between(*_UNIX_SECONDS).all()), None)
+
+
+def _as_time(column: Cells) -> str:
+    if (units := _units_in_a_second(column)) is None:
+        return str(column)
+    return f"ot:instant({column})" if units == 1 else f"ot:instant({column} / {units})"
 
 
 def _from_fields(fields: Sequence[Cells]) -> str:

@@ -3,16 +3,16 @@
 import os
 import re
 import unicodedata
-from collections import Counter
+from collections import defaultdict
 from collections.abc import Sequence
 
 import polars as pl
 from pyoxigraph import Variable
 
-from owltemporal.core.coded import distinct_texts
-from owltemporal.core.deadline import check_time
+from owltemporal.core.coded import coded, distinct_texts
+from owltemporal.core.deadline import checked
 from owltemporal.core.namespaces import Prefixes
-from owltemporal.core.terms import xsd_type
+from owltemporal.core.terms import as_texts, xsd_type
 from owltemporal.engine.describe.mapping import Cells, first_mapping
 from owltemporal.errors import InputError
 from owltemporal.output.description import Column, TableSketch
@@ -42,29 +42,31 @@ def split_tables(sources: Sequence[str], dialect: Dialect) -> tuple[list[Documen
 
 
 def sketch_tables(documents: Sequence[Document], dialect: Dialect, notices: list[str]) -> list[TableSketch]:
-    """A sketch for each set of headings. The first table that has them stands for the others."""
+    """A sketch for each set of headings, of all the tables that have them: one alone may hold a single subject."""
     partitions = partitions_of([document.name for document in documents])
-    firsts: dict[tuple[str, ...], Table] = {}
-    counts: Counter[tuple[str, ...]] = Counter()
+    alike: defaultdict[tuple[str, ...], list[Table]] = defaultdict(list)
     for document in documents:
         for table in read_tables(document, document.name, dialect, notices, partition=partitions.get(document.name)):
-            counts[table.headings] += 1
-            if table.headings not in firsts or firsts[table.headings].rows.is_empty():
-                firsts[table.headings] = table
-    return [_sketch(table, counts[headings] - 1, dialect, notices) for headings, table in firsts.items()]
+            alike[table.headings].append(table)
+            if len(table.rows) and (first := table.rows[0]) > 2:
+                notices.append(
+                    f"{table.name}: its data is taken to start in row {first}, below the widest row. If that is not "
+                    "the header, give every column a heading."
+                )
+    return [_sketch(tables, dialect, notices) for tables in alike.values()]
 
 
-def _sketch(table: Table, others: int, dialect: Dialect, notices: list[str]) -> TableSketch:
-    columns, usable = [], []
+def _sketch(tables: Sequence[Table], dialect: Dialect, notices: list[str]) -> TableSketch:
+    table, columns, usable = tables[0], [], []
     for place, heading in enumerate(table.headings):
-        check_time()
         variable = _variable(heading, table.headings)
         try:
-            terms = typed_column(table, place, dialect, notices)
+            parts = [typed_column(one, place, dialect, notices) for one in checked(tables)]
         except InputError as error:
             notices.append(f"{error} The mapping leaves this column out.")
             columns.append(Column(heading, variable, "unreadable", 0, 0, ()))
             continue
+        terms = parts[0] if len(parts) == 1 else coded(pl.concat(map(as_texts, parts)))
         distinct = distinct_texts(terms).drop_nulls()
         samples = tuple(shown_terms(distinct.head(_SAMPLES), Naming(Prefixes()))) if len(distinct) else ()
         columns.append(Column(heading, variable, _type(distinct), terms.count(), len(distinct), samples))
@@ -72,7 +74,8 @@ def _sketch(table: Table, others: int, dialect: Dialect, notices: list[str]) -> 
             notices.append(f"{table.name}: no variable can name column {place + 1}. Give it a heading of its own.")
         elif variable is not None:
             usable.append(Cells(variable, heading, columns[-1].type, terms, distinct))
-    return TableSketch(table.name, len(table.rows), others, tuple(columns), first_mapping(usable))
+    rows = sum(len(one.rows) for one in tables)
+    return TableSketch(table.name, rows, len(tables) - 1, tuple(columns), first_mapping(usable))
 
 
 def _variable(heading: str, headings: Sequence[str]) -> str | None:

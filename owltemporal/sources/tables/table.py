@@ -87,8 +87,13 @@ class Demand:
         return self.variables is None or name_key(heading) in self._keys
 
     def rank_as_header(self, cells: Sequence[str], above: int) -> tuple[int, int, int]:
-        """The header is the row that names the most variables, then the one with the most cells, then the first."""
-        return len(self._keys.intersection(map(name_key, cells))), sum(map(bool, cells)), -above
+        """The header is the row that names the most variables, then the widest, then the first.
+
+        A row that is mostly filled is as wide as its last cell, since a column may have no heading, as pandas' index.
+        """
+        filled = [place for place, cell in enumerate(cells, 1) if cell]
+        width = filled[-1] if filled == [2] or (filled and 2 * len(filled) > filled[-1]) else len(filled)
+        return len(self._keys.intersection(map(name_key, cells))), width, -above
 
 
 def numbered_headings(width: int) -> list[str]:
