@@ -97,10 +97,11 @@ def test_a_store_remembers_its_prefixes_and_unknown_terms_and_opens_without_them
             of_term, of_prefix = kb.query("ASK { :a a :A }").notices
         assert "Did you mean ot:rigid?" in of_term and OTHER in of_prefix
 
-    (manifest,) = (tmp_path / "store").glob("*.json")
-    fields = json.loads(manifest.read_text())
+    newest = max((tmp_path / "store/statements/_delta_log").glob("*.json"))
+    actions = list(map(json.loads, newest.read_text().splitlines()))
+    (fields,) = (action["commitInfo"]["owltemporal"] for action in actions if "commitInfo" in action)
     del fields["shadowed_prefixes"], fields["unknown_terms"]
-    manifest.write_text(json.dumps(fields))
+    newest.write_text("\n".join(map(json.dumps, actions)))
     with owltemporal.open(tmp_path / "store") as kb:
         assert rows(kb, "SELECT ?x { ?x a :A }") == ["a"]
 
