@@ -3,6 +3,7 @@
 import pytest
 
 from owltemporal.engine.completeness import decision
+from owltemporal.reasoning import reasoner
 from tests.support import load, rows, some
 
 # Whatever has a part is metal, but only by cases.
@@ -109,6 +110,31 @@ def test_neighbourhoods_of_one_shape_are_searched_once(monkeypatch):
     monkeypatch.setattr(decision, "Bounds", lambda *arguments: searches.append(1) or bounds(*arguments))
     result = kb.query(METAL)
     assert (len(result), result.complete, len(searches)) == (300, True, 1)
+
+
+def test_repairs_share_the_searches_of_what_they_agree_on(monkeypatch):
+    axioms = f"{PARTS} :Hot owl:disjointWith :Cold . :Hot rdfs:subClassOf :Metal ."
+    kb = load(f"{axioms} {TAP} :pipe a :Hot , :Cold .")
+    searches, bounds = [], decision.Bounds
+    monkeypatch.setattr(decision, "Bounds", lambda *arguments: searches.append(1) or bounds(*arguments))
+    assert_complete(kb, METAL, ["pipe possible", "tap sure"], semantics="all")
+    # One for the tap, and one for the pipe in each repair. The model of the cold pipe does for what both share.
+    assert len(searches) == 3
+
+
+def test_the_model_of_a_repair_does_not_hide_a_row_that_is_proved_from_what_all_share():
+    kb = load(f"{PARTS} :Hot owl:disjointWith :Cold . :Hot rdfs:subClassOf :Metal . {TAP} :tap a :Hot , :Cold .")
+    assert_complete(kb, METAL, ["tap"], semantics="iar")
+
+
+@pytest.mark.parametrize(("name", "holds"), [(":tap", True), (":valve", False)])
+def test_explain_prepares_only_the_axioms_that_the_query_does(monkeypatch, name, holds):
+    unreached = " ".join(f":A{n} rdfs:subClassOf :B{n} ." for n in range(20))
+    kb = load(f"{unreached} :Tap rdfs:subClassOf :Metal . :tap a :Tap ; :has :valve .")
+    kb.query(METAL)
+    prepared, normalise = [], reasoner.normalise
+    monkeypatch.setattr(reasoner, "normalise", lambda *arguments: prepared.append(1) or normalise(*arguments))
+    assert (kb.explain(METAL, {"x": name}).holds, prepared) == (holds, [])
 
 
 def test_past_the_budget_a_result_stays_incomplete(monkeypatch):

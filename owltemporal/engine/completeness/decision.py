@@ -17,6 +17,7 @@ complete only on the following argument, and stays incomplete wherever a step of
    goals; they are monotone, so what holds in that model holds in all. NOT is not monotone, and is not attempted.
 4. *The repairs are the same.* Each conflict that the rules find is a contradiction. If every repair by those conflicts
    has a model, then no other conflict exists. Step 2 is then taken in each repair, or under `iar` in what they share.
+   A model of some facts is a model of fewer too, so that of a repair often does for what the repairs share.
 
 An axiom that could not be read has no clauses. It keeps a result incomplete if it could bear on it by its names alone.
 """
@@ -98,6 +99,25 @@ class _Row(NamedTuple):
     part: int
 
 
+@dataclass
+class _Selection:
+    """A set of facts that needs a model, given by those that it drops."""
+
+    dropped: set[FactKey]
+    is_asked: bool  # whether the query is asked of it
+    known: dict[Ground, list[tuple[int, int]]] = field(default_factory=dict)  # the lower bound, if it is asked
+    proved: set[_Row] = field(default_factory=set)
+
+
+class _Piece(NamedTuple):
+    """What a selection keeps of a neighbourhood, with the terms in the order of its shape."""
+
+    selection: _Selection
+    part: int
+    atoms: set[Ground]
+    terms: list[int]
+
+
 @dataclass(frozen=True)
 class _Verdict:
     """What the data says of some goals. It has no `finding` if their rows are exact once the proved ones are added."""
@@ -176,6 +196,9 @@ class _Decision:
         self._used: set[Axiom | None] = set()
         self._open: set[_Row] = set()
         self._failure = ""
+        self._parts: list[Neighbourhood] = []
+        # For each neighbourhood in dispute, the sets of facts of which a model was found, each with its rows.
+        self._models: defaultdict[int, list[tuple[set[Ground], set[Ground]]]] = defaultdict(list)
 
     def _module(self) -> list[Clause]:
         compiled = self._overlay.state.compiled.whole
@@ -192,14 +215,17 @@ class _Decision:
     def verdict(self) -> _Verdict:
         overlay, theory, budget = self._overlay, self._theory, self._budget
         things = [row for row, *_ in self._rows_of(_THINGS, None)]
-        parts = neighbourhoods(theory, dated_facts(theory, overlay.facts, (x for (x,) in things), budget), budget)
-        proofs = []
-        for dropped, is_asked in self._selections(parts):
-            proved = self._examine(parts, dropped, is_asked)
+        facts = dated_facts(theory, overlay.facts, (x for (x,) in things), budget)
+        self._parts = neighbourhoods(theory, facts, budget)
+        selections = self._selections()
+        for selection in selections:
+            if selection.is_asked:
+                selection.known = self._lower_bound(selection.dropped)
+        for pieces in self._by_shape(selections):
+            self._examine([piece for piece in pieces if not self._has_model_already(piece)])
             if self._failure in (_CONTRADICTED, _NO_MODEL):
                 return _Verdict(self._failure, used=self._used)
-            if is_asked:
-                proofs.append(proved)
+        proofs = [selection.proved for selection in selections if selection.is_asked]
         # A row that only some repairs have would need a lineage.
         certain = set(filter(self._can_be_added, set.intersection(*proofs)))
         doubtful = self._open | (set.union(*proofs) - certain)
@@ -208,17 +234,17 @@ class _Decision:
             certain, finding = set(), self._failure or self._listed(doubtful | certain)
         return _Verdict(finding, self._as_values(certain), self._used)
 
-    def _selections(self, parts: Sequence[Neighbourhood]) -> list[tuple[set[FactKey], bool]]:
-        """The sets of facts that need a model, each as what it drops, and with whether the query is asked of it."""
+    def _selections(self) -> list[_Selection]:
         semantics = self._task.semantics
         if semantics == "classical":
-            return [(set(), True)]
+            return [_Selection(set(), True)]
         if self._overlay.conflicts.tangles or not all(goal.is_about_someone for goal in self._task.goals):
             raise NoGoalsError
         repairs = self._overlay.repairs
-        found = [(dropped, semantics != "iar") for dropped in covering_repairs(repairs.conflicts, parts, self._budget)]
+        covering = covering_repairs(repairs.conflicts, self._parts, self._budget)
+        found = [_Selection(dropped, semantics != "iar") for dropped in covering]
         if semantics in ("iar", "all"):
-            found.append((set(repairs.contested.select(FACT).rows()), True))
+            found.append(_Selection(set(repairs.contested.select(FACT).rows()), True))
         return found
 
     # The lower bound
@@ -254,52 +280,63 @@ class _Decision:
                     intervals.append((start, end))
         return known
 
+    def _is_known(self, piece: _Piece, row: Ground) -> bool:
+        """Whether the rules give the row for all the time that the piece is asked about."""
+        self._budget.spend(1)
+        start, end = self._time_asked(piece)
+        intervals = piece.selection.known.get(row, ())
+        place = bisect_right(intervals, start, key=lambda interval: interval[0])
+        return place > 0 and intervals[place - 1][1] >= end
+
+    def _time_asked(self, piece: _Piece) -> tuple[int, int]:
+        part, span = self._parts[piece.part], self._task.span
+        return max(part.start, span.first), min(part.end, span.last)
+
+    def _is_asked(self, piece: _Piece) -> bool:
+        start, end = self._time_asked(piece)
+        return piece.selection.is_asked and start <= end
+
     # The upper bound
 
-    def _examine(self, parts: Sequence[Neighbourhood], dropped: set[FactKey], is_asked: bool) -> set[_Row]:
-        """Find a model of each neighbourhood without some facts. Returns the rows that it proves, if it is asked."""
-        known = self._lower_bound(dropped) if is_asked else {}
-        shapes: defaultdict[Hashable, list[tuple[int, list[int]]]] = defaultdict(list)
-        examples: dict[Hashable, set[Ground]] = {}
-        for number, part in enumerate(parts):
+    def _by_shape(self, selections: Sequence[_Selection]) -> Iterable[list[_Piece]]:
+        """The pieces of all selections, grouped by shape. Repairs differ in few places, and so share most shapes."""
+        shapes: defaultdict[Hashable, list[_Piece]] = defaultdict(list)
+        for selection, (number, part) in product(selections, enumerate(self._parts)):
             self._budget.spend(2 * len(part.facts))
-            atoms = {fact.atom for fact in part.facts if fact.key not in dropped}
+            atoms = {fact.atom for fact in part.facts if fact.key not in selection.dropped}
             shape, terms = shape_of(self._theory, atoms)
-            examples.setdefault(shape, atoms)
-            shapes[shape].append((number, terms))
-        proved: set[_Row] = set()
-        for shape, members in shapes.items():
-            with closing(Bounds(self._theory, examples[shape], self._goals, self._budget)) as bounds:
-                if bounds.upper is None:
-                    self._failure, self._used = _CONTRADICTED if bounds.is_contradictory else _NO_MODEL, bounds.used
-                    break
-                for number, terms in members if is_asked else ():
-                    names = dict(zip(members[0][1], terms, strict=True))
-                    proved.update(self._compare(bounds, parts[number], number, names, known))
-        return proved
+            shapes[shape].append(_Piece(selection, number, atoms, terms))
+        return shapes.values()
 
-    def _compare(
-        self,
-        bounds: Bounds,
-        part: Neighbourhood,
-        number: int,
-        names: dict[int, int],
-        known: dict[Ground, list[tuple[int, int]]],
-    ) -> list[_Row]:
-        """The rows that are proved for one neighbourhood. `names` gives its term for each of those in `bounds`."""
-        span = self._task.span
-        start, end = max(part.start, span.first), min(part.end, span.last)
-        if start > end:
-            return []
+    def _has_model_already(self, piece: _Piece) -> bool:
+        """Whether a model was found of these facts or more, and has no row that the rules do not give for these."""
+        return any(
+            piece.atoms <= atoms and (not self._is_asked(piece) or all(self._is_known(piece, row) for row in rows))
+            for atoms, rows in self._models.get(piece.part, ())
+        )
 
-        def is_known(row: Ground) -> bool:
-            self._budget.spend(1)
-            intervals = known.get(renamed(row, names), ())
-            place = bisect_right(intervals, start, key=lambda interval: interval[0])
-            return place > 0 and intervals[place - 1][1] >= end
+    def _examine(self, pieces: Sequence[_Piece]) -> None:
+        """Find one model for pieces of one shape, and compare the bounds of those that the query is asked of."""
+        if not pieces:
+            return
+        with closing(Bounds(self._theory, pieces[0].atoms, self._goals, self._budget)) as bounds:
+            if bounds.upper is None:
+                self._failure, self._used = _CONTRADICTED if bounds.is_contradictory else _NO_MODEL, bounds.used
+                return
+            for piece in pieces:
+                names = dict(zip(pieces[0].terms, piece.terms, strict=True))
+                if any(fact.key in piece.selection.dropped for fact in self._parts[piece.part].facts):
+                    self._models[piece.part].append((piece.atoms, {renamed(row, names) for row in bounds.upper}))
+                if self._is_asked(piece):
+                    piece.selection.proved.update(self._compare(bounds, piece, names))
 
-        gap = bounds.gap(is_known, needs_one_model=self._task.needs_one_model)
-        self._open.update(_Row(renamed(row, names), start, end, number) for row in gap.open)
+    def _compare(self, bounds: Bounds, piece: _Piece, names: dict[int, int]) -> list[_Row]:
+        """The rows that are proved for a piece. `names` gives its term for each of those in `bounds`."""
+        (start, end), known = self._time_asked(piece), piece.selection.known
+        gap = bounds.gap(
+            lambda row: self._is_known(piece, renamed(row, names)), needs_one_model=self._task.needs_one_model
+        )
+        self._open.update(_Row(renamed(row, names), start, end, piece.part) for row in gap.open)
         if self._task.needs_one_model and not gap.is_one_model and not gap.open:
             self._failure = _NO_ONE_MODEL
         if gap.open or gap.proved or self._failure:
@@ -309,7 +346,7 @@ class _Decision:
             first = start  # A row that the rules give for a part of the time must not come twice.
             for since, until in [*known.get(row, ()), (end + 1, end + 1)]:
                 if first < since and first <= end:
-                    proved.append(_Row(row, first, min(since - 1, end), number))
+                    proved.append(_Row(row, first, min(since - 1, end), piece.part))
                 first = max(first, until + 1)
         return proved
 

@@ -2,6 +2,7 @@
 
 The query is first asked about that row alone under each semantics, which gives its confidence. Then `provenance` finds
 its lineage, `why` the facts and axioms behind that, and `why_not` the part that fails if it is no answer.
+All three work on the module that the query is answered on, as they ask only parts of it, and only of the same facts.
 """
 
 from collections.abc import Mapping, Sequence
@@ -55,11 +56,11 @@ def explain_row(
 ) -> Explanation:
     """As `KnowledgeBase.explain`."""
     with engine.turn(timeout, semantics):
-        overlay, question = engine.ask(text, semantics, at, bindings, prefer, for_any_facts=True)
+        overlay, question = engine.ask(text, semantics, at, bindings, prefer)
         reasons = _explain(overlay, question, row, engine.later_turn)
         engine.enforce_strictness(overlay)
         if not reasons.complete:
-            reasons = _by_cases(*engine.ask(text, semantics, at, bindings, prefer), row, engine.later_turn, reasons)
+            reasons = _by_cases(overlay, question, row, engine.later_turn, reasons)
     warn(reasons.notices)
     return Explanation(replace(reasons, notices=(*overlay.dataset.notices, *reasons.notices)))
 
