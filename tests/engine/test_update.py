@@ -62,6 +62,36 @@ def test_expressions_have_the_values_that_queries_give_them(kb):
         kb.update("INSERT { :a :ratio ?r } WHERE { BIND(1 / 0 AS ?r) }")
 
 
+@pytest.mark.parametrize(
+    ("pattern", "expected"),
+    [
+        ("GRAPH ?g { SELECT ?v { ?v a :Up } }", ["g1 a", "g2 b"]),
+        ("GRAPH ?g { SELECT (COUNT(*) AS ?v) { ?x :load ?n FILTER(?n < 5) } }", ["g1 2", "g2 0"]),
+        ("?g ot:time 1 GRAPH ?g { SELECT ?v { ?x :load ?v } ORDER BY DESC(?v) LIMIT 1 }", ["g1 3"]),
+        ("GRAPH ?g { { SELECT ?part { ?x :part ?part } } } GRAPH :g2 { ?part :load ?v }", ["g2 6"]),
+        ("GRAPH ?g { SELECT ?v { ?v a :Up ; :load ?g } }", ["g1 a"]),
+        ("GRAPH ?g { SELECT ?v { ?v a :Down } }", []),
+        ("GRAPH ?g { ?v a :Up MINUS { ?x :load ?n } }", ["g1 a", "g2 b"]),
+        ("GRAPH ?g { VALUES ?v { 1 } }", ["g1 1", "g2 1"]),
+        ("GRAPH ?g { VALUES (?g ?v) { (:g1 1) (:g3 3) } }", ["g1 1"]),
+        ("GRAPH ?g { OPTIONAL { :a :load ?n } BIND(COALESCE(?n, 9) AS ?v) }", ["g1 0", "g2 9"]),
+        ("GRAPH ?g { GRAPH ?h { SELECT ?v { ?v :part [] } } }", ["g1 b", "g2 b"]),
+        ("GRAPH :g1 { SELECT (COUNT(*) AS ?v) { ?x :load ?n } } BIND(:g1 AS ?g)", ["g1 2"]),
+        ("GRAPH :g3 { SELECT (COUNT(*) AS ?v) { ?x :load ?n } } BIND(:g3 AS ?g)", []),
+    ],
+)
+@pytest.mark.filterwarnings("ignore:.*occurs nowhere")
+def test_graph_matches_its_pattern_in_each_graph_apart(pattern, expected):
+    kb = owltemporal.load(io.StringIO(DATA))
+    kb.update(f"INSERT {{ ?g :found ?v }} WHERE {{ {pattern} }}")
+    assert rows(kb, "SELECT ?g ?v { ?g :found ?v }") == expected
+
+
+def test_a_variable_that_where_cannot_bind_gives_a_notice(kb):
+    with pytest.warns(owltemporal.Notice, match=r"does not bind \?graph"):
+        kb.update("INSERT { GRAPH ?graph { ?x a :Seen } } WHERE { GRAPH ?g { ?x a :Up } }")
+
+
 def test_a_volatile_function_has_a_value_for_each_row(kb):
     kb.update("INSERT { ?x :id ?id } WHERE { GRAPH :g1 { ?x :load ?n } BIND(CONCAT(STR(?n * 0), STRUUID()) AS ?id) }")
     assert rows(kb, "SELECT (COUNT(DISTINCT ?id) AS ?n) { ?x :id ?id }") == ["2"]
@@ -76,6 +106,11 @@ def test_a_volatile_function_has_a_value_for_each_row(kb):
         ("INSERT DATA { ?x a :Up }", owltemporal.QuerySyntaxError, "Line 1, column"),
         ("INSERT { ?x a :Old } WHERE { ONCE { ?x a :Up } }", owltemporal.UnsupportedError, "temporal"),
         ("INSERT { :a :b ?c } WHERE { BIND(:f(1) AS ?c) }", owltemporal.UnsupportedError, "function"),
+        (
+            "INSERT { :a :b :c } WHERE { FILTER EXISTS { GRAPH ?g { SELECT ?x { ?x a :Up } } } }",
+            owltemporal.UnsupportedError,
+            "Inside EXISTS",
+        ),
     ],
 )
 def test_it_is_all_or_nothing(kb, last, error, words):

@@ -2,9 +2,12 @@
 
 Oxigraph does the joins. Its expressions fail silently on ordinary values, such as `0 / 1.5`, and an update would then
 delete a value and insert none. So each expression is replaced by a function that calls our own evaluator.
+
+Oxigraph also reads `GRAPH ?g { P }` as P with ?g added to each triple. That is wrong for a sub-select, among others, so
+such a P is solved in one graph after another, as section 18.6 of SPARQL 1.1 Query defines it, and replaced by its rows.
 """
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import replace
 from functools import partial
 from typing import Any, NamedTuple
@@ -22,6 +25,7 @@ from owltemporal.sparql import algebra as a
 from owltemporal.sparql.writer import write_pattern
 
 Solution = dict[Variable | BlankNode, Any]
+_AnyGraph = NamedNode | BlankNode | DefaultGraph
 
 _UNBOUND = NamedNode("urn:owltemporal:unbound")  # Oxigraph calls no function with an unbound argument.
 _MOST_TRIAL_RUNS = 4
@@ -64,10 +68,21 @@ def solve(
 ) -> tuple[list[Solution], set[BlankNode], list[str]]:
     """The solutions, the blank nodes that BNODE made for them, and notices of expressions that failed."""
     check(pattern)
+    _check_exists(pattern)
     functions = _Functions(Context(timeline.zone, base, timeline=timeline))
-    query = f"SELECT * {write_pattern(a.transform(pattern, functions.delegating))}"
+
+    def rewritten(node: a.Node) -> a.Node:
+        if not isinstance(node, a.Graph) or _is_plain(node):
+            return functions.delegating(node)
+        if isinstance(node.name, NamedNode):  # A missing graph has no solutions, not even a count of 0.
+            return a.Join((a.Graph(node.name, a.Basic(())), node))
+        return functions.table(a.in_scope(node), _graph_by_graph(node.name, node.pattern, store, functions))
+
+    def solved() -> list[Solution]:
+        return [row for _, row in functions.solutions(store, a.transform(pattern, rewritten), [DefaultGraph()])]
+
     try:
-        solutions = wait_for(partial(functions.solutions, store, query))
+        solutions = wait_for(solved)
     except RuntimeError as error:
         if "triple term" not in str(error):
             raise
@@ -76,6 +91,32 @@ def solve(
             "was changed. Match the term with a variable, and take it apart with SUBJECT, PREDICATE and OBJECT."
         ) from None
     return solutions, functions.made, sorted(functions.notices)
+
+
+def _is_plain(graph: a.Graph) -> bool:
+    """Whether GRAPH means the same as its pattern with the graph's name added to each triple."""
+    return graph.name not in a.mentioned(graph.pattern) and not any(
+        isinstance(node, a.Select | a.Minus | a.Values | a.Graph) or node in (a.Basic(()), a.Join(()))
+        for node in a.walk(graph.pattern)
+    )
+
+
+def _check_exists(pattern: a.Pattern) -> None:
+    """Refuse what would be solved graph by graph inside EXISTS, where it may depend on the row that is tested."""
+    for exists in (node for node in a.walk(pattern) if isinstance(node, a.Exists)):
+        for node in a.walk(exists):
+            if isinstance(node, a.Graph) and isinstance(node.name, Variable) and not _is_plain(node):
+                raise UnsupportedError(
+                    f"Inside EXISTS, an update cannot match this GRAPH {node.name}, so nothing was changed. Move "
+                    f"sub-selects, MINUS, VALUES, inner GRAPHs and uses of {node.name} out of its braces, and start "
+                    "each group there with a triple. Or write a join or MINUS in place of EXISTS."
+                )
+
+
+def _graph_by_graph(name: Variable, pattern: a.Pattern, store: Store, functions: "_Functions") -> list[Solution]:
+    """The solutions of `GRAPH name { pattern }`."""
+    found = functions.solutions(store, pattern, list(store.named_graphs()))
+    return [row | {name: graph} for graph, row in found if row.get(name) in (None, graph)]
 
 
 class _Functions:
@@ -92,6 +133,7 @@ class _Functions:
         self._missed: dict[NamedNode, set[tuple[Any, ...]]] | None = None
         self._error: BaseException | None = None
         self._volatile: set[NamedNode] = set()
+        self._columns: dict[NamedNode, Callable[..., Any]] = {}  # of tables, from a row's number to its value
         self._calls = 0
         self.made: set[BlankNode] = set()
         self.notices: set[str] = set()
@@ -137,29 +179,50 @@ class _Functions:
             self._volatile.add(name)
         return a.Call(name, tuple(a.Call("COALESCE", (part, _UNBOUND)) for part in inputs))
 
-    def solutions(self, store: Store, query: str) -> list[Solution]:
+    def table(self, variables: Sequence[Variable], rows: list[Solution]) -> a.Pattern:
+        """A pattern with these solutions. VALUES cannot hold blank nodes, so such a column is looked up by row."""
+        number = Variable(max((variable.value for variable in variables), key=len) + "_row")
+        looked_up = [v for v in variables if any(isinstance(row.get(v), BlankNode | Triple) for row in rows)]
+        written = [v for v in variables if v not in looked_up]
+        pattern: a.Pattern = a.Values(
+            (number, *written), tuple((Literal(place), *map(row.get, written)) for place, row in enumerate(rows))
+        )
+        for variable in looked_up:
+            name = NamedNode(f"urn:owltemporal:column:{len(self._columns)}")
+            self._columns[name] = partial(_cell, rows, variable)
+            pattern = a.Bind(pattern, variable, a.Call(name, (number,)))
+        return a.Select(pattern, tuple(a.Projected(variable, variable) for variable in variables))
+
+    def solutions(
+        self, store: Store, pattern: a.Pattern, graphs: Sequence[_AnyGraph]
+    ) -> list[tuple[_AnyGraph, Solution]]:
+        """The solutions of a pattern with each of the graphs as the default graph."""
+        query = f"SELECT * {write_pattern(pattern)}"
         # What follows from a volatile value is new in each run, so trials would not help.
         for _ in range(0 if self._volatile else _MOST_TRIAL_RUNS):
             missed: dict[NamedNode, set[tuple[Any, ...]]] = {}
             self._missed = missed
-            found = self._run(store, query)
+            found = self._run(store, query, graphs)
             if not missed:
                 return found
             for name, rows in missed.items():
                 self._values[name].update(zip(rows, self._evaluated(name, list(rows)), strict=True))
         self._missed = None
-        return self._run(store, query)
+        return self._run(store, query, graphs)
 
-    def _run(self, store: Store, query: str) -> list[Solution]:
+    def _run(self, store: Store, query: str, graphs: Sequence[_AnyGraph]) -> list[tuple[_AnyGraph, Solution]]:
         functions: dict[NamedNode, Callable[..., Any]] = {name: partial(self._call, name) for name in self._expressions}
-        rows = store.query(query, custom_functions=functions)
-        assert isinstance(rows, QuerySolutions)
-        variables = rows.variables
-        found: list[Solution] = []
-        for row in checked(rows):
-            found.append(dict(zip(variables, row, strict=True)))
-            if not len(found) % _ROWS_BETWEEN_CHECKS:
-                check_size(len(found), "The pattern of the update")
+        functions |= self._columns
+        found: list[tuple[_AnyGraph, Solution]] = []
+        for graph in graphs:
+            check_time()
+            rows = store.query(query, default_graph=graph, custom_functions=functions)
+            assert isinstance(rows, QuerySolutions)
+            variables = rows.variables
+            for row in checked(rows):
+                found.append((graph, dict(zip(variables, row, strict=True))))
+                if not len(found) % _ROWS_BETWEEN_CHECKS:
+                    check_size(len(found), "The pattern of the update")
         if self._error is not None:
             raise self._error
         return found
@@ -198,6 +261,10 @@ class _Functions:
                 f"An expression of the update has no value for some rows: {failure.cause}. {failure.remedy}"
             )
         return parse_terms(outcome.texts.to_list())
+
+
+def _cell(rows: list[Solution], variable: Variable, number: Literal) -> Any:
+    return rows[int(number.value)].get(variable)
 
 
 def _text(term: Any) -> str:

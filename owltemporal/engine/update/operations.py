@@ -160,6 +160,7 @@ def _modify(modify: Modify, draft: Draft, timeline: Timeline) -> list[str]:
     if modify.pattern is not None:
         solutions, made, notices = solve(modify.pattern, _excerpt(modify, draft), modify.base, timeline)
         draft.new_nodes |= made
+        notices += _unbound_notices((*modify.deleted, *modify.inserted), modify.pattern)
     draft.delete(quad for solution in checked(solutions) for quad in _filled(modify.deleted, solution))
     blanks = {term for quad in modify.inserted for term in a.terms_in(quad.triple) if isinstance(term, BlankNode)}
     for solution in checked(solutions):
@@ -167,6 +168,18 @@ def _modify(modify: Modify, draft: Draft, timeline: Timeline) -> list[str]:
         draft.new_nodes.update(fresh.values())
         draft.insert(_filled(modify.inserted, solution | fresh))
     return notices
+
+
+def _unbound_notices(template: Sequence[QuadPattern], pattern: a.Pattern) -> list[str]:
+    """A notice for each variable of the template that the pattern cannot bind, as after a slip in its name."""
+    bound = a.in_scope(pattern)
+    terms = dict.fromkeys(term for quad in template for term in (quad.graph, *a.terms_in(quad.triple)))
+    return [
+        f"WHERE does not bind {term}, so the update left out the triples that have it. Check its spelling, and that "
+        "each sub-select around it selects it."
+        for term in terms
+        if isinstance(term, Variable) and term not in bound
+    ]
 
 
 def _excerpt(modify: Modify, draft: Draft) -> Store:
