@@ -9,7 +9,7 @@ from tests.shared import SHARED, needs_shared
 
 # The answers of these cases keep each timeless `a :Item` in every repair, though a rule's body puts it in a conflict.
 # It is a fact like any other, so they are run with those facts ranked above the rest.
-TRUSTING_ITEMS = ("rules-3", "rules-14", "rules-15", "rules-25", "rules-30")
+TRUSTING_ITEMS = {f"rules-{number}" for number in (3, 14, 15, 25, 30, 48, 50, 54, 69)}
 
 CASES = [
     json.loads(line)
