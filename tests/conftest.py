@@ -1,6 +1,7 @@
 """Settings for every test: the Hypothesis profiles, and quiet notices."""
 
 import gc
+import signal
 
 from hypothesis import HealthCheck, settings
 
@@ -26,6 +27,8 @@ settings.load_profile("quick")
 
 
 def pytest_configure(config):
+    # A shell starts a background job with Ctrl-C ignored, and the tests that send it would wait for ever.
+    signal.signal(signal.SIGINT, signal.default_int_handler)
     # `pytest.warns` still sees them.
     config.addinivalue_line("filterwarnings", f"ignore::{Notice.__module__}.{Notice.__name__}")
 
