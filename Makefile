@@ -9,7 +9,7 @@ INSTALL := $(BIN)/python -m pip install --quiet --disable-pip-version-check --no
 PYTEST := POLARS_MAX_THREADS=1 PYTHONDONTWRITEBYTECODE= $(BIN)/python -m pytest --numprocesses=2 --dist=worksteal
 EXAMPLE := examples/datacentre
 
-.PHONY: demo test lint fuzz bench
+.PHONY: demo test test-all lint fuzz bench
 
 # `check` exits with 1 because the example contradicts itself on purpose.
 demo: $(VENV)/.installed
@@ -20,6 +20,9 @@ demo: $(VENV)/.installed
 test: $(VENV)/.installed-dev
 	$(PYTEST) $(ARGS)
 
+test-all: $(VENV)/.installed-dev
+	$(PYTEST) --thorough $(ARGS)
+
 lint: $(VENV)/.installed-dev
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
@@ -27,8 +30,8 @@ lint: $(VENV)/.installed-dev
 	$(BIN)/lint-imports
 
 fuzz: $(VENV)/.installed-dev
-	$(PYTEST) -m hypothesis --hypothesis-profile=long $(ARGS)
-	COMPLETENESS_SEEDS=$${COMPLETENESS_SEEDS:-0-399} $(PYTEST) --numprocesses=0 tests/conformance/test_completeness.py
+	$(PYTEST) --thorough -m hypothesis --hypothesis-profile=long $(ARGS)
+	COMPLETENESS_SEEDS=$${COMPLETENESS_SEEDS:-0-399} $(PYTEST) --thorough --numprocesses=0 tests/conformance/test_completeness.py
 
 bench: $(VENV)/.installed-bench
 	$(BIN)/python -m benchmarks $(ARGS)

@@ -1,7 +1,8 @@
-"""Settings for every test: the Hypothesis profiles, and quiet notices."""
+"""Settings for every test: which of them run, the Hypothesis profiles, and quiet notices."""
 
 import gc
 import signal
+from collections import defaultdict
 
 from hypothesis import HealthCheck, settings
 
@@ -26,13 +27,34 @@ settings.register_profile("long", settings.get_profile("quick"), max_examples=50
 settings.load_profile("quick")
 
 
+def pytest_addoption(parser):
+    parser.addoption("--thorough", action="store_true", help="also run the slow tests, and every seed")
+
+
 def pytest_configure(config):
+    config.addinivalue_line("markers", "slow: runs only with --thorough")
     # A shell starts a background job with Ctrl-C ignored, and the tests that send it would wait for ever.
     signal.signal(signal.SIGINT, signal.default_int_handler)
     # `pytest.warns` still sees them.
     config.addinivalue_line("filterwarnings", f"ignore::{Notice.__module__}.{Notice.__name__}")
 
 
+def pytest_collection_modifyitems(config, items):
+    """A quick run leaves out the slow tests, and all but the first third of each test's seeds."""
+    if config.getoption("--thorough"):
+        return
+    seeded = defaultdict(lambda: defaultdict(list))
+    for item in items:
+        if hasattr(item, "callspec") and "seed" in item.callspec.params:
+            seeded[item.function][item.callspec.params["seed"]].append(item)
+    left_out = {item for item in items if item.get_closest_marker("slow")}
+    for by_seed in seeded.values():
+        left_out.update(item for seed in sorted(by_seed)[max(1, len(by_seed) // 3) :] for item in by_seed[seed])
+    config.hook.pytest_deselected(items=list(left_out))
+    items[:] = [item for item in items if item not in left_out]
+
+
 def pytest_collection_finish():
     # Thousands of collected tests and their modules never die, so the collector need not walk them again and again.
     gc.freeze()
+    gc.set_threshold(50_000, 20, 100)

@@ -33,6 +33,9 @@ RDFS = Namespace("http://www.w3.org/2000/01/rdf-schema#")
 SWRL = Namespace("http://www.w3.org/2003/11/swrl#")
 XSD = Namespace("http://www.w3.org/2001/XMLSchema#")
 
+RESERVED_NAMESPACES = tuple(namespace.base for namespace in (OT, OWL, RDF, RDFS, SWRL, XSD))
+"""Those whose classes and properties make up axioms and times, rather than facts about individuals."""
+
 STANDARD_PREFIXES = {"ot": OT.base, "owl": OWL.base, "rdf": RDF.base, "rdfs": RDFS.base, "xsd": XSD.base}
 
 

@@ -17,7 +17,7 @@ from pyoxigraph import BlankNode, NamedNode, Store
 from owltemporal.core.coded import distinct_rows, is_coded
 from owltemporal.core.deadline import check_time, wait_for_all
 from owltemporal.core.frames import frame, put, repeated, without
-from owltemporal.core.namespaces import OT, OWL, RDF, RDFS, SWRL, XSD
+from owltemporal.core.namespaces import OWL, RDF, RESERVED_NAMESPACES
 from owltemporal.core.terms import (
     CODE,
     TermDictionary,
@@ -52,7 +52,6 @@ from owltemporal.sources.fact_source import (
 FACT = (*PLACES, START, END)
 # Up to this many known terms are looked up one by one, instead of scanning for all.
 FEW = 32
-_RESERVED = [namespace.base for namespace in (OWL, RDF, RDFS, OT, SWRL, XSD)]
 _MOST_LOOK_UPS_KEPT, _LARGEST_LOOK_UP_KEPT = 64, 10_000
 # Where a term is used: a pattern, the place of the term, and that of the property or class.
 _USES: list[tuple[TriplePattern, str, str]] = [
@@ -261,7 +260,7 @@ class Facts:
         """The terms that facts speak of as things, rather than as classes, properties or parts of axioms."""
         name = pl.col("p")
         of_things = [str(term) for term in (OWL.Thing, OWL.NamedIndividual, OWL.sameAs, OWL.differentFrom)]
-        is_plain = ~is_in_namespace(name, *_RESERVED) & ~name.is_in([str(term) for term in annotations])
+        is_plain = ~is_in_namespace(name, *RESERVED_NAMESPACES) & ~name.is_in([str(term) for term in annotations])
         things = self.uses.filter(is_plain | name.is_in(of_things), ~is_literal(pl.col("t")))
         return self._joinable_codes(things["t"].unique())
 

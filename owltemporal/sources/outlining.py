@@ -7,13 +7,13 @@ graphs. The tests compare ranges of text, so that Parquet's statistics can rule 
 import polars as pl
 from pyoxigraph import NamedNode, Store
 
-from owltemporal.core.namespaces import OT, OWL, RDF, RDFS, SWRL, XSD
+from owltemporal.core.namespaces import OWL, RDF, RDFS, RESERVED_NAMESPACES
 from owltemporal.core.terms import namespace_range, parse_terms
 from owltemporal.sources.fact_source import GRAPH, QUAD, parse_quads
 from owltemporal.sources.stores import extend_in_parts
 from owltemporal.sources.vocabulary import OWN_PROPERTIES, TIME
 
-_NAMESPACES = tuple(namespace.base for namespace in (OWL, RDF, RDFS, XSD, OT, SWRL, TIME))
+_NAMESPACES = (*RESERVED_NAMESPACES, TIME.base)
 _QUADS_PARSED_AT_ONCE = 500_000
 _PROPERTIES_OF_FACTS = (RDF.type, RDF.value, RDFS.label, RDFS.comment, RDFS.seeAlso)
 _CLASSES_OF_FACTS = (OWL.Thing, OWL.NamedIndividual, RDFS.Resource)

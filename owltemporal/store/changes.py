@@ -14,7 +14,7 @@ import rdflib
 from pyoxigraph import BlankNode, DefaultGraph, Literal, NamedNode, Quad, Store
 
 from owltemporal.core.deadline import checked
-from owltemporal.core.namespaces import OT, OWL, RDF, RDFS, STANDARD_PREFIXES, SWRL, XSD
+from owltemporal.core.namespaces import OT, OWL, RDF, RDFS, RESERVED_NAMESPACES, STANDARD_PREFIXES, XSD
 from owltemporal.core.terms import in_any_graph, iri_of, is_blank, is_iri, parse_terms, select
 from owltemporal.core.timeline import Timeline, time_literal
 from owltemporal.core.times import HOW_TO_WRITE_A_TIME, TimeKind, read_times
@@ -45,7 +45,6 @@ _LEXICAL_FORMS = {
 }
 _ZONE = r"(Z|[+-]\d\d:\d\d)?"
 
-_RESERVED = tuple(namespace.base for namespace in (OWL, RDF, RDFS, XSD, OT, SWRL))
 _OF_FACTS = frozenset([RDFS.label, RDFS.comment, RDFS.seeAlso, RDF.value]) | {
     OWL.Thing,
     OWL.NamedIndividual,
@@ -280,7 +279,11 @@ def axioms_among(store: Store) -> Iterator[Quad]:
 
 
 def _is_of_axioms(name: object) -> bool:
-    return isinstance(name, NamedNode) and name.value.startswith(_RESERVED) and name not in _OF_FACTS | {RDF.type}
+    return (
+        isinstance(name, NamedNode)
+        and name.value.startswith(RESERVED_NAMESPACES)
+        and name not in _OF_FACTS | {RDF.type}
+    )
 
 
 def dating_names(dataset: Dataset) -> set[NamedNode]:

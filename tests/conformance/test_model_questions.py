@@ -81,6 +81,7 @@ def is_real(world, witness, expression, family):
 
 
 @pytest.mark.parametrize("family", FAMILIES)
+@pytest.mark.slow
 def test_classes_and_their_witnesses(family):
     shown = 0
     for seed in seeds(family):
@@ -99,6 +100,7 @@ def test_classes_and_their_witnesses(family):
 
 
 @pytest.mark.parametrize("family", FAMILIES)
+@pytest.mark.slow
 def test_inclusions(family):
     verdicts = []
     for seed in seeds(family):

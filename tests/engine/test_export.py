@@ -203,6 +203,7 @@ def test_the_examples_of_the_manual_run():
 
 
 @needs_shared
+@pytest.mark.slow
 def test_a_repair_of_the_storms_is_consistent():
     storms = SHARED / "data" / "storms"
     kb = owltemporal.load(storms / "ontology.ttl", storms / "storms.trig", step="P1D")

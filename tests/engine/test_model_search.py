@@ -55,6 +55,7 @@ def is_interrupted(kb, error, lines):
 
 @both_cases
 @pytest.mark.parametrize("error", [KeyboardInterrupt(), owltemporal.LimitError("Out of time.")], ids=["ctrl-c", "time"])
+@pytest.mark.slow
 def test_an_interruption_leaves_no_trace(facts, error):
     fresh = load(AXIOMS, facts)
     assert fresh.check().consistent is (facts is CONSISTENT)

@@ -29,6 +29,13 @@ SMALL = PREFIXES + ":Up owl:disjointWith :Down . :first ot:time 1 . :first { :a 
 needs_linux = pytest.mark.skipif(sys.platform != "linux", reason="finds the worker in /proc")
 
 
+def _start_time(pid):
+    try:
+        return int(Path(f"/proc/{pid}/stat").read_text().rpartition(")")[2].split()[19])
+    except OSError:  # it has just ended
+        return sys.maxsize
+
+
 class Server:
     def __init__(self, *arguments, workers=1):
         self._log = tempfile.TemporaryFile()  # noqa: SIM115
@@ -69,13 +76,15 @@ class Server:
 
     @property
     def workers(self):
+        """The oldest first."""
         tasks = Path(f"/proc/{self.process.pid}/task")
-        return sorted(int(child) for path in tasks.glob("*/children") for child in path.read_text().split())
+        children = [int(child) for path in tasks.glob("*/children") for child in path.read_text().split()]
+        return sorted(children, key=_start_time)
 
     @property
     def worker(self):
-        (worker,) = self.workers
-        return worker
+        """The one that is next in line. On a slow machine, the pool may have grown by others."""
+        return self.workers[0]
 
     def metric(self, name):
         lines = self.http.get("metrics").text.splitlines()

@@ -81,7 +81,7 @@ def test_a_pool_in_memory(tmp_path):
             (part,) = server.query(parts).json()["results"]["bindings"]
             assert not held.done()
         assert held.result().status_code == 200
-        (second,) = set(server.workers) - {first}
+        second = server.workers[1]
 
         # Only the second knows that blank node.
         explained = server.query(parts, "text/plain", "explain", row=json.dumps(part))
@@ -114,7 +114,7 @@ def test_a_pool_on_a_store_until_sigterm(store):
         with stalled(server, first) as held:
             assert server.put("g", ":b a :Up .", time=2).status_code == 201
             assert server.rows(UP) == ["1 a", "2 b"] and not held.done()
-        (second,) = set(server.workers) - {first}
+        second = server.workers[1]
 
         # With the writer gone, the first worker sees its write, and that of another process.
         with owltemporal.open(store) as kb:
@@ -171,6 +171,7 @@ def test_a_stuck_worker_is_replaced_with_every_write(small_file):
             assert (name, len(data["changes"])) == ("rows", 3)
 
 
+@pytest.mark.slow
 def test_sixteen_clients_and_a_writer_until_the_server_is_killed(store):
     """Snapshot t has FACTS members. A right answer shows all that were acknowledged, and each whole."""
     counts = "SELECT ?t (COUNT(?x) AS ?n) { AT ?t { ?x a :Up } } GROUP BY ?t"

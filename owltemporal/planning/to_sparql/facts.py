@@ -13,7 +13,7 @@ from decimal import Decimal
 
 from pyoxigraph import Literal, NamedNode
 
-from owltemporal.core.namespaces import OT, OWL, RDF, RDFS
+from owltemporal.core.namespaces import OWL, RDF, RESERVED_NAMESPACES
 from owltemporal.errors import UnsupportedError
 from owltemporal.owl.datatypes import Cut, Spans, all_of_kinds
 from owltemporal.owl.values import CALENDAR_KINDS, DURATION_KINDS, WIDEST_STRING_KIND, Value, ValueKind
@@ -160,7 +160,7 @@ class Facts:
 
     def individuals(self, column: str, annotations: Collection[NamedNode], in_axioms: Sequence[Constant]) -> Table:
         """The terms that facts speak of as things, rather than as classes, properties or parts of axioms."""
-        reserved = any_of(f'STRSTARTS(STR($use), "{space.base}")' for space in (OWL, RDF, RDFS, OT))
+        reserved = any_of(f'STRSTARTS(STR($use), "{base}")' for base in RESERVED_NAMESPACES)
         of_things = (OWL.Thing, OWL.NamedIndividual, OWL.sameAs, OWL.differentFrom)
         is_plain = f"(!COALESCE({reserved}, false) && {_among('$use', annotations, 'NOT IN')})"
         in_facts = braces(

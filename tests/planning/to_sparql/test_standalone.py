@@ -81,6 +81,7 @@ def test_in_oxigraph(example, query):
         ("SELECT ?x { ONCE { ?x a :Alarmed } }", "iar"),
     ],
 )
+@pytest.mark.slow
 def test_in_rdflib(tmp_path, query, semantics):
     trig = SERVERS + CONFLICTS if semantics == "iar" else SERVERS
     assert assert_same(load(tmp_path, trig), trig, query, [in_rdflib], semantics=semantics)

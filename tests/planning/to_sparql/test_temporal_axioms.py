@@ -119,6 +119,7 @@ def _is_same_or_refused(kb, trig, query, semantics):
 
 
 @needs_shared
+@pytest.mark.slow
 def test_the_shared_horn_cases(tmp_path):
     cases = map(json.loads, (SHARED / "cases" / "ltl-horn.jsonl").read_text(encoding="utf-8").splitlines()[::4])
     rewritten = 0

@@ -82,6 +82,7 @@ def test_literals_keep_their_values(server):
     assert rows(filled(server, data), query) == rows(local(data), query)
 
 
+@pytest.mark.slow
 def test_more_rows_than_the_cap(server):
     size = 2 * VIRTUOSO_ROW_CAP + 17
     data = "".join(
@@ -95,6 +96,7 @@ def test_more_rows_than_the_cap(server):
     assert rows(there, query) == rows(here, query)
 
 
+@pytest.mark.slow
 def test_exactly_as_many_rows_as_the_cap(server):
     for size in (VIRTUOSO_ROW_CAP - 1, VIRTUOSO_ROW_CAP):
         data = f":g {{ :a :reads {', '.join(map(str, range(size)))} }}"

@@ -65,10 +65,10 @@ def test_an_end_that_is_the_day_of_the_start_is_not_backward():
     ],
 )
 def test_a_failed_bind_never_opens_a_period(binds):
-    table = "name,value,from,end\na,1,1980,1990-##\nb,1,1981,1985-06-30\nc,1,1982,\nd,1,1983,now\ne,1,2000,2001-##\n"
+    table = "name,value,from,end\na,1,1980,1990-##\nb,1,1981,19x5\nc,1,1982,\nd,1,1983,now\ne,1,2000,2001-##\n"
     kb = mapped(table, binding(binds))
     assert held(kb, 2000) == ["c", "d", "e"]
-    assert "1 row of t.csv (row 3), so left out" in notices(kb) and "1985-06-30" in notices(kb)
+    assert "1 row of t.csv (row 3), so left out" in notices(kb) and "19x5" in notices(kb)
 
 
 def test_a_failed_bind_opens_no_period_over_rdf_but_a_missing_triple_does():
