@@ -21,7 +21,7 @@ test: $(VENV)/.installed-dev
 	$(PYTEST) $(ARGS)
 
 test-all: $(VENV)/.installed-dev
-	$(PYTEST) --thorough $(ARGS)
+	$(PYTEST) --thorough --hypothesis-profile=thorough $(ARGS)
 
 lint: $(VENV)/.installed-dev
 	$(BIN)/ruff check .

@@ -16,7 +16,7 @@ from tests.sources.endpoints.fixtures import (  # noqa: F401
 
 settings.register_profile(
     "quick",
-    max_examples=10,
+    max_examples=5,
     derandomize=True,
     deadline=None,
     database=None,
@@ -24,6 +24,7 @@ settings.register_profile(
 )
 # New examples on each run: pytest --hypothesis-profile=long [--hypothesis-seed=N]
 settings.register_profile("long", settings.get_profile("quick"), max_examples=500, derandomize=False)
+settings.register_profile("thorough", settings.get_profile("quick"), max_examples=20)
 settings.load_profile("quick")
 
 

@@ -120,6 +120,7 @@ def test_inclusions(family):
 
 
 @pytest.mark.parametrize("family", ["boolean", "dl-lite"])
+@pytest.mark.slow
 def test_no_blamed_axiom_can_go(family):
     for seed in seeds(family):
         _, world = random_model(family, seed)

@@ -28,20 +28,13 @@ ONTOLOGIES = [
     "w3c-owl2-conformance/*0*.rdf",
     "w3c-owl2-conformance/*.owl",
 ]
-SLOW_TO_CHECK = ("cl-edit.owl", "consistent001.rdf", "consistent002.rdf")
 LUBM = "http://swat.cse.lehigh.edu/onto/univ-bench.owl#"
 
 pytestmark = needs_shared
 
 
-@pytest.mark.parametrize(
-    "path",
-    [
-        pytest.param(path, id=path.name, marks=[pytest.mark.slow] if path.name in SLOW_TO_CHECK else [])
-        for glob in ONTOLOGIES
-        for path in sorted(DATA.glob(glob))
-    ],
-)
+@pytest.mark.parametrize("path", [p for glob in ONTOLOGIES for p in sorted(DATA.glob(glob))], ids=lambda p: p.name)
+@pytest.mark.slow
 def test_an_ontology_loads_and_checks(path):
     assert owltemporal.load(path).check().consistent is True
 

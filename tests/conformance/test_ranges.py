@@ -105,6 +105,7 @@ def asked_of(store, text, key_count):
 @pytest.mark.parametrize("few_options", [32, 0], ids=["listed", "by MaxSAT"])
 @FEW
 @given(seed=st.randoms(use_true_random=True).map(lambda rng: rng.randrange(10**6)))
+@pytest.mark.slow
 def test_ranges_of_sparql_match_oxigraph_in_each_repair(few_options, seed):
     rng, things = random.Random(seed), [":a", ":b", ":c", ":d"]
     facts = {(rng.choice(things), ":reads", rng.randint(-3, 7)) for _ in range(7)}

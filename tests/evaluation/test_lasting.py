@@ -143,6 +143,7 @@ def test_a_dropped_fact_still_replaces_in_an_export(entailed):
 @pytest.mark.parametrize(
     ("semantics", "window", "limit"), [("iar", None, "true"), ("iar", None, 3), ("ar", 2, "true"), ("brave", 2, 3)]
 )
+@pytest.mark.slow
 def test_a_watch_gives_the_rows_of_a_fresh_query(semantics, window, limit):
     rng, query = random.Random(4), PREFIXES + "SELECT ?s ?v { ?s :p ?v PREVIOUS { ?s :p ?v } }"
     axioms = f":p ot:lasts {limit} ; rdfs:domain :A . :A owl:disjointWith :B . :g ot:time 0 ."

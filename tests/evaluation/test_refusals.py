@@ -11,6 +11,7 @@ def test_an_unknown_function_is_refused_even_if_no_row_reaches_it():
         load(":a a :Cold .").query("SELECT * { ?x a :Hot FILTER(:double(?x)) }")
 
 
+@pytest.mark.slow
 def test_exponentially_many_paths_reach_the_limit_in_good_time():
     # Each of the 4 ** 12 paths through the layers is a conflict of its own.
     layers = [[":start"], *([f":n{depth}x{n}" for n in range(4)] for depth in range(12)), [":end"]]

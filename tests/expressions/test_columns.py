@@ -27,7 +27,8 @@ BRIEFS = r"""
 """
 TERMS = [None, *map(term, BRIEFS.split())]
 BINARY = [f"?a {name} ?b" for name in ("+", "-", "*", "/", "<", ">=", "=", "!=")]
-BINARY += [f"{name}(?a, ?b)" for name in ("CONCAT", "CONTAINS", "STRSTARTS", "STRENDS")]
+BINARY += [f"{name}(?a, ?b)" for name in ("CONCAT", "CONTAINS", "STRSTARTS", "STRENDS", "SAMETERM")]
+BINARY += ["TRIPLE(?a, ?a, ?b)", "TRIPLE(:s, ?a, ?b)"]
 NESTED = ["?a / ?b * ?a - ?b", "ROUND(?a * ?b) / 7 > ?a", "(?a - ?b) + ?b", "?a + (?a - ?b)", "xsd:double(?a / ?b)"]
 UNARY = [
     "-?a",

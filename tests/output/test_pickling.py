@@ -1,5 +1,6 @@
 """What calls return is data: it can be pickled, and it raises instead of hanging in a forked process."""
 
+import copyreg
 import io
 import pickle
 import subprocess
@@ -117,10 +118,12 @@ def test_changes():
     assert copied(changes).serialize() == changes.serialize()
 
 
-def test_errors(kb):
+def test_errors(kb, monkeypatch):
     for query, kind in (("SELECT ?x\n{ ?x", owltemporal.QuerySyntaxError), (UP, owltemporal.InconsistentError)):
         with pytest.raises(kind) as raised:
             kb.query(query)
+        # Once Dask is imported, it has errors pickled with their tracebacks.
+        monkeypatch.delitem(copyreg.dispatch_table, kind, raising=False)
         copy = copied(raised.value)
         assert (type(copy), copy.args, vars(copy)) == (kind, raised.value.args, vars(raised.value))
 

@@ -147,6 +147,7 @@ def test_real_streams(name, step, description):
 @pytest.mark.parametrize(
     "folder", ["owl-syntaxes", "brick", "pato", "npd", "lubm", "sosa-ssn", "owl-time", "dbpedia-conflicts"]
 )
+@pytest.mark.slow
 def test_real_ontologies(folder):
     paths = [path for path in (SHARED_DATA / folder).iterdir() if path.suffix in (".owl", ".ttl", ".rdf")]
     assert paths

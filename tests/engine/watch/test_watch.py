@@ -100,6 +100,7 @@ def test_a_window_of_time_includes_both_ends(window, step):
 
 
 @pytest.mark.parametrize("step", [None, 1])
+@pytest.mark.slow
 def test_only_expire_removes_data(step, monkeypatch):
     monkeypatch.setattr(memory, "_FEWEST_DEAD_QUADS", 5)
     text = "SELECT ?x ?t { AT ?t { OPTIONAL { HISTORICALLY [0, 1] { ?x a :Hot } } } }"

@@ -120,6 +120,7 @@ def test_limits_on_stated_values_do_not_stand_in_the_way():
          ":lone rdfs:domain :Remote .", True),
     ],
 )  # fmt: skip
+@pytest.mark.slow
 def test_krom_inclusions_with_time(axioms, expected):
     verdict = load(TRAVEL + axioms, {0: ":a a :Remote .", 1: ":b a :CarFree ."}).check().consistent
     assert verdict is expected

@@ -49,6 +49,7 @@ def filled(server, trig, **options):
     return remote(server.fill(PREFIXES + trig), **options)
 
 
+@pytest.mark.slow
 def test_queries_and_conflicts(server):
     there, here = filled(server, DATA), local(DATA)
     for query in QUERIES:
@@ -114,6 +115,7 @@ def test_exactly_as_many_rows_as_the_cap(server):
     ],
     ids=["borrowed", "guessed", "owl-time"],
 )
+@pytest.mark.slow
 def test_other_ways_to_date_a_graph(server, dating):
     data, query = dating + ":g1 { :a a :Hot } :g2 { :b a :Hot }", "SELECT ?x ?t { AT ?t { ?x a :Hot } }"
     assert rows(filled(server, data), query) == rows(local(data), query) != []
