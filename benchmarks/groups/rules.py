@@ -16,6 +16,8 @@ from benchmarks.workloads import stated_rules as stated
 from benchmarks.workloads.sensors import Sensors
 from benchmarks.workloads.stated_rules import COOKED, COOKED_BODY, NO_JUMP, PREFIX, Temperatures
 
+_TIMES_AS_FAST = 50  # as MeTeoR
+
 
 class _Side(NamedTuple):
     files: list[Path]
@@ -65,9 +67,9 @@ def _compare(settings: Settings, label: str, first: _Side, second: _Side, limit:
     )
 
 
-def _meteor(workload: Sensors) -> Measurement:
+def _meteor(workload: Sensors, cap: float) -> Measurement:
     program = sensor_rules.meteor_facts(workload), stated.METEOR_RULES
-    return measure(1, partial(run_alone, meteor.reason_to_fixpoint, *program))[0]
+    return measure(1, partial(run_alone, meteor.reason_to_fixpoint, *program, cap=cap))[0]
 
 
 def _against_meteor(settings: Settings) -> Row:
@@ -76,9 +78,12 @@ def _against_meteor(settings: Settings) -> Row:
     side = _recursive(workload)
     with our_worker(settings, side.files) as worker:
         ours = first_query(settings, worker, side.query)
-    theirs = _meteor(workload)
+    cap = max(10, 1.2 * _TIMES_AS_FAST * ours.seconds)
+    theirs = _meteor(workload, cap)
     agrees = ours.gives(side.expected) and theirs.gives(side.expected)
     if theirs.is_capped:  # then its answers are checked on a few sensors
-        trial = _meteor(small := Sensors(20, 100))
+        trial = _meteor(small := Sensors(20, 100), cap)
         agrees = agrees and not trial.is_capped and trial.gives(stated.suspects(small))
-    return Row("MeTeoR's reasoning / our first query, a recursive program", theirs, ours, at_least(50), agrees)
+    return Row(
+        "MeTeoR's reasoning / our first query, a recursive program", theirs, ours, at_least(_TIMES_AS_FAST), agrees
+    )
