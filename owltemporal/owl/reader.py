@@ -15,7 +15,7 @@ from typing import get_args
 from pyoxigraph import BlankNode, Literal, NamedNode
 
 from owltemporal.core.deadline import checked
-from owltemporal.core.namespaces import OT, OWL, RDF, RDFS, XSD, Namespace
+from owltemporal.core.namespaces import OT, OWL, RDF, RDFS, SWRL, XSD
 from owltemporal.errors import InputError
 from owltemporal.owl import axioms as ax
 from owltemporal.owl.axioms import Unread
@@ -35,7 +35,6 @@ from owltemporal.owl.manchester import render
 from owltemporal.owl.rules import read_rules
 from owltemporal.owl.swrl import BUILT_INS, is_enabled, read_swrl
 
-SWRL = Namespace("http://www.w3.org/2003/11/swrl#")
 _Statement = tuple[NamedNode, Term]  # a predicate and an object
 
 _CLASS_PREDICATES = (RDFS.subClassOf, OWL.equivalentClass, OWL.disjointWith, OWL.disjointUnionOf, OWL.hasKey)

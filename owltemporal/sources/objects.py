@@ -29,7 +29,7 @@ from rdflib.term import Node
 
 from owltemporal.core.deadline import checked
 from owltemporal.core.lazy_dataclass import dataclass
-from owltemporal.core.namespaces import OT, OWL, RDF, RDFS, STANDARD_PREFIXES, XSD
+from owltemporal.core.namespaces import OT, OWL, RDF, RDFS, STANDARD_PREFIXES, SWRL, XSD
 from owltemporal.core.terms import iri_of, is_iri_text
 from owltemporal.errors import InputError
 from owltemporal.sources.vocabulary import OWN_PROPERTIES
@@ -40,7 +40,7 @@ _LABEL = re.compile(r"[A-Za-z0-9_][A-Za-z0-9_-]*")
 
 # owlready2 keeps its own settings, such as python_name, as triples.
 _SETTINGS = "<http://www.lesfleursdunormal.fr/static/_downloads/owlready_ontology.owl#"
-_RESERVED = (_SETTINGS, "<http://www.w3.org/2003/11/swrl#", *(f"<{base}" for base in STANDARD_PREFIXES.values()))
+_RESERVED = (_SETTINGS, f"<{SWRL.base}", *(f"<{base}" for base in STANDARD_PREFIXES.values()))
 _SCHEMA_TYPES = (
     OWL.Class, OWL.ObjectProperty, OWL.DatatypeProperty, OWL.AnnotationProperty, OWL.Ontology, OWL.Axiom,
     OWL.Annotation, RDFS.Datatype,

@@ -8,7 +8,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from pyoxigraph import BlankNode, Literal, NamedNode, Quad, RdfFormat, Store, parse
 
-from owltemporal.core.namespaces import OT, OWL, RDF, RDFS, XSD, Namespace, Prefixes
+from owltemporal.core.namespaces import OT, OWL, RDF, RDFS, SWRL, XSD, Namespace, Prefixes
 from owltemporal.errors import Error, InputError, LimitError, UnsupportedError
 from owltemporal.owl import axioms as ax
 from owltemporal.owl.axioms import names, walk
@@ -16,7 +16,7 @@ from owltemporal.owl.datatypes import value_set
 from owltemporal.owl.expressions import CONSTRUCTORS
 from owltemporal.owl.manchester import render
 from owltemporal.owl.profiles import profile
-from owltemporal.owl.reader import SWRL, read_ontology
+from owltemporal.owl.reader import read_ontology
 
 EX = Namespace("http://example.org/")
 PREFIXES = Prefixes({"": EX.base, "swrl": SWRL.base})
