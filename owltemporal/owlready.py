@@ -5,13 +5,13 @@ This module is public, and needs owlready2. Worlds and ontologies themselves go 
 
 import types
 from collections import namedtuple
-from dataclasses import dataclass
 from decimal import Decimal
 from functools import cache
 from typing import Any
 
 import rdflib
 
+from owltemporal.core.lazy_dataclass import dataclass
 from owltemporal.core.namespaces import OT
 from owltemporal.errors import InputError, UnsupportedError
 from owltemporal.sources.objects import Snapshots, blank_prefix, world_of

@@ -1,6 +1,6 @@
 """Why a result may lack rows. It is one value, which comes back with the rows."""
 
-from dataclasses import dataclass
+from owltemporal.core.lazy_dataclass import dataclass
 
 
 @dataclass(frozen=True)

@@ -8,7 +8,6 @@ They are the same from every point (`Offsets`), or are listed for each point (`O
 """
 
 from copy import copy
-from dataclasses import dataclass
 from datetime import date, datetime
 from functools import cached_property
 
@@ -27,6 +26,7 @@ from owltemporal.core.calendar import (
     move_on_calendar,
     offset_text,
 )
+from owltemporal.core.lazy_dataclass import dataclass
 from owltemporal.core.namespaces import XSD
 from owltemporal.core.times import HOW_TO_WRITE_A_TIME, TimeKind, read_times, time_lexical_form, time_term_text
 from owltemporal.errors import InputError, LimitError

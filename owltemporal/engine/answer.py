@@ -16,6 +16,7 @@ import polars as pl
 from pyoxigraph import BlankNode, NamedNode, Variable
 
 from owltemporal.core.frames import frame
+from owltemporal.core.incompleteness import Incompleteness
 from owltemporal.core.namespaces import Prefixes
 from owltemporal.core.profile import Profile, current_profile, timed
 from owltemporal.core.terms import CODE, TermDictionary, iri_of, is_blank, is_iri, triple_terms
@@ -23,13 +24,10 @@ from owltemporal.engine.advice import advice_on
 from owltemporal.engine.advice.disputes import disputed_aggregates
 from owltemporal.engine.advice.empty import why_empty
 from owltemporal.engine.arguments import Question
-from owltemporal.engine.completeness.decision import decided
-from owltemporal.engine.conflict_table import conflict_table
 from owltemporal.engine.engine import Engine, QueryArguments, warn
 from owltemporal.engine.failed_expressions import failure_notices
 from owltemporal.engine.narrowing import narrowed
 from owltemporal.engine.notices import incompleteness_of
-from owltemporal.engine.ranges.rows import ranged_columns, require_aggregates
 from owltemporal.engine.semantics import CONFIDENCE_COLUMN, JUDGED, require_answerable, solutions
 from owltemporal.engine.state import Overlay, State
 from owltemporal.errors import InputError, UnsupportedError
@@ -83,7 +81,7 @@ def with_hidden_conflicts(overlay: Overlay) -> State | None:
 def _answer(overlay: Overlay, question: Question, later: Turn) -> Answers:
     """The answers by the rules; and, where those leave axioms out, with what the data says of these."""
     answers = _answer_by_rules(overlay, question, later)
-    query, incompleteness = decided(overlay, question, answers.incompleteness)
+    query, incompleteness = _decided(overlay, question, answers.incompleteness)
     if query is not question.query:
         extended = _answer_by_rules(overlay, replace(question, query=query), later)
         answers = replace(answers, rows=extended.rows)
@@ -96,7 +94,16 @@ def _answer(overlay: Overlay, question: Question, later: Turn) -> Answers:
 def with_proved_rows(overlay: Overlay, question: Question) -> Question:
     """The question as `answer_query` answers it: with the matches that only reasoning by cases gives, as VALUES."""
     suspected = incompleteness_of(overlay, question.query, plan(overlay, replace(question, semantics="ar")))
-    return replace(question, query=decided(overlay, question, suspected)[0])
+    return replace(question, query=_decided(overlay, question, suspected)[0])
+
+
+def _decided(overlay: Overlay, question: Question, suspected: Incompleteness) -> tuple[a.Query, Incompleteness]:
+    """The query with the rows that the data proves, and the doubts that are left. Most queries have no doubts."""
+    if not suspected.omitted:
+        return question.query, suspected
+    from owltemporal.engine.completeness.decision import decided
+
+    return decided(overlay, question, suspected)
 
 
 def _answer_by_rules(overlay: Overlay, question: Question, later: Turn) -> Answers:
@@ -142,6 +149,8 @@ def plan(overlay: Overlay, question: Question) -> p.Arrange:
     """The optimised plan. The rules that it needs are added to the overlay's reasoner."""
     query, is_judged = question.query, question.semantics in JUDGED
     if question.semantics == "range":
+        from owltemporal.engine.ranges.rows import require_aggregates
+
         require_aggregates(query)
     if _log.isEnabledFor(logging.DEBUG):
         _log.debug("%s", section("Algebra", write_query(query, Prefixes(query.prefixes)).splitlines()))
@@ -188,8 +197,12 @@ def texts_of(overlay: Overlay, question: Question, planned: p.Arrange, rows: Tab
         return _construct(query.template, rows, overlay.terms)
     if query.form == "DESCRIBE":
         return _describe(overlay, question, rows)
-    columns = dict.fromkeys(ranged_columns(planned) if question.semantics == "range" else planned.columns)
-    if question.semantics == "all":
+    columns = dict.fromkeys(planned.columns)
+    if question.semantics == "range":
+        from owltemporal.engine.ranges.rows import ranged_columns
+
+        columns = dict.fromkeys(ranged_columns(planned))
+    elif question.semantics == "all":
         columns.setdefault(CONFIDENCE_COLUMN)
     return _texts(overlay, rows.head(1) if query.form == "ASK" else rows, list(columns))
 
@@ -214,6 +227,8 @@ def periods(query: a.Query, columns: list[str]) -> tuple[tuple[str, str], ...]:
 
 def _conflict_times(state: State) -> pl.DataFrame:
     """Whom and when each conflict is about, which a picture of the result shows."""
+    from owltemporal.engine.conflict_table import conflict_table
+
     overlay = Overlay(state)
     return conflict_table(overlay, overlay.conflicts).conflicts.select("individual", "start", "end")
 

@@ -3,13 +3,14 @@
 import re
 from collections.abc import Mapping
 from contextlib import suppress
-from dataclasses import dataclass, field
+from dataclasses import field
 from datetime import date, datetime, time, timedelta
 from decimal import Decimal
 
 import pyoxigraph
 import rdflib
 
+from owltemporal.core.lazy_dataclass import dataclass
 from owltemporal.core.terms import is_triple_text, parse_terms
 from owltemporal.errors import InputError
 from owltemporal.evaluation.intervals import NO_TIME, Span

@@ -7,11 +7,12 @@ of their own, so they are found only when they are read.
 from collections import defaultdict
 from collections.abc import Sequence
 from contextlib import nullcontext
-from dataclasses import dataclass, field
+from dataclasses import field
 from typing import NamedTuple
 
 import polars as pl
 
+from owltemporal.core.lazy_dataclass import dataclass
 from owltemporal.core.namespaces import RDF
 from owltemporal.core.terms import is_literal, parse_terms
 from owltemporal.engine.derivations import Fact

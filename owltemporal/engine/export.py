@@ -5,12 +5,12 @@ back into dated graphs and writes them.
 """
 
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
 from enum import StrEnum
 
 import polars as pl
 
 from owltemporal.core.incompleteness import Incompleteness
+from owltemporal.core.lazy_dataclass import dataclass
 from owltemporal.core.namespaces import OT, OWL, RDF
 from owltemporal.core.terms import plain_text
 from owltemporal.core.text import counted

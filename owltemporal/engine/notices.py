@@ -12,8 +12,6 @@ from owltemporal.planning import plan as p
 from owltemporal.reasoning.beyond_rules import search_for
 from owltemporal.reasoning.incompleteness import omissions_affecting
 from owltemporal.reasoning.rules import CONTRADICTION, Omission, Predicate
-from owltemporal.reasoning.satisfiability import reads_top
-from owltemporal.reasoning.verdicts import describe_gap
 from owltemporal.repairs.conflicts import Preference
 from owltemporal.sparql import algebra as a
 
@@ -24,7 +22,10 @@ def incompleteness_of(overlay: Overlay, query: a.Query, planned: p.Plan) -> Inco
     if query.form == "DESCRIBE" or any(isinstance(node, p.AnyTriple) for node in p.nodes(planned)):
         goals += [given for omission in overlay.reasoner.program.omissions for given in omission.gives]
     inexact = [node.why_inexact for node in p.nodes(planned) if isinstance(node, p.Certain) and node.why_inexact]
-    inexact += [describe_gap(gap, overlay.render) for gap in overlay.reasoner.hierarchy_gaps[:1]]
+    if gaps := overlay.reasoner.hierarchy_gaps:
+        from owltemporal.reasoning.verdicts import describe_gap
+
+        inexact.append(describe_gap(gaps[0], overlay.render))
     inexact += unentailed_patterns(query, overlay.prefixes)
     undecided = tuple(dict.fromkeys([*inexact, *overlay.undecided]))
     return Incompleteness(omitted_for(overlay, goals), undecided, overlay.dataset.missing_imports)
@@ -53,6 +54,8 @@ def omissions_for(overlay: Overlay, goals: list[Predicate]) -> list[Omission]:
 
 def left_out(state: State, omissions: Iterable[Omission]) -> tuple[tuple[str, str], ...]:
     """As `describe_omissions`, without the axioms that a search for models decides whatever the facts are."""
+    from owltemporal.reasoning.satisfiability import reads_top
+
     whole, omissions = state.compiled.whole, list(omissions)
     if not any(isinstance(o.axiom, PropertyInclusion) or reads_top(o.axiom) for o in whole.omissions):
         return describe_omissions(state, omissions)

@@ -2,13 +2,13 @@
 
 import textwrap
 from contextlib import suppress
-from dataclasses import dataclass
 
 import polars as pl
 from pyoxigraph import Literal
 
 from owltemporal.core.calendar import Duration
 from owltemporal.core.incompleteness import Incompleteness
+from owltemporal.core.lazy_dataclass import dataclass
 from owltemporal.core.namespaces import Prefixes
 from owltemporal.core.terms import is_blank
 from owltemporal.core.timeline import FOREVER, time_literal

@@ -14,8 +14,6 @@ from pyoxigraph import Literal
 
 from owltemporal.core.frames import put
 from owltemporal.core.terms import CODE
-from owltemporal.engine.conflict_table import conflict_table
-from owltemporal.engine.ranges.rows import ranged_rows
 from owltemporal.engine.state import Overlay
 from owltemporal.errors import InconsistentError, InputError, LimitError
 from owltemporal.evaluation.axis import START, Integers, key_numbers, row_series
@@ -24,7 +22,6 @@ from owltemporal.evaluation.expressions import Expressions
 from owltemporal.evaluation.intervals import Span, Table, is_conditional, keys_of, merge, must, subtract, with_columns
 from owltemporal.evaluation.lineage import Circuit
 from owltemporal.evaluation.modifiers import arrange, project, with_sort_keys
-from owltemporal.output.conflicts import describe_conflict
 from owltemporal.output.tables import CONFIDENCE, CONFIDENCES
 from owltemporal.planning import plan as p
 
@@ -64,6 +61,9 @@ def require_answerable(overlay: Overlay, semantics: str) -> None:
             f"Correct one of these axioms:{overlay.naming().labelled(axioms)}"
         )
     if semantics == "classical" and overlay.violations:
+        from owltemporal.engine.conflict_table import conflict_table
+        from owltemporal.output.conflicts import describe_conflict
+
         try:
             table = conflict_table(overlay, overlay.repairs.conflicts)
             example = describe_conflict(table, 0, overlay.naming(), overlay.dataset.timeline)
@@ -103,6 +103,8 @@ def solutions(overlay: Overlay, plan: p.Arrange, semantics: str, span: Span, exp
     if semantics == "all":
         return _with_confidence(overlay, plan, span, expressions)
     if semantics == "range":
+        from owltemporal.engine.ranges.rows import ranged_rows
+
         return ranged_rows(overlay, plan, span, expressions)
     return final_rows(overlay, replace(evaluator(overlay, semantics, expressions), stops_early=True), plan, span)
 

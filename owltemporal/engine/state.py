@@ -10,7 +10,7 @@ from __future__ import annotations
 from collections.abc import Callable, Collection, Mapping
 from dataclasses import replace
 from functools import cached_property
-from typing import Generic, NamedTuple, TypeVar
+from typing import TYPE_CHECKING, Generic, NamedTuple, TypeVar
 
 import polars as pl
 from pyoxigraph import NamedNode, Store
@@ -19,8 +19,6 @@ from owltemporal.core.namespaces import RDF, STANDARD_PREFIXES, Prefixes
 from owltemporal.core.terms import is_in_namespace
 from owltemporal.core.timeline import FOREVER
 from owltemporal.engine.arguments import Question
-from owltemporal.engine.axioms_by_trial import axioms_for_conflict
-from owltemporal.engine.derivations import Derivations, Fact
 from owltemporal.engine.query_classes import classes_read, supposes_facts
 from owltemporal.errors import InputError
 from owltemporal.evaluation.dependencies import Dependencies, FailedInRule
@@ -35,18 +33,20 @@ from owltemporal.owl.reader import read_ontology
 from owltemporal.planning.plan import Group
 from owltemporal.reasoning.beyond_rules import search_for
 from owltemporal.reasoning.reasoner import CompiledOntology, Reasoner, Shortfalls
-from owltemporal.reasoning.role_inclusions.decision import minimal_axioms
 from owltemporal.reasoning.role_inclusions.search import REFUTED, InclusionSearch
 from owltemporal.reasoning.rules import THING, Exclusion, Rule, axioms_of
 from owltemporal.repairs.conflicts import Conflicts, Preference, find_conflicts
 from owltemporal.repairs.preferences import ranked
-from owltemporal.repairs.repairs import Repairs
 from owltemporal.repairs.violations import Violation, find_violations, holds_with_no_facts
 from owltemporal.sources.dataset import Dataset
 from owltemporal.sources.fact_source import FactSource
 from owltemporal.sources.labels import Labels
 from owltemporal.sparql.algebra import Query
 from owltemporal.store.changes import Change, may_bear_on_axioms
+
+if TYPE_CHECKING:
+    from owltemporal.engine.derivations import Fact
+    from owltemporal.repairs.repairs import Repairs
 
 Progress = Callable[[str], None]
 _Value = TypeVar("_Value")
@@ -202,6 +202,8 @@ class State:
 
     def repairs(self, preference: Preference) -> Repairs:
         if preference not in self._repairs:
+            from owltemporal.repairs.repairs import Repairs
+
             self._repairs[preference] = Repairs(ranked(self.conflicts.value, preference, self.facts))
         return self._repairs[preference]
 
@@ -211,6 +213,8 @@ class State:
         if self.compiled.refutation is not None:
             return axioms_of(self.compiled.refutation)
         if self.search is not None and (decider := self.search.fork().decider).decide([]).refuted is not None:
+            from owltemporal.reasoning.role_inclusions.decision import minimal_axioms
+
             return minimal_axioms(decider, [])
         if self.violations.value:
             overlay = Overlay(self)
@@ -331,6 +335,9 @@ class Overlay:
 
     def axioms_broken(self, constraint: Exclusion | Rule, facts: list[Fact]) -> list[Axiom]:
         """The constraint's own axioms, and those by which these facts break it."""
+        from owltemporal.engine.axioms_by_trial import axioms_for_conflict
+        from owltemporal.engine.derivations import Derivations
+
         atoms = constraint.body if isinstance(constraint, Rule) else constraint.sides
         if not atoms:
             return axioms_of(constraint.origin)

@@ -4,10 +4,13 @@
 are already known (sideways information passing), and leaves the work on tables to the other modules of this folder.
 """
 
+from __future__ import annotations
+
 from collections.abc import Callable, Collection, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, field
 from functools import partial, reduce
+from typing import TYPE_CHECKING
 
 import numpy as np
 import polars as pl
@@ -21,12 +24,10 @@ from owltemporal.core.timeline import FOREVER
 from owltemporal.errors import InputError
 from owltemporal.evaluation import temporal
 from owltemporal.evaluation.axis import END, START, Integers, check_points, row_series, spread
-from owltemporal.evaluation.entailment import Entailment
 from owltemporal.evaluation.entangled import ComponentsRead, possible_factors
 from owltemporal.evaluation.expressions import Expressions
 from owltemporal.evaluation.extremes import extreme_rows
 from owltemporal.evaluation.first_rows import Demand, FirstRows, demand_of
-from owltemporal.evaluation.groups import group, group_runs, group_swept
 from owltemporal.evaluation.intervals import (
     ALL_TIME,
     NO_TIME,
@@ -75,6 +76,9 @@ from owltemporal.planning.display import Display
 from owltemporal.reasoning.ltl.automaton import BudgetError
 from owltemporal.reasoning.rules import THING, Argument, Predicate
 from owltemporal.sparql import algebra as a
+
+if TYPE_CHECKING:
+    from owltemporal.evaluation.entailment import Entailment
 
 _NOT_FOLLOWED = "what a pattern under NOT would lead to is followed only in part, through counts, value ranges or time"
 
@@ -271,6 +275,8 @@ class Evaluator:
     # Groups
 
     def _group(self, plan: p.Group, span: Span, sideways: SidewaysBindings) -> Table:
+        from owltemporal.evaluation.groups import group, group_swept
+
         universe = None if plan.universe is None else self.table(plan.universe, span)
         if (factors := self._factors(plan, span, sideways)) is not None:
             return group_swept(*factors, plan, universe, span, self.expressions)
@@ -284,6 +290,8 @@ class Evaluator:
     def _group_runs(
         self, plan: p.Group, universe: Table | None, span: Span, sideways: SidewaysBindings
     ) -> Table | None:
+        from owltemporal.evaluation.groups import group_runs
+
         assert isinstance(plan.plan, p.AtEach)
         self._require_times()
         runs = self.table(plan.plan.plan, self._whole, sideways)
@@ -402,6 +410,8 @@ class Evaluator:
     def _certain(self, plan: p.Certain, span: Span, sideways: SidewaysBindings) -> Table:
         """The rows for which a formula holds in every model. Past the budget, only those of the weaker plan."""
         if plan.query_formula is not None:
+            from owltemporal.evaluation.entailment import Entailment
+
             if any(isinstance(part, p.Reaches) for part in p.subformulas(plan.query_formula)):
                 self._require_times()
             try:

@@ -7,10 +7,11 @@ are done, and a row that one of those rules out is no failure.
 """
 
 from collections import Counter
-from dataclasses import dataclass, replace
+from dataclasses import replace
 
 import polars as pl
 
+from owltemporal.core.lazy_dataclass import dataclass
 from owltemporal.evaluation.axis import END, START
 from owltemporal.evaluation.evaluator import Evaluator
 from owltemporal.evaluation.expressions import Expressions

@@ -6,13 +6,14 @@ overlap much, an aggregate is worked out for each slot by a sweep (see `sweeps`)
 exactly, each group's members are listed.
 """
 
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from functools import cached_property
 
 import numpy as np
 import polars as pl
 
 from owltemporal.core.frames import filtered, frame, is_bound, put, repeated, take
+from owltemporal.core.lazy_dataclass import dataclass
 from owltemporal.core.terms import CODE
 from owltemporal.evaluation.axis import (
     END,

@@ -6,12 +6,13 @@ A `Reach` always faces the future. A past operator is a future one on mirrored t
 from __future__ import annotations
 
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import replace
 
 import numpy as np
 import polars as pl
 
 from owltemporal.core.calendar import DAY, Duration
+from owltemporal.core.lazy_dataclass import dataclass
 from owltemporal.core.timeline import FOREVER, Offsets, OffsetTable, Timeline
 from owltemporal.core.times import TimeKind
 from owltemporal.errors import InputError

@@ -5,9 +5,11 @@
 run to their least fixpoint. The columns of a predicate's table are named after its places, "0" and "1".
 """
 
+from __future__ import annotations
+
 from collections.abc import Callable, Collection, Hashable, Iterable, Mapping, Sequence
 from functools import cached_property, partial
-from typing import NamedTuple
+from typing import TYPE_CHECKING, NamedTuple
 
 import polars as pl
 from pyoxigraph import Literal
@@ -21,7 +23,6 @@ from owltemporal.evaluation.automata import at_least, by_value, decide_component
 from owltemporal.evaluation.axis import END, START, distinct_values, is_among
 from owltemporal.evaluation.dependencies import Dependencies, FailedInRule, Source
 from owltemporal.evaluation.fixpoints import conditional_fixpoint, least_fixpoint, transitive_closure
-from owltemporal.evaluation.inclusions import SearchInputs
 from owltemporal.evaluation.intervals import (
     ALL_TIME,
     Span,
@@ -54,6 +55,9 @@ from owltemporal.reasoning.reasoner import Shortfalls
 from owltemporal.reasoning.role_inclusions.search import Goal
 from owltemporal.reasoning.rules import THING, Argument, AtLeast, Atom, Kind, Predicate, Rule, X, Y, Z
 from owltemporal.reasoning.stated_rules import computes_values, has_body
+
+if TYPE_CHECKING:
+    from owltemporal.evaluation.inclusions import SearchInputs
 
 
 class Aliases:
@@ -147,7 +151,7 @@ class Relations:
         self,
         dependencies: Dependencies,
         view: FactView,
-        part_of: "Relations | None" = None,
+        part_of: Relations | None = None,
         skipped: tuple[type, ...] = (),
     ) -> None:
         """A part of other relations leaves out the rules whose operators are of the `skipped` types."""
@@ -163,18 +167,20 @@ class Relations:
         self._sideways_depth = 0
 
     @cached_property
-    def without_components(self) -> "Relations":
+    def without_components(self) -> Relations:
         """What the Horn rules alone entail."""
         return Relations(self.dependencies, self._view, self, (Component, Goal))
 
     @cached_property
-    def without_search(self) -> "Relations":
+    def without_search(self) -> Relations:
         """What is entailed without the search for models."""
         return Relations(self.dependencies, self._view, self, (Goal,))
 
     @cached_property
     def search_inputs(self) -> SearchInputs:
         """The stated facts that the search for models reads. The reasoner must have one."""
+        from owltemporal.evaluation.inclusions import SearchInputs
+
         search = self.dependencies.reasoner.search
         assert search is not None
         self.dependencies.examine(search.predicates)

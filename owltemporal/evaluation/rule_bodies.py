@@ -9,11 +9,12 @@ together, so they read all the rows, but only around the times of the new ones.
 from __future__ import annotations
 
 from collections.abc import Callable, Collection, Iterator, Sequence
-from dataclasses import dataclass, field, replace
+from dataclasses import field, replace
 from functools import partial
 
 from owltemporal.core.calendar import Duration
 from owltemporal.core.frames import frame
+from owltemporal.core.lazy_dataclass import dataclass
 from owltemporal.evaluation.axis import END, START
 from owltemporal.evaluation.dependencies import FailedInRule
 from owltemporal.evaluation.evaluator import Evaluator

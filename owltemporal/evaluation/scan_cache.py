@@ -1,12 +1,12 @@
 """Keeps scanned tables across changes to the store. A table catches up with the changes when it is next asked for."""
 
 from collections.abc import Iterator, MutableMapping
-from dataclasses import dataclass
 
 import numpy as np
 import polars as pl
 from pyoxigraph import Store
 
+from owltemporal.core.lazy_dataclass import dataclass
 from owltemporal.core.terms import TermDictionary
 from owltemporal.evaluation.axis import END, START, is_among
 from owltemporal.evaluation.intervals import rows_where

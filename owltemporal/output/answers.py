@@ -6,13 +6,14 @@ a time, which serves a result in memory and one on disk alike.
 """
 
 from collections.abc import Iterator
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from typing import Literal
 
 import polars as pl
 from pyoxigraph import QueryResultsFormat, parse_query_results
 
 from owltemporal.core.incompleteness import Incompleteness
+from owltemporal.core.lazy_dataclass import dataclass
 from owltemporal.core.namespaces import RDF, Namespace, Prefixes
 from owltemporal.core.terms import as_lines, is_iri
 from owltemporal.core.timeline import Timeline

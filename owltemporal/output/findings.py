@@ -1,9 +1,9 @@
 """What a check found, as data. `engine/check` fills it in, and `report` and `report_data` write it."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
 from typing import NamedTuple, Protocol
 
+from owltemporal.core.lazy_dataclass import dataclass
 from owltemporal.core.timeline import Timeline
 from owltemporal.errors import LimitError
 from owltemporal.output.conflicts import NO_CONFLICTS, ConflictTable

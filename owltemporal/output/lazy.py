@@ -6,9 +6,9 @@ carries only the outcome, so a copy is plain data.
 
 from collections.abc import Callable
 from contextlib import AbstractContextManager, nullcontext
-from dataclasses import dataclass
 from typing import Any, Generic, NamedTuple, TypeVar
 
+from owltemporal.core.lazy_dataclass import dataclass
 from owltemporal.errors import LimitError
 
 _Value = TypeVar("_Value")

@@ -10,7 +10,6 @@ import re
 import textwrap
 from collections.abc import Iterable, Iterator, Sequence
 from contextlib import suppress
-from dataclasses import dataclass
 from datetime import datetime, timedelta
 from itertools import groupby
 from typing import NamedTuple
@@ -19,6 +18,7 @@ import numpy as np
 import polars as pl
 from numpy.typing import NDArray
 
+from owltemporal.core.lazy_dataclass import dataclass
 from owltemporal.core.text import counted, escape_controls, listing
 from owltemporal.core.timeline import Timeline
 from owltemporal.core.times import TimeKind

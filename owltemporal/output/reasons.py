@@ -7,12 +7,13 @@ are term text, and times are positions. `explanation` has the public class and t
 import re
 import textwrap
 from collections.abc import Callable, Iterator, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from itertools import groupby, islice
 from typing import NamedTuple, TypeVar
 
 import polars as pl
 
+from owltemporal.core.lazy_dataclass import dataclass
 from owltemporal.core.text import counted, escape_controls
 from owltemporal.core.timeline import Timeline
 from owltemporal.output.conflicts import ConflictTable, rows_of

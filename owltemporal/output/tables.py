@@ -7,11 +7,11 @@ import io
 import unicodedata
 from collections import Counter
 from collections.abc import Iterable, Iterator, Sequence
-from dataclasses import dataclass
 from functools import lru_cache
 
 import polars as pl
 
+from owltemporal.core.lazy_dataclass import dataclass
 from owltemporal.core.terms import as_lines, is_bare, is_iri, lexical_form, plain_text, used_prefixes, xsd_type
 from owltemporal.core.text import CONTROL_ESCAPES, counted
 from owltemporal.output.naming import Naming

@@ -5,12 +5,12 @@ It is no axiom: it says for which time a fact is stated, and so comes before all
 
 import re
 from collections.abc import Callable, Iterator
-from dataclasses import dataclass
 
 from pyoxigraph import BlankNode, Literal, NamedNode
 
 from owltemporal.core.algorithms import reachable
 from owltemporal.core.calendar import YEAR, Duration, longest_length
+from owltemporal.core.lazy_dataclass import dataclass
 from owltemporal.core.namespaces import OT, RDFS, XSD, Prefixes
 from owltemporal.errors import InputError
 from owltemporal.owl.declarations import Quads, SchemaTriples, Term, is_reserved_property

@@ -10,12 +10,13 @@ from __future__ import annotations
 
 from collections import Counter
 from collections.abc import Iterable, Mapping
-from dataclasses import dataclass, field, replace
+from dataclasses import field, replace
 from enum import Enum
 from itertools import compress
 
 from pyoxigraph import BlankNode, NamedNode, Triple, Variable
 
+from owltemporal.core.lazy_dataclass import dataclass
 from owltemporal.errors import UnsupportedError
 from owltemporal.expressions.evaluator import check, is_volatile
 from owltemporal.planning import plan as p

@@ -17,11 +17,11 @@ time, by its automaton (see `reasoning.chains`).
 from __future__ import annotations
 
 from collections.abc import Iterator, Mapping, Sequence
-from dataclasses import dataclass
 from itertools import product
 
 from owltemporal.core.algorithms import reachable
 from owltemporal.core.deadline import check_time
+from owltemporal.core.lazy_dataclass import dataclass
 from owltemporal.errors import LimitError
 from owltemporal.reasoning.chains import START, Automaton
 from owltemporal.reasoning.reasoner import Reasoner

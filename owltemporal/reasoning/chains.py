@@ -17,11 +17,12 @@ from __future__ import annotations
 
 from collections.abc import Callable, Iterator, Sequence
 from copy import copy
-from dataclasses import dataclass, field, replace
+from dataclasses import field, replace
 from functools import cache, cached_property
 from itertools import islice, product
 
 from owltemporal.core.algorithms import reachable
+from owltemporal.core.lazy_dataclass import dataclass
 from owltemporal.reasoning.program import Program
 from owltemporal.reasoning.rules import THING, Atom, Constant, Edge, Origin, Predicate, Scope, X, Y, Z
 

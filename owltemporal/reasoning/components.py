@@ -17,12 +17,13 @@ from __future__ import annotations
 from collections import defaultdict, deque
 from collections.abc import Callable, Collection, Hashable, Iterable, Iterator, Mapping, Sequence
 from copy import copy
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from functools import cached_property
 from itertools import permutations
 from typing import NamedTuple, TypeVar
 
 from owltemporal.core.algorithms import reachable
+from owltemporal.core.lazy_dataclass import dataclass
 from owltemporal.reasoning.cases import Cases
 from owltemporal.reasoning.ltl import formulas as f
 from owltemporal.reasoning.ltl.automaton import Automaton, BddManager, BudgetError, Letter, Theory

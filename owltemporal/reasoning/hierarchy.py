@@ -40,8 +40,6 @@ from owltemporal.reasoning.rules import (
     named_property,
     unify,
 )
-from owltemporal.reasoning.satisfiability import counterexamples
-from owltemporal.reasoning.verdicts import ties_individuals, verdict_on
 
 BETWEEN_CLASSES = (RDFS.subClassOf, OWL.equivalentClass, OWL.disjointWith)
 RELATIONS = frozenset({*BETWEEN_CLASSES, *BETWEEN_PROPERTIES, RDFS.domain, RDFS.range})
@@ -323,6 +321,8 @@ class _Tests:
 
     @cached_property
     def _tying(self) -> set[owl.Axiom]:
+        from owltemporal.reasoning.verdicts import ties_individuals
+
         is_temporal = any(component.is_temporal for component in self._reasoner.components.components)
         return {axiom for axiom in self._general if ties_individuals(axiom, is_temporal=is_temporal)}
 
@@ -388,6 +388,9 @@ class _Tests:
         return self._follows[axiom]
 
     def _decide(self, axiom: owl.Axiom) -> bool | Gap:
+        from owltemporal.reasoning.satisfiability import counterexamples
+        from owltemporal.reasoning.verdicts import verdict_on
+
         gap = None
         for test in counterexamples(axiom, self._ontology) or ():
             module = test.added_to(self._ontology)

@@ -11,12 +11,12 @@ A NEVER has the contradiction for its head. Rules apply to named terms only, and
 
 from collections import defaultdict
 from collections.abc import Iterable, Iterator
-from dataclasses import dataclass
 from typing import Any
 
 from pyoxigraph import BlankNode, NamedNode, Variable
 
 from owltemporal.core.algorithms import reachable
+from owltemporal.core.lazy_dataclass import dataclass
 from owltemporal.core.namespaces import RDF
 from owltemporal.owl import axioms as owl
 from owltemporal.reasoning.ltl import formulas as f

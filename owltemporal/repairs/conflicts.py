@@ -13,7 +13,7 @@ Where rules make too many to list, they are kept as `tangles`, and the sets have
 
 from collections import defaultdict
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import field
 from enum import StrEnum
 from itertools import combinations, product
 
@@ -21,6 +21,7 @@ import numpy as np
 import polars as pl
 from numpy.typing import NDArray
 
+from owltemporal.core.lazy_dataclass import dataclass
 from owltemporal.core.terms import CODE
 from owltemporal.core.timeline import FOREVER
 from owltemporal.errors import InputError

@@ -6,11 +6,11 @@ evaluates its constraint again under `Tracing`.
 """
 
 from collections.abc import Iterator
-from dataclasses import dataclass
 
 import numpy as np
 import polars as pl
 
+from owltemporal.core.lazy_dataclass import dataclass
 from owltemporal.core.terms import CODE
 from owltemporal.core.timeline import FOREVER
 from owltemporal.evaluation.automata import by_value

@@ -6,7 +6,7 @@ one. To read a part of the data, such as the subjects of some hash, make a sourc
 """
 
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
-from dataclasses import dataclass, field, replace
+from dataclasses import field, replace
 from functools import cached_property, partial
 from typing import Any
 
@@ -16,6 +16,7 @@ from pyoxigraph import DefaultGraph, Literal, NamedNode, Quad, Store
 from owltemporal.core.coded import coded, decoded, distinct_texts, is_coded, per_distinct, unique_rows
 from owltemporal.core.deadline import check_time
 from owltemporal.core.frames import filtered, frame, put
+from owltemporal.core.lazy_dataclass import dataclass
 from owltemporal.core.namespaces import OT
 from owltemporal.core.terms import as_floats, as_texts, canonical, is_in_namespace
 from owltemporal.sources.fact_source import (

@@ -5,13 +5,14 @@ each graph on it. The cost follows the number of graphs, not of facts.
 """
 
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass, field, replace
+from dataclasses import field, replace
 from functools import partial
 
 import polars as pl
 from pyoxigraph import NamedNode
 
 from owltemporal.core.calendar import Duration, Grid, Zone
+from owltemporal.core.lazy_dataclass import dataclass
 from owltemporal.core.namespaces import OT
 from owltemporal.core.terms import lexical_form
 from owltemporal.core.text import counted, listing

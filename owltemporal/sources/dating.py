@@ -7,12 +7,13 @@ as `graph_statements` defines them.
 """
 
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import replace
 
 import polars as pl
 from pyoxigraph import NamedNode
 
 from owltemporal.core.frames import repeated
+from owltemporal.core.lazy_dataclass import dataclass
 from owltemporal.core.namespaces import OT
 from owltemporal.core.terms import in_any_graph, is_blank, is_in_namespace, plain_text
 from owltemporal.core.text import listing

@@ -1,10 +1,11 @@
 """The header of a store: what it knows beside its triples. The two together decide the dataset."""
 
 from collections.abc import Iterable, Mapping
-from dataclasses import dataclass, field, replace
+from dataclasses import field, replace
 
 from pyoxigraph import NamedNode
 
+from owltemporal.core.lazy_dataclass import dataclass
 from owltemporal.core.terms import iri_of, is_iri_text
 from owltemporal.sources.options import Options
 

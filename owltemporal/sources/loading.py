@@ -8,17 +8,20 @@ A load is the first addition to an empty store, and copies nothing. The parsed s
 endpoints are read in place, and their dataset is described anew for each call.
 """
 
+from __future__ import annotations
+
 import os
 from collections.abc import Callable, Iterable, Mapping, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from functools import cache, cached_property
 from pathlib import Path
-from typing import NamedTuple
+from typing import TYPE_CHECKING, NamedTuple
 
 import polars as pl
 from pyoxigraph import DefaultGraph, NamedNode, RdfFormat, Store
 
 from owltemporal.core.deadline import check_time, wait_for
+from owltemporal.core.lazy_dataclass import dataclass
 from owltemporal.sources.columns import ColumnSource
 from owltemporal.sources.dataset import Dataset, describe
 from owltemporal.sources.dating import date_by_content, dates_in_names, file_dates_notice
@@ -29,7 +32,8 @@ from owltemporal.sources.finding import Selection, find_documents
 from owltemporal.sources.graph_statements import GraphStatements
 from owltemporal.sources.header import BY_FILE_NAMES, Header
 from owltemporal.sources.imports import import_state, missing_import_notice, resolve_imports, wanted_imports
-from owltemporal.sources.mappings.applying import Mapper
+from owltemporal.sources.mappings.mapping import MappingText
+from owltemporal.sources.mappings.outcome import MappingOutcome
 from owltemporal.sources.options import Options
 from owltemporal.sources.oxigraph import OxigraphSource
 from owltemporal.sources.parsing import parse_into
@@ -38,6 +42,9 @@ from owltemporal.sources.tables.frames import is_frame
 from owltemporal.sources.tables.reading import is_table
 from owltemporal.sources.transcripts import Recorder, Recording, input_name
 from owltemporal.sources.unknown_terms import find_unknown_terms
+
+if TYPE_CHECKING:
+    from owltemporal.sources.mappings.applying import Mapper
 
 Progress = Callable[[str], None]
 
@@ -276,7 +283,7 @@ class SourceReader:
         The default graph of each document in `graphs` becomes that graph; with `merge_graphs`, its named graphs do
         too. Mapped facts that have no time go `into` the graph given.
         """
-        store, files, dialect = Store(), list(self._mapper.files), self._header.options.dialect
+        store, files, dialect = Store(), self._files_beside_documents(), self._header.options.dialect
         declarations: list[tuple[str, str]] = []
         notices: list[str] = []
 
@@ -309,9 +316,11 @@ class SourceReader:
         missing_imports = resolve_imports(whole.outline(), self._documents, read, notices)
         prefixes = dict(reversed(declarations))
         unknown_terms = find_unknown_terms(OxigraphSource(store))  # of mappings, the text is searched instead
-        mapped = self._mapper.apply(
-            store, prefixes, self._progress, whole.graph_names, into=into, has_foreign=bool(self._together)
-        )
+        mapped = MappingOutcome()
+        if self._header.options.mappings or self._tables:
+            mapped = self._mapper.apply(
+                store, prefixes, self._progress, whole.graph_names, into=into, has_foreign=bool(self._together)
+            )
         if self._header.options.in_place and not mapped.in_place:
             notices.append("No Parquet file is among the sources, so --in-place (in_place= in Python) has no effect.")
         catalogs = [os.path.join(os.path.dirname(file), CATALOG) for file in files]
@@ -334,6 +343,12 @@ class SourceReader:
             mapped.remove_timeless_copies(store, dating.stamps["graph"].to_list() if dating else ())
         return reading
 
+    def _files_beside_documents(self) -> list[str]:
+        """The paths of the mappings, tables and JSON-LD contexts."""
+        options = self._header.options
+        names = [one.name for one in (*options.mappings, *self._tables) if isinstance(one, Document | MappingText)]
+        return list(filter(os.path.isfile, [*names, *options.dialect.contexts.values()]))
+
     def _statements(self, reading: Reading) -> GraphStatements:
         self._progress("Dating the graphs")
         outline = union_of([*self._together, *reading.sources]).outline()
@@ -341,6 +356,8 @@ class SourceReader:
 
     @cached_property
     def _mapper(self) -> Mapper:
+        from owltemporal.sources.mappings.applying import Mapper
+
         options = self._header.options
         return Mapper(
             options.mappings,

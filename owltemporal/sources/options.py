@@ -2,11 +2,12 @@
 
 import os
 from collections.abc import Sequence
-from dataclasses import dataclass, field, replace
+from dataclasses import field, replace
 from datetime import timedelta, tzinfo
 from typing import Any, Protocol
 
 from owltemporal.core.calendar import Duration, Zone, offset_text, read_step
+from owltemporal.core.lazy_dataclass import dataclass
 from owltemporal.sources.documents import Dialect, read_dialect
 from owltemporal.sources.mappings.mapping import MappingText, find_mappings
 from owltemporal.sources.table_options import TableOptions

@@ -5,11 +5,12 @@ can have a graph for each time. `ot:preferredTo` ranks sources in pairs. It is t
 """
 
 from collections.abc import Iterable, Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import field
 from graphlib import CycleError, TopologicalSorter
 
 import polars as pl
 
+from owltemporal.core.lazy_dataclass import dataclass
 from owltemporal.core.namespaces import OT
 from owltemporal.core.terms import is_blank, is_iri
 from owltemporal.core.text import counted, listing

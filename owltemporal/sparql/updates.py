@@ -5,11 +5,11 @@ meets them. Section numbers are those of SPARQL 1.1 Update.
 """
 
 from collections.abc import Iterator, Mapping, Sequence
-from dataclasses import dataclass
 from typing import NamedTuple
 
 from pyoxigraph import BlankNode, DefaultGraph, Literal, NamedNode, Variable
 
+from owltemporal.core.lazy_dataclass import dataclass
 from owltemporal.errors import InputError, UnsupportedError
 from owltemporal.sparql import algebra as a
 from owltemporal.sparql.parser import declare, parse_tree, reporting_mistakes

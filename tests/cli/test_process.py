@@ -72,4 +72,7 @@ def imported_by(*argv):
 
 def test_only_what_is_needed_is_imported(data):
     assert not imported_by("query", "--help") & {"polars", "rdflib", "pyoxigraph", "rich"}
-    assert imported_by("query", data, "-e", QUERY) & {"polars", "rich", "pandas"} == {"polars"}
+    imported = imported_by("query", data, "-e", QUERY)
+    assert imported & {"polars", "rich", "pandas", "pysat"} == {"polars"}
+    unused = ("engine.completeness", "engine.ranges", "output.pictures", "repairs.repairs", "sources.mappings.applying")
+    assert not imported & {f"owltemporal.{name}" for name in unused}

@@ -46,3 +46,13 @@ def defined(decorator, options):
 def test_as_the_standard_decorator(options):
     for use in USES:
         assert use(defined(lazy_dataclass.dataclass, options)) == use(defined(dataclasses.dataclass, options))
+
+
+def test_keywords_only_and_an_inherited_repr():
+    @lazy_dataclass.dataclass(frozen=True, kw_only=True, repr=False)
+    class Pair(defined(lazy_dataclass.dataclass, {})):
+        other: int
+
+    assert Pair(1, other=2).other == 2
+    assert "other" not in repr(Pair(1, other=2))
+    assert raised(TypeError, Pair, 1, (), 2)

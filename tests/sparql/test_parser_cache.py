@@ -1,19 +1,19 @@
 """The cache of parser tables, and sharing the parser."""
 
+import pickle
 import sys
 from concurrent.futures import ThreadPoolExecutor
 
-import lark
 import pytest
 
-from owltemporal.sparql.parser import cache_folder, load_parser, parse_query
+from owltemporal.sparql.parser import cache_folder, load_parser, parse_query, tokenize
 
 
 @pytest.fixture
 def loads(monkeypatch):
     """Has an item for each time that tables were read from a file."""
-    calls, load = [], lark.Lark.load
-    monkeypatch.setattr(lark.Lark, "load", lambda file: calls.append(file) or load(file))
+    calls, load = [], pickle.loads
+    monkeypatch.setattr(pickle, "loads", lambda saved: calls.append(saved) or load(saved))
     return calls
 
 
@@ -26,6 +26,17 @@ def test_tables_are_kept_and_a_damaged_file_is_replaced(tmp_path, loads):
     assert not loads
     assert load_parser(folder).terminals
     assert len(loads) == 1
+
+
+def test_a_parser_from_the_cache_parses_as_a_new_one(tmp_path):
+    def tree(parser):
+        terminals = {terminal.pattern.value: terminal.name for terminal in parser.terminals}
+        parsing = parser.parse_interactive("")
+        for token in tokenize("SELECT ?s { ONCE [0, 3] { ?s a :Warm } }", terminals):
+            parsing.feed_token(token)
+        return parsing.accepts(), parsing.feed_eof()
+
+    assert tree(load_parser(tmp_path / "cache")) == tree(load_parser(tmp_path / "cache"))
 
 
 def test_a_folder_that_cannot_be_written_is_no_error(tmp_path):

@@ -26,7 +26,7 @@ from bisect import bisect_right
 from collections import defaultdict
 from collections.abc import Collection, Hashable, Iterable, Iterator, Sequence
 from contextlib import closing
-from dataclasses import dataclass, field, replace
+from dataclasses import field, replace
 from itertools import product
 from typing import Any, NamedTuple
 from weakref import WeakKeyDictionary
@@ -36,6 +36,7 @@ from pyoxigraph import Literal, NamedNode, Variable
 
 from owltemporal.core.deadline import check_time
 from owltemporal.core.incompleteness import Incompleteness
+from owltemporal.core.lazy_dataclass import dataclass
 from owltemporal.core.namespaces import OWL, RDF
 from owltemporal.core.terms import parse_terms
 from owltemporal.engine.arguments import Question
@@ -144,7 +145,7 @@ _verdicts: WeakKeyDictionary[State, dict[_Task, _Verdict]] = WeakKeyDictionary()
 def decided(overlay: Overlay, question: Question, suspected: Incompleteness) -> tuple[a.Query, Incompleteness]:
     """The query to answer, which has the rows that were proved, and what is left of the reasons to doubt its result."""
     query, state = question.query, overlay.state
-    if not suspected.omitted or question.position is None or overlay.dataset.source.has_costly_scans:
+    if question.position is None or overlay.dataset.source.has_costly_scans:
         return query, suspected
     omitted = {text for text, _ in suspected.omitted}
     unread = (axiom for axiom in state.ontology.axioms if isinstance(axiom, Unread))

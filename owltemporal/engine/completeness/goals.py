@@ -6,13 +6,14 @@ the rows of its goals. This module finds them, writes each as clauses, and puts 
 
 from collections import Counter
 from collections.abc import Collection, Iterator, Mapping, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from itertools import count
 from typing import Any
 
 from pyoxigraph import BlankNode, Literal, NamedNode, Variable
 
 from owltemporal.core.algorithms import reachable
+from owltemporal.core.lazy_dataclass import dataclass
 from owltemporal.core.namespaces import OWL, RDF, RDFS
 from owltemporal.planning.entailment import is_formula
 from owltemporal.reasoning.models.clauses import HAS_NAME, Clause, without_literals

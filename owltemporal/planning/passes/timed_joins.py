@@ -2,8 +2,7 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
-
+from owltemporal.core.lazy_dataclass import dataclass
 from owltemporal.planning import plan as p
 from owltemporal.planning.building import columns_in, conjuncts, is_repeatable, join
 from owltemporal.sparql import algebra as a

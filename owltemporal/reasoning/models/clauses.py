@@ -12,12 +12,12 @@ one, gives `A(x) -> UNKNOWN`: a model in which it is always empty is surely righ
 
 from collections import defaultdict
 from collections.abc import Callable, Hashable, Iterable, Sequence
-from dataclasses import dataclass
 from itertools import combinations
 from typing import Any, NamedTuple
 
 from pyoxigraph import Literal, NamedNode, Variable
 
+from owltemporal.core.lazy_dataclass import dataclass
 from owltemporal.core.namespaces import OWL, RDF, RDFS
 from owltemporal.errors import UnsupportedError
 from owltemporal.owl import axioms as owl

@@ -13,13 +13,14 @@ as the automaton's input bits. A property is *unused* at a point if it has no ed
 from bisect import bisect_right
 from collections import Counter, defaultdict
 from collections.abc import Callable, Hashable, Iterable, Iterator, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from functools import partial
 from itertools import islice, product
 from math import prod
 from typing import NamedTuple
 
 from owltemporal.core.deadline import check_time
+from owltemporal.core.lazy_dataclass import dataclass
 from owltemporal.core.timeline import FOREVER
 from owltemporal.reasoning.ltl import formulas as f
 from owltemporal.reasoning.ltl.automaton import FORWARDS, Automaton, BddManager, BudgetError, Letter, Theory

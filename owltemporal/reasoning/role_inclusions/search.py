@@ -18,7 +18,7 @@ from __future__ import annotations
 from collections.abc import Collection, Iterable, Iterator, Sequence
 from dataclasses import replace
 from functools import cached_property
-from typing import Any, NamedTuple
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 from pyoxigraph import NamedNode
 
@@ -28,7 +28,6 @@ from owltemporal.owl import axioms as owl
 from owltemporal.owl.axioms import names, private_name
 from owltemporal.reasoning.ltl.automaton import BddManager, BudgetError
 from owltemporal.reasoning.program import Program
-from owltemporal.reasoning.role_inclusions.decision import Decider
 from owltemporal.reasoning.role_inclusions.theory import (
     CONSTANT_PROPERTIES,
     InclusionTheory,
@@ -52,6 +51,9 @@ from owltemporal.reasoning.rules import (
     named_class,
     named_property,
 )
+
+if TYPE_CHECKING:
+    from owltemporal.reasoning.role_inclusions.decision import Decider
 
 INPUTS = Predicate(Kind.HELPER, "read by the search for models", 0)
 REFUTED = Predicate(Kind.HELPER, "has no model", 1)
@@ -165,6 +167,8 @@ class InclusionSearch:
             else:
                 statements.append(statement_of(name, places, 0, 0))
         if (key := tuple(axioms)) not in self._deciders:
+            from owltemporal.reasoning.role_inclusions.decision import Decider
+
             self._deciders[key] = Decider([*self.axioms, *axioms], self.ontology, self._bdds)
         return self._deciders[key], statements
 

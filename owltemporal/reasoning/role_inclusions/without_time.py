@@ -8,7 +8,6 @@ them.
 
 from collections import Counter, defaultdict
 from collections.abc import Container, Hashable, Iterable, Iterator, Mapping, Sequence
-from dataclasses import dataclass
 from functools import cached_property
 from itertools import combinations, islice
 from typing import Any, NamedTuple, Self, TypeVar
@@ -16,6 +15,7 @@ from typing import Any, NamedTuple, Self, TypeVar
 from pysat.solvers import Glucose42
 
 from owltemporal.core.deadline import check_time
+from owltemporal.core.lazy_dataclass import dataclass
 from owltemporal.reasoning.ltl import formulas as f
 from owltemporal.reasoning.ltl.automaton import BudgetError
 from owltemporal.reasoning.role_inclusions.theory import (

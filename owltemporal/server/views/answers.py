@@ -14,7 +14,7 @@ from owltemporal.output.answers import Answers, as_rows, is_boolean
 from owltemporal.output.facts import terms_as_json
 from owltemporal.output.lines import Measure, numbers
 from owltemporal.output.pictures import DISPUTED, MOST_LANES, Chart, lanes_left_out
-from owltemporal.output.result import chart_of
+from owltemporal.output.result_pictures import chart_of
 from owltemporal.output.tables import shown_terms, tally
 from owltemporal.server.views.charts import chart_as_json
 from owltemporal.server.views.names import labels_of

@@ -7,9 +7,8 @@ Rows and solutions that give no fact are reported in notices.
 """
 
 import os
-from collections.abc import Callable, Collection, Iterable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from contextlib import suppress
-from dataclasses import dataclass, field
 from functools import partial
 
 import numpy as np
@@ -21,7 +20,6 @@ from owltemporal.core.coded import coded, distinct_texts
 from owltemporal.core.deadline import checked
 from owltemporal.core.terms import (
     canonical,
-    in_any_graph,
     is_iri_text,
     lexical_form,
     select,
@@ -33,13 +31,12 @@ from owltemporal.sources import fact_source
 from owltemporal.sources.annotations import STANDS_FOR_A_TRIPLE
 from owltemporal.sources.columns import Block, ColumnSource
 from owltemporal.sources.documents import Dialect, Document
-from owltemporal.sources.fact_source import FactSource, parse_quads
+from owltemporal.sources.fact_source import FactSource
 from owltemporal.sources.mappings.computing import failure_of
 from owltemporal.sources.mappings.in_place import MOST_ROWS_IN_PLACE, ParquetSource
 from owltemporal.sources.mappings.mapping import (
     ENDS,
     FAILURE,
-    GRAPH,
     RANKS,
     ROW,
     TIMES,
@@ -54,6 +51,7 @@ from owltemporal.sources.mappings.mistakes import (
     misspelt_columns,
     misspelt_ends,
 )
+from owltemporal.sources.mappings.outcome import MappingOutcome
 from owltemporal.sources.mappings.solving import solve_on_graphs, solve_on_table
 from owltemporal.sources.mappings.stamping import IS_DATED, Dated, PlaceOfSolutions, date_solutions, label_of
 from owltemporal.sources.mappings.templates import instantiate, rows_behind
@@ -72,29 +70,6 @@ from owltemporal.sparql import algebra as a
 from owltemporal.sparql.algebra import walk
 
 _DAY_OR_MONTH_FIRST = r'^"\s*[0-9]{1,2}[-/.][0-9]{1,2}[-/.]'
-
-
-@dataclass(eq=False)
-class MappingOutcome:
-    """What applying the mappings gave, apart from the facts made of RDF, which are in the store."""
-
-    blocks: list[Block] = field(default_factory=list)  # the facts of the tables, and the stamps of their graphs
-    in_place: list[FactSource] = field(default_factory=list)  # the tables that stay in their files
-    declarations: list[tuple[str, str]] = field(default_factory=list)  # the prefixes of the mappings
-    unknown_terms: list[NamedNode] = field(default_factory=list)  # those in the `ot:` namespace that they may state
-    notices: list[str] = field(default_factory=list)
-    dated_triples: list[pl.DataFrame] = field(default_factory=list)
-    """The triples of the sources that were given a time."""
-
-    def remove_timeless_copies(self, store: Store, dated_graphs: Collection[str]) -> None:
-        """Removes the `dated_triples` from the graphs that have no time, where they would hold at all times."""
-        if not self.dated_triples:
-            return
-        for (predicate,), triples in pl.concat(self.dated_triples).unique().group_by("predicate"):
-            pattern = in_any_graph(f"?subject {predicate} ?object")
-            stated = select(store, f"SELECT * {{ {pattern} }}").with_columns(pl.col("home").fill_null("").alias(GRAPH))
-            timeless = stated.filter(~pl.col(GRAPH).is_in(list(dated_graphs)))
-            _delete(store, triples.join(timeless, on=["subject", "object"]))
 
 
 class Mapper:
@@ -119,12 +94,6 @@ class Mapper:
         self._in_place = in_place
         self._frames: dict[int, list[Table]] = {}  # kept, since an Arrow stream can be read only once
 
-    @property
-    def files(self) -> list[str]:
-        """The paths of the mappings, tables and JSON-LD contexts, which are read beside the RDF documents."""
-        names = [one.name for one in (*self.mappings, *self._tables) if isinstance(one, Document | MappingText)]
-        return list(filter(os.path.isfile, [*names, *self.dialect.contexts.values()]))
-
     def apply(
         self,
         store: Store,
@@ -142,8 +111,6 @@ class Mapper:
         named graphs of all the sources.
         """
         mapped = MappingOutcome()
-        if not self.mappings and not self._tables:
-            return mapped
         mappings = [MappingQuery(text, {**KNOWN_PREFIXES, **prefixes, **self._prefixes}) for text in self.mappings]
         if has_foreign and (matching := [mapping.name for mapping in mappings if mapping.has(a.Triple)]):
             raise UnsupportedError(
@@ -453,11 +420,6 @@ def _is_left_out(rows: pl.Series, told: Sequence[pl.Series]) -> pl.Series:
 def _triples(template: Sequence[a.Triple], solutions: pl.DataFrame) -> pl.DataFrame:
     """The triples that a template makes, in the columns TRIPLE."""
     return ColumnSource(instantiate(template, solutions)).all_quads().select(subject="s", predicate="p", object="o")
-
-
-def _delete(store: Store, quads: pl.DataFrame) -> None:
-    for quad in parse_quads(quads.select(s="subject", p="predicate", o="object", g=GRAPH)):
-        store.remove(quad)
 
 
 # Parts of notices
