@@ -12,7 +12,6 @@ from datetime import date, datetime, timedelta, tzinfo
 from time import time_ns
 from typing import IO, TYPE_CHECKING, Any, Self
 
-import rdflib
 from pyoxigraph import NamedNode, Store
 
 from owltemporal.core.forks import require_threads
@@ -23,21 +22,22 @@ from owltemporal.engine.parts.entry import answer_within
 from owltemporal.engine.parts.resources import Resources, read_memory_limit
 from owltemporal.errors import InputError
 from owltemporal.output.formats import Destination
-from owltemporal.output.result import Result
 from owltemporal.repairs.conflicts import Preference, read_preference
 from owltemporal.sources.endpoints.endpoint import Endpoint
 from owltemporal.sources.labels import Labels, read_language
-from owltemporal.sources.objects import Snapshots, entity_iri
 from owltemporal.sources.options import ArrowStream, Frame, MappingSource, Options
 from owltemporal.store.opening import describe_opened, load_store, open_store
 
 if TYPE_CHECKING:
     import polars as pl
+    import rdflib
 
     from owltemporal.engine.watch.watch import Watch
     from owltemporal.output.description import Description
     from owltemporal.output.explanation import Explanation
     from owltemporal.output.report import Report
+    from owltemporal.output.result import Result
+    from owltemporal.sources.objects import Snapshots
 
 _ONLY_FOR_READING = ("as_of", "in_place")
 
@@ -112,7 +112,7 @@ def load(
     shown = _read_labels(labels, language)
     options = Options.of(
         step=step,
-        time_property=entity_iri(time_property) or time_property,
+        time_property=_property_name(time_property),
         timezone=timezone,
         mappings=mappings,
         encoding=encoding,
@@ -227,7 +227,7 @@ def open(
     shown = _read_labels(labels, language)
     options = Options.of(
         step=step,
-        time_property=entity_iri(time_property) or time_property,
+        time_property=_property_name(time_property),
         timezone=timezone,
         mappings=mappings,
         encoding=encoding,
@@ -269,6 +269,15 @@ def for_opening(options: Mapping[str, Any]) -> dict[str, Any]:
 def _read_labels(labels: bool, language: str | None) -> Labels:
     tag = read_language(language)
     return Labels(tag if labels else None)
+
+
+def _property_name(given: Any) -> Any:
+    """A property as the caller gave it, or its IRI if it is one of owlready2."""
+    if given is None or isinstance(given, str):
+        return given
+    from owltemporal.sources.objects import entity_iri
+
+    return entity_iri(given) or given
 
 
 class KnowledgeBase:
@@ -314,8 +323,11 @@ class KnowledgeBase:
             UnsupportedError: The query is valid, but is not answered.
             LimitError: An exact answer would exceed the timeout or a [limit](limits.md).
         """
+        from owltemporal.output.result import Result
+
         resources = Resources(read_memory_limit(memory_limit), client)
-        return answer_within(resources, self._engine, QueryArguments(text, semantics, at, bindings, prefer, timeout))
+        arguments = QueryArguments(text, semantics, at, bindings, prefer, timeout)
+        return Result(answer_within(resources, self._engine, arguments))
 
     def watch(
         self,
@@ -473,7 +485,9 @@ class KnowledgeBase:
         name = self._engine.add(data, time, graph, timeout, replace=replace)
         if name is None:
             return None
-        return rdflib.URIRef(name.value) if isinstance(name, NamedNode) else rdflib.BNode(name.value)
+        from rdflib import BNode, URIRef
+
+        return URIRef(name.value) if isinstance(name, NamedNode) else BNode(name.value)
 
     def remove(self, *graphs: str, before: Time | None = None, timeout: float | timedelta | None = None) -> None:
         """Remove named graphs, or the facts from before a time, all or nothing.

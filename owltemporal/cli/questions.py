@@ -10,6 +10,7 @@ import shutil
 import warnings
 from collections.abc import Iterable, Iterator
 from contextlib import closing, contextmanager, nullcontext
+from typing import TYPE_CHECKING
 
 import owltemporal
 from owltemporal.cli.console import Command, Console, Exit
@@ -29,6 +30,9 @@ from owltemporal.core.diagnostics import print_diagnostic
 from owltemporal.core.profile import profiling
 from owltemporal.errors import InputError, LimitError
 from owltemporal.output.formats import STREAMED, Format, check_destination, write_file
+
+if TYPE_CHECKING:
+    from owltemporal.output.answers import Answers
 
 _ROWS_ON_A_TERMINAL = 1000
 
@@ -65,13 +69,13 @@ def _run_query(arguments: argparse.Namespace, console: Console) -> Exit:
             knowledge_base = load(arguments, console)
             with question.explaining_errors(), _profiled() if arguments.profile else nullcontext():
                 bindings = question.bindings(knowledge_base)
-                result = answer_within(
+                answers = answer_within(
                     Resources(memory_limit, arguments.scheduler, sink),
                     engine_of(knowledge_base),
                     QueryArguments(question.text, arguments.semantics, arguments.at, bindings, None, arguments.timeout),
                 )
             console.progress("Writing the result")
-            pieces = _render(result, spool, output, console)
+            pieces = _render(answers, spool, output, console)
         if output.path is None:
             all(map(console.write, pieces))
         else:
@@ -91,21 +95,24 @@ def _profiled() -> Iterator[None]:
         print_diagnostic(str(profile))
 
 
-def _render(result: owltemporal.Result, spool: Spool, output: Output, console: Console) -> Iterable[bytes]:
+def _render(answers: Answers, spool: Spool, output: Output, console: Console) -> Iterable[bytes]:
     """The result in the format that was asked for, or else in the one that suits its kind and destination."""
-    from owltemporal.output.answers import row_pieces, write_text
-    from owltemporal.output.result import answers_of
+    from owltemporal.output.answers import row_pieces, write_answers, write_text
     from owltemporal.output.tables import Screen
 
     format, screen = output.format, None
-    if format is None and result.type in ("CONSTRUCT", "DESCRIBE"):
+    if format is None and answers.form in ("CONSTRUCT", "DESCRIBE"):
         format = Format.TRIG  # with no named graphs, this is Turtle
     elif format is None and output.path is None and console.is_terminal:
         format, screen = Format.TEXT, Screen(_ROWS_ON_A_TERMINAL, shutil.get_terminal_size().columns)
     format = format or Format.CSV
     if spool:
-        return spool.made_whole(row_pieces(answers_of(result), spool, format, screen))
-    return [write_text(answers_of(result), screen).encode() if screen else result.serialize(format=format) or b""]
+        return spool.made_whole(row_pieces(answers, spool, format, screen))
+    if format in (Format.SVG, Format.HTML):
+        from owltemporal.output.result_pictures import write_picture
+
+        return [write_picture(answers, format)]
+    return [write_text(answers, screen).encode() if screen else write_answers(answers, format)]
 
 
 QUERY = Command(

@@ -1,4 +1,4 @@
-"""Answering a query: from its text to a `Result`.
+"""Answering a query: from its text to the `Answers` behind a `Result`.
 
 `answer_query` takes the query through the stages in order: it plans, optimises, narrows the facts to those that the
 plan can read, evaluates, and turns the rows into term text. The `owltemporal` logger shows the tree after each stage at
@@ -36,7 +36,6 @@ from owltemporal.evaluation.intervals import Table, with_columns
 from owltemporal.output.answers import Answers
 from owltemporal.output.lazy import Lazy, Turn
 from owltemporal.output.rdf import TRIPLE
-from owltemporal.output.result import Result
 from owltemporal.planning import plan as p
 from owltemporal.planning.display import Display, section
 from owltemporal.planning.optimiser import optimise
@@ -52,7 +51,7 @@ _DATED_TRIPLE = (*TRIPLE, "time")
 
 def answer_query(
     engine: Engine, arguments: QueryArguments, in_parts: Callable[[Overlay, Question], Answers | None]
-) -> Result:
+) -> Answers:
     """As `KnowledgeBase.query`. `in_parts` answers a query that is split, and gives None for any other."""
     later = partial(engine.later_turn, arguments.timeout)
     with engine.turn(arguments.timeout, arguments.semantics):
@@ -66,7 +65,7 @@ def answer_query(
     if engine.strict and not answers.complete:
         raise UnsupportedError(f"{answers.notices[0]}\nWithout strict, you get the rows that were found.")
     warn(answers.notices)
-    return Result(replace(answers, source_notices=overlay.dataset.notices))
+    return replace(answers, source_notices=overlay.dataset.notices)
 
 
 def with_hidden_conflicts(overlay: Overlay) -> State | None:

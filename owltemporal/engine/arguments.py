@@ -6,16 +6,15 @@ from contextlib import suppress
 from dataclasses import field
 from datetime import date, datetime, time, timedelta
 from decimal import Decimal
+from typing import Any
 
 import pyoxigraph
-import rdflib
 
 from owltemporal.core.lazy_dataclass import dataclass
 from owltemporal.core.terms import is_triple_text, parse_terms
 from owltemporal.errors import InputError
 from owltemporal.evaluation.intervals import NO_TIME, Span
 from owltemporal.owl.axioms import Axiom
-from owltemporal.sources.objects import entity_iri
 from owltemporal.sparql import algebra as a
 
 _NAME = re.compile(r"([^\W\d][\w.+-]*|):(\S*)")
@@ -52,6 +51,10 @@ def read_bindings(bindings: Mapping[str, object] | None) -> dict[pyoxigraph.Vari
 
 def read_term(value: object) -> _Value:
     """The RDF term for an rdflib or pyoxigraph term, an owlready2 entity, or a Python value, which is a literal."""
+    import rdflib
+
+    from owltemporal.sources.objects import entity_iri
+
     value = entity_iri(value) or value
     if isinstance(value, _Value):
         return value
@@ -67,6 +70,15 @@ def read_term(value: object) -> _Value:
     literal = rdflib.Literal(value, lang=language)
     datatype = None if literal.datatype is None else pyoxigraph.NamedNode(str(literal.datatype))
     return pyoxigraph.Literal(str(literal), datatype=datatype, language=literal.language)
+
+
+def read_time_asked(at: Any) -> Any:
+    """The time of a query as the timeline reads it: an rdflib literal as a term, and all else as it is."""
+    if at is None:
+        return None
+    import rdflib
+
+    return read_term(at) if isinstance(at, rdflib.Literal) else at
 
 
 def read_timeout(seconds: object) -> float | None:

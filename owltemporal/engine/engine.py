@@ -15,14 +15,13 @@ from types import FrameType
 from typing import TYPE_CHECKING, Any, NamedTuple
 from weakref import WeakSet
 
-import rdflib
 from pyoxigraph import Quad
 
 from owltemporal.core.deadline import holding, no_time_limit, time_limit
 from owltemporal.core.forks import require_threads
 from owltemporal.core.namespaces import STANDARD_PREFIXES
 from owltemporal.core.terms import TermDictionary
-from owltemporal.engine.arguments import Question, read_bindings, read_term, read_timeout
+from owltemporal.engine.arguments import Question, read_bindings, read_time_asked, read_timeout
 from owltemporal.engine.notices import left_out
 from owltemporal.engine.query_classes import name_class_expressions
 from owltemporal.engine.semantics import read_semantics, timeout_advice
@@ -120,10 +119,10 @@ class Engine:
         if not isinstance(text, str):
             raise InputError(f"Give the query as text, not as {type(text).__name__}.")
         query = parse_query(text, STANDARD_PREFIXES | self.state.dataset.prefixes)
-        time = read_term(at) if isinstance(at, rdflib.Literal) else at
+        time = read_time_asked(at)
         state = self.state if time is None else self.state.asked_at(time)
         timeline = state.dataset.timeline
-        position = timeline.size - 1 if time is None else timeline.position(time)  # type: ignore[arg-type]
+        position = timeline.size - 1 if time is None else timeline.position(time)
         query, definitions = name_class_expressions(query, state.ontology)
         question = Question(query, read_semantics(semantics), position, read_bindings(bindings), time, definitions)
         return self.overlay(prefer, state.seen_by(question, for_any_facts=for_any_facts)), question

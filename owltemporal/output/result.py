@@ -99,9 +99,9 @@ class Result(rdflib.query.Result):
         usual = Format.TRIG if is_dated(self._answers) else Format.XML
         chosen = chosen_format(destination, format, usual)
         if chosen in (Format.SVG, Format.HTML):
-            from owltemporal.output.result_pictures import as_page, as_svg
+            from owltemporal.output.result_pictures import write_picture
 
-            return deliver((as_svg if chosen is Format.SVG else as_page)(self._answers), destination)
+            return deliver(write_picture(self._answers, chosen), destination)
         return deliver(write_answers(self._answers, chosen), destination)
 
     def to_polars(self) -> pl.DataFrame:

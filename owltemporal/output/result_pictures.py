@@ -4,13 +4,8 @@ import polars as pl
 
 from owltemporal.errors import LimitError
 from owltemporal.output import pictures
-from owltemporal.output.answers import (
-    Answers,
-    as_rows,
-    is_dated,
-    is_graph,
-    write_text,
-)
+from owltemporal.output.answers import Answers, as_rows, is_dated, is_graph, write_text
+from owltemporal.output.formats import Format
 from owltemporal.output.lines import Measure, measures_of, numbers
 from owltemporal.output.pictures import (
     DISPUTED,
@@ -44,12 +39,11 @@ _LINE_LEGENDS = {
 }
 
 
-def as_svg(answers: Answers) -> bytes:
-    return draw(chart_of(answers)).encode()
-
-
-def as_page(answers: Answers) -> bytes:
+def write_picture(answers: Answers, format: Format) -> bytes:
+    """The answers as SVG, or as a web page with the picture and the rows."""
     chart = chart_of(answers)
+    if format is Format.SVG:
+        return draw(chart).encode()
     body = pictures.fragment(draw(chart), pictures.notices(answers.notices), _table(answers, _ROWS_ON_A_PAGE))
     return pictures.page(chart.title, body)
 

@@ -10,7 +10,6 @@ from dataclasses import dataclass, field
 from typing import Any
 
 import polars as pl
-import rdflib
 from pyoxigraph import BlankNode, DefaultGraph, Literal, NamedNode, Quad, Store
 
 from owltemporal.core.coded import decoded
@@ -24,7 +23,6 @@ from owltemporal.sources.columns import Block, ColumnSource, matching_quads
 from owltemporal.sources.dataset import Dataset
 from owltemporal.sources.fact_source import QUAD, ROW, STATEMENT, FactSource, union_of
 from owltemporal.sources.header import Header
-from owltemporal.sources.objects import entity_iri
 from owltemporal.sources.options import Options
 from owltemporal.sources.outlining import add_quads, copy_outline, take_outline
 from owltemporal.sources.oxigraph import OxigraphSource
@@ -233,6 +231,10 @@ def among(rows: pl.DataFrame, others: pl.DataFrame, on: Sequence[str] = QUAD) ->
 
 def read_graph_name(name: object, prefixes: Mapping[str, str]) -> GraphName:
     """A term, an owlready2 entity, or text that spells an IRI, a prefixed name or a blank node."""
+    import rdflib
+
+    from owltemporal.sources.objects import entity_iri
+
     name = entity_iri(name) or name
     if isinstance(name, GraphName):
         return name
@@ -255,6 +257,8 @@ def read_graph_name(name: object, prefixes: Mapping[str, str]) -> GraphName:
 
 def read_time(time: object, timeline: Timeline, options: Options) -> Literal:
     """The time as a literal with the datatype that its lexical form calls for."""
+    import rdflib
+
     text = time_literal(time).value
     is_calendar = isinstance(time, rdflib.Literal | Literal) and str(time.datatype).rstrip(">").endswith("#gYear")
     has_integers = timeline.kind is TimeKind.INTEGER if timeline.dated else isinstance(options.grid_step, int)

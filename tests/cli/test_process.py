@@ -73,6 +73,6 @@ def imported_by(*argv):
 def test_only_what_is_needed_is_imported(data):
     assert not imported_by("query", "--help") & {"polars", "rdflib", "pyoxigraph", "rich"}
     imported = imported_by("query", data, "-e", QUERY)
-    assert imported & {"polars", "rich", "pandas", "pysat"} == {"polars"}
+    assert imported & {"polars", "rich", "pandas", "pysat", "rdflib"} == {"polars"}
     unused = ("engine.completeness", "engine.ranges", "output.pictures", "repairs.repairs", "sources.mappings.applying")
     assert not imported & {f"owltemporal.{name}" for name in unused}

@@ -6,11 +6,10 @@ from owltemporal.engine.engine import Engine, QueryArguments
 from owltemporal.engine.parts.resources import Resources
 from owltemporal.engine.state import Overlay
 from owltemporal.output.answers import Answers
-from owltemporal.output.result import Result
 
 
-def answer_within(resources: Resources, engine: Engine, arguments: QueryArguments) -> Result:
-    """As `KnowledgeBase.query`. The result lacks the rows that have gone to the sink of the resources."""
+def answer_within(resources: Resources, engine: Engine, arguments: QueryArguments) -> Answers:
+    """As `KnowledgeBase.query`. The answers lack the rows that have gone to the sink of the resources."""
 
     def in_parts(overlay: Overlay, question: Question) -> Answers | None:
         if not resources.may_split(overlay.dataset.source):

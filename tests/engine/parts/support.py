@@ -4,6 +4,7 @@ import math
 from contextlib import suppress
 
 import owltemporal
+from owltemporal import Result
 from owltemporal.engine.answer import answer_query, plan
 from owltemporal.engine.engine import QueryArguments
 from owltemporal.engine.parts.answering import answer_part
@@ -45,4 +46,4 @@ def outcome_in_parts(kb, text, semantics, split):
         answers = (answer_part(overlay, question, planned, split, number) for number in range(split.parts))
         return gathered(overlay, question, planned, split, answers, None)
 
-    return outcome(lambda: answer_query(engine_of(kb), QueryArguments(text, semantics), in_parts))
+    return outcome(lambda: Result(answer_query(engine_of(kb), QueryArguments(text, semantics), in_parts)))
