@@ -10,7 +10,7 @@ from pathlib import Path
 from tempfile import TemporaryDirectory
 
 from benchmarks.rows import Row, at_most
-from benchmarks.samples import Answers, measure
+from benchmarks.samples import Answers, Sample, measure
 from benchmarks.settings import CHECKOUT, Settings, require_module
 from benchmarks.sides import product, shell
 from benchmarks.workers import run_alone
@@ -36,15 +36,18 @@ def on_dask(settings: Settings) -> Iterator[Row]:
     """The same query at 10,000,000 facts, in the same parts, on two Dask workers of one thread each and on one."""
     require_module("distributed")
     workload = DisputedReadings(settings.scaled(10_000))
-    folder = workload.store()
-    with TemporaryDirectory() as parent, ExitStack() as clusters:
-        addresses = [clusters.enter_context(_cluster(Path(parent, f"{count}.json"), count)) for count in (2, 1)]
-        limit = settings.scaled(_MEMORY // 6)  # which makes four parts on either side
-        sides = [partial(run_alone, product.ask_on_cluster, folder, HOT_SPELL, at, limit) for at in addresses]
-        measure(1, *sides)  # the workers import the package
-        two, one = measure(settings.repeat, *sides)
+    limit = settings.scaled(_MEMORY // 6)  # which makes four parts on either side
+    two, one = measure(settings.repeat, *(partial(_on_workers, count, workload.store(), limit) for count in (2, 1)))
     agrees = two.gives(one.answers) and one.answers is not None and one.answers.rows == workload.likely_hot_spells()
     yield Row(f"two Dask workers / one, {workload.facts:,} facts under `ar`", two, one, at_most(0.65), agrees)
+
+
+def _on_workers(count: int, store: Path, memory_limit: int) -> Sample:
+    """A sample on a cluster of its own, since an idle one beside it would take processor time from its workers."""
+    with TemporaryDirectory() as folder, _cluster(Path(folder, "scheduler.json"), count) as address:
+        ask = partial(run_alone, product.ask_on_cluster, store, HOT_SPELL, address, memory_limit)
+        ask()  # the workers import the package
+        return ask()
 
 
 @contextmanager
