@@ -31,6 +31,14 @@ IS_OF_VOCABULARY = _is_reserved("p", _PROPERTIES_OF_FACTS) | ((pl.col("p") == st
 """Whether a quad belongs to the outline by its property or its class."""
 
 
+def are_of_vocabulary(quads: pl.DataFrame) -> pl.Series:
+    """`IS_OF_VOCABULARY` for quads in memory. Its many comparisons are made once for each property and class."""
+    is_typing = quads["p"] == str(RDF.type)
+    properties = quads.select(pl.col("p").unique()).filter(_is_reserved("p", _PROPERTIES_OF_FACTS))["p"]
+    classes = quads["o"].filter(is_typing).unique().to_frame().filter(_IS_CLASS_OF_VOCABULARY)["o"]
+    return quads["p"].is_in(properties.implode()) | (is_typing & quads["o"].is_in(classes.implode()))
+
+
 def is_of_vocabulary(predicate: NamedNode | None, object: object) -> bool:
     """Whether `IS_OF_VOCABULARY` holds of all the quads with this property and object, where None is any."""
     if predicate == RDF.type and object is not None:
@@ -45,8 +53,7 @@ def take_outline(rows: pl.DataFrame, store: Store) -> tuple[pl.DataFrame, pl.Dat
     for graph in parse_terms(rows[GRAPH].unique().drop_nulls().to_list()):
         store.add_graph(graph)
     graphs = pl.Series(map(str, store.named_graphs()), dtype=pl.String)
-    is_described = pl.col("s").is_in(pl.concat([graphs, described_nodes(rows)]).implode())
-    marks = rows.lazy().select(IS_OF_VOCABULARY | is_described).collect().to_series()
+    marks = are_of_vocabulary(rows) | rows["s"].is_in(pl.concat([graphs, described_nodes(rows)]).implode())
     outline = rows.filter(marks)
     add_quads(store, outline)
     return outline, rows.filter(~marks)

@@ -5,11 +5,13 @@ An addition is searched once, when it is read. The header keeps what was found, 
 
 from collections.abc import Iterable, Sequence
 from difflib import get_close_matches
-from functools import cache
+from functools import cache, partial
 from pathlib import Path
 
+import polars as pl
 from pyoxigraph import NamedNode, parse
 
+from owltemporal.core.deadline import wait_for_all
 from owltemporal.core.namespaces import OT, OWL, RDF, RDFS, Prefixes
 from owltemporal.core.terms import iri_of, is_in_namespace
 from owltemporal.sources.fact_source import ANY_TRIPLE, FactSource, absent_names
@@ -37,11 +39,11 @@ def unknown_among(terms: Iterable[object]) -> list[NamedNode]:
 
 
 def find_unknown_terms(source: FactSource) -> tuple[NamedNode, ...]:
-    """The unknown terms that a source uses as properties or classes. This takes one pass over its quads."""
-    properties = source.distinct(ANY_TRIPLE, ["p"]).to_series()
-    stated = set(properties)
-    pointing = [str(name) for name in _POINT_TO_TERMS if str(name) in stated]
-    used = properties.append(source.distinct((None, pointing, None), ["o"]).to_series()) if pointing else properties
+    """The unknown terms that a source uses as properties or classes. Two passes find them, side by side."""
+    pointing = (None, list(map(str, _POINT_TO_TERMS)), None)
+    passes = [partial(source.distinct, ANY_TRIPLE, ["p"]), partial(source.distinct, pointing, ["o"])]
+    properties, objects = (found.to_series() for found in wait_for_all(passes, pl.thread_pool_size()))
+    used = properties.append(objects)
     return tuple(unknown_among(NamedNode(iri_of(text)) for text in used.filter(is_in_namespace(used, OT.base))))
 
 

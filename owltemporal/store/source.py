@@ -24,7 +24,13 @@ from owltemporal.sources.fact_source import (
     open_places,
     parse_quads,
 )
-from owltemporal.sources.outlining import IS_OF_VOCABULARY, add_quads, described_nodes, is_of_vocabulary
+from owltemporal.sources.outlining import (
+    IS_OF_VOCABULARY,
+    add_quads,
+    are_of_vocabulary,
+    described_nodes,
+    is_of_vocabulary,
+)
 from owltemporal.sources.oxigraph import OxigraphSource
 from owltemporal.sources.stores import ForeignStore, OxigraphStore
 from owltemporal.sources.vocabulary import TIME
@@ -157,7 +163,7 @@ class Outline:
         subjects = added["s"].unique()
         of_described = subjects.filter(subjects.is_in(pl.Series(list(self._described), dtype=pl.String).implode()))
         self._describe(self._quads, added.filter(pl.col("s").is_in(of_described.implode())))
-        self._take_in(self._quads, added.filter(IS_OF_VOCABULARY), added[GRAPH].unique().drop_nulls())
+        self._take_in(self._quads, added.filter(are_of_vocabulary(added)), added[GRAPH].unique().drop_nulls())
 
     def _take_in(self, store: Store, of_vocabulary: pl.DataFrame, graphs: pl.Series) -> None:
         table = self._table
