@@ -11,7 +11,16 @@ from typing import TYPE_CHECKING
 
 import owltemporal
 from owltemporal.cli.console import Command, Console, Exit
-from owltemporal.cli.options import Question, add_question, add_timeout, engine_of, load, load_options, seconds
+from owltemporal.cli.options import (
+    Question,
+    add_question,
+    add_timeout,
+    endpoints_of,
+    engine_of,
+    load,
+    load_options,
+    seconds,
+)
 from owltemporal.errors import InconsistentError, InputError
 
 if TYPE_CHECKING:
@@ -76,7 +85,7 @@ def _open_store(
     key = repr((sorted(map(os.path.abspath, arguments.sources)), arguments.endpoint))
     if (arguments.sources or arguments.endpoint) and not place.has_taken(key):
         with place.taking(key):
-            sources = [*arguments.sources, *map(owltemporal.Endpoint, arguments.endpoint)]
+            sources = [*arguments.sources, *endpoints_of(arguments)]
             knowledge_base.add(sources, timeout=arguments.load_timeout)
         place.note_taken(map(file_key, engine.state.dataset.inputs))  # some may lie in the folder that is watched
     return knowledge_base, place

@@ -14,6 +14,7 @@ from owltemporal.cli import main
 from owltemporal.cli.console import Console
 from owltemporal.engine.watch import streams
 from owltemporal.engine.watch.place import Place
+from tests.sources.endpoints.mock import Mock
 
 PREFIXES = "PREFIX : <http://example.org/> PREFIX ot: <https://w3id.org/owltemporal#>\n"
 # A snapshot that was added twice would count its blank node twice.
@@ -105,3 +106,10 @@ def test_one_watch_at_a_time(watch, tmp_path):
     watch([])
     with closing(Place(tmp_path / "store", None, "", "jsonl")):
         assert watch(SNAPSHOTS, code=2) == ""
+
+
+def test_an_endpoint_is_copied_with_its_options(watch):
+    with Mock(":g0 ot:time 0 . :g0 { :a :load 7 }") as mock:
+        output = watch([], "--endpoint", mock.url, "--endpoint-header", "X-Key: 1")
+    assert told(output) == ["appeared 7"]
+    assert {request["X-Key"] for request in mock.requests} == {"1"}
