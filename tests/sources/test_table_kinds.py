@@ -132,6 +132,11 @@ def test_the_cells_of_a_workbook(title):
     assert read(datetime(2024, 3, 1, 9, 30), date(2024, 3, 2))[1] == "2024-03-02T00:00:00 dateTime"
     assert read(time(9, 30)) == ["09:30:00 string"]
     assert read(True) == ["true boolean"]
+    assert read(1, "null", "None") == ["1 integer"]
+    assert read(date(2024, 3, 2), "null") == ["2024-03-02 date"]
+    assert read(1, "null", text="value") == ["1 string", "null string"]
+    assert read(1, "null", missing="-") == ["1 integer", "null string"]
+    assert read("Some", "None") == ["None string", "Some string"]
 
 
 def test_sheets_are_chosen_and_the_others_named():

@@ -41,6 +41,11 @@ _DAY_OF_CLOCK_TIMES = date(1899, 12, 31)
 _MIDNIGHT = " 00:00:00"
 _DATE_AND_TIME = r"^[0-9]{4}-[0-9]{2}-[0-9]{2} [0-9:.]{8,}$"
 
+# The texts that fastexcel takes for empty cells where it gives a column of numbers or dates.
+_NO_NUMBERS = (
+    *("#N/A", "#N/A N/A", "#NA", "<NA>", "N/A", "NA", "n/a", "NULL", "null", "None"),
+    *("NaN", "-NaN", "nan", "-nan", "1.#IND", "-1.#IND", "1.#QNAN", "-1.#QNAN"),
+)
 # In Excel's XML: the cells with content that lie past column Z or row 99,999, and the cells that have no value.
 _FAR_CELL = r"""<(?:\w+:)?c\s(?:[^>]*\s)?r\s*=\s*["'](?:[A-Za-z]{2,}[0-9]+|[A-Za-z][0-9]{6,})["'](?:[^>]*[^/>])?>"""
 _FILLED_ROW = r"[:<]row\s[^>]*[^/>]>(?:\s*<[^>]*/>)*\s*<[^/>]*>"
@@ -105,12 +110,14 @@ def _read_sheet(
     numbers = None
     if any(column.cast(pl.Float64, strict=False).count() for column in texts) and held.has_long_numbers():
         numbers = book.load_sheet(sheet, header_row=None, skip_rows=0, dtypes="float").to_polars()[loaded.above + 1 :]
-    columns = [
-        _as_written(column, None if numbers is None else numbers.to_series(place))
-        if column.dtype == pl.String
-        else _with_own_dates(column)
-        for place, column in enumerate(loaded.columns)
-    ]
+    columns = []
+    for place, (heading, column) in enumerate(zip(loaded.headings, loaded.columns, strict=True)):
+        if column.dtype != pl.String:
+            columns.append(_with_own_dates(column))
+            continue
+        keeps_words = options.missing is not None or name_key(heading) in map(name_key, options.text)
+        cells = column if keeps_words else _with_gaps(column)
+        columns.append(_as_written(cells, None if numbers is None else numbers.to_series(place)))
     return _table(name, loaded.headings, columns, loaded.above), loaded.is_visible
 
 
@@ -178,6 +185,15 @@ def _with_own_dates(column: pl.Series) -> pl.Series:
     if (column.dt.date() == _DAY_OF_CLOCK_TIMES).all():
         return column.dt.strftime("%H:%M:%S%.f")
     return column.dt.date() if (column.dt.time() == time()).all() else column
+
+
+def _with_gaps(texts: pl.Series) -> pl.Series:
+    """A column as text, without `null` and its like if all else is numbers or dates, as it would be with a type."""
+    is_gap = texts.is_in(_NO_NUMBERS).fill_null(False)
+    if not is_gap.any() or (others := texts.filter(~is_gap).drop_nulls()).is_empty():
+        return texts
+    is_typed = others.cast(pl.Float64, strict=False).is_not_null() | others.str.contains(_DATE_AND_TIME)
+    return texts.set(is_gap, None) if is_typed.all() else texts
 
 
 def _as_written(texts: pl.Series, numbers: pl.Series | None) -> pl.Series:
