@@ -31,6 +31,12 @@ def test_a_likely_slip_gets_a_notice_and_a_warning(pattern, notice):
     assert (len(result), result.complete) == (0, True)
 
 
+def test_a_class_is_known_from_a_sub_property_of_type():
+    kb = load(":is rdfs:subPropertyOf <http://www.w3.org/1999/02/22-rdf-syntax-ns#type> .", {1: ":a :is :Hot ."})
+    assert kb.query("ASK { :a a :Hot }").notices == ()
+    assert "occurs nowhere" in kb.query("ASK { :a a :Cold }").notices[0]
+
+
 @pytest.mark.parametrize(
     ("pattern", "at"),
     [

@@ -25,7 +25,10 @@ class MappingOutcome:
     """The triples of the sources that were given a time."""
 
     def remove_timeless_copies(self, store: Store, dated_graphs: Collection[str]) -> None:
-        """Removes the `dated_triples` from the graphs that have no time, where they would hold at all times."""
+        """Removes the `dated_triples` from the graphs that have no time, where they would hold at all times.
+
+        A graph that is left empty goes too.
+        """
         if not self.dated_triples:
             return
         for (predicate,), triples in pl.concat(self.dated_triples).unique().group_by("predicate"):
@@ -36,5 +39,10 @@ class MappingOutcome:
 
 
 def _delete(store: Store, quads: pl.DataFrame) -> None:
+    graphs = set()
     for quad in parse_quads(quads.select(s="subject", p="predicate", o="object", g=GRAPH)):
         store.remove(quad)
+        graphs.add(quad.graph_name)
+    for graph in graphs:
+        if next(store.quads_for_pattern(None, None, None, graph), None) is None:
+            store.remove_graph(graph)

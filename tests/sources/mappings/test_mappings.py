@@ -122,7 +122,9 @@ def test_ldes():
         :stream ldes:timestampPath :at ; ldes:versionOfPath :of ; tree:member :a1, :a2, :event, :b1 .
         :a1 :of :a ; :at 1 ; :value 5 . :a2 :of :a ; :at 2 ; :value 6 . :event :at 2 ; :value 7 .
         :b1 :of :b ; :at 3 . :b1 { :b :value 8 }"""
-    assert values(mapped(None, "ldes", data)) == ["1 a 5", "2 a 6", "2 event 7", "3 b 8"]
+    kb = mapped(None, "ldes", data)
+    assert values(kb) == ["1 a 5", "2 a 6", "2 event 7", "3 b 8"]
+    assert "at all times" not in notices(kb)
 
 
 @pytest.mark.parametrize(
