@@ -150,9 +150,9 @@ def _as_rows(rows: pl.DataFrame | Rows, context: Context) -> Rows:
     return Rows.of({c.name: Column.of_texts(c.cast(pl.String), context.zone) for c in rows}, rows.height)
 
 
-def is_volatile(expression: a.Expression) -> bool:
-    """Whether the expression can have another value each time it is evaluated."""
-    return any(isinstance(node, a.Call) and node.function in VOLATILE for node in walk(expression))
+def is_volatile(root: a.Node) -> bool:
+    """Whether an expression, or one in a pattern, can have another value each time it is evaluated."""
+    return any(isinstance(node, a.Call) and node.function in VOLATILE for node in walk(root))
 
 
 # What is wrong whatever the data

@@ -65,7 +65,7 @@ def plan_query(
         needs_solutions = body.limit is not None or body.offset > 0 or any(map(_is_blank, terms))
         projection = tuple(a.Projected(term, term) for term in terms if isinstance(term, Variable))
         body = replace(body, projection=projection, distinct=not needs_solutions)
-    taken = {str(node) for node in walk(body) if isinstance(node, Variable)} | set(map(str, bindings))
+    taken = set(map(str, (*a.all_variables(body), *bindings)))
     planner = _Planner(reasoner, FreshColumns(taken), distinct=distinct)
     given = p.Rows(tuple(map(str, bindings)), (tuple(bindings.values()),)) if bindings else None
     return planner.arrange(body, _Scope(_Keep.SOLUTIONS if distinct else _Keep.DUPLICATES), given)
@@ -415,7 +415,7 @@ class _Planner:
             used |= set(map(str, everything))
         is_distinct = select.distinct or (self._is_distinct and around.keep is not _Keep.DUPLICATES)
         keep = _Keep.DUPLICATES if is_grouped or not is_distinct else _Keep.USED
-        if keep is _Keep.USED and any(map(is_volatile, expressions)):
+        if keep is _Keep.USED and is_volatile(select):  # each solution gets its own UUID, blank node or RAND
             keep = _Keep.SOLUTIONS if self._is_distinct else _Keep.DUPLICATES
         times = frozenset(map(str, time_variables(select.pattern)))
         scope = _Scope(keep, used.union(around.context), graph=around.graph, times=times)

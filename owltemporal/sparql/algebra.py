@@ -453,6 +453,15 @@ def mentioned(node: Node) -> tuple[Variable, ...]:
     return _collect(node, _all_parts)
 
 
+def all_variables(root: Node) -> set[Variable]:
+    """Every variable that is written in `root`, also those that a sub-select hides."""
+    found: set[Variable] = set()
+    for node in walk(root):
+        targets = _targets((*(node.projection or ()), *node.group_by)) if isinstance(node, Select) else ()
+        found.update(part for part in (node, *_all_parts(node), *targets) if isinstance(part, Variable))
+    return found
+
+
 def time_variables(node: Node) -> set[Variable]:
     """The variables that an AT or a DURING in `node` binds to time points; of a sub-select only the projected ones."""
     found: set[Variable] = set()

@@ -138,3 +138,27 @@ def test_confidence_sorts_by_strength(order, expected):
     kb = load(":temp a owl:FunctionalProperty .", {1: ":a :temp 8, 9 . :b :temp 9 . :c :temp 1, 9 ."})
     result = kb.query(f"SELECT ?x {{ ?x :temp ?v FILTER(?v > 5) }} ORDER BY {order}", semantics="all")
     assert " ".join(line[0] for line in lines(result)) == expected
+
+
+@pytest.mark.parametrize(
+    ("query", "expected"),
+    [
+        ("SELECT * { ?_1 :part [ :part [] ] }", ["a"]),
+        ("SELECT (COUNT(*) AS ?n) { { SELECT DISTINCT * { ?_1 :limit [] } } }", ["2"]),
+        ("SELECT * { :a :part [] BIND(1 AS ?_1) }", ["1"]),
+    ],
+)
+def test_a_variable_may_be_named_like_a_column_of_the_planner(kb, query, expected):
+    assert rows(kb, query) == expected
+
+
+@pytest.mark.parametrize("semantics", ["classical", "ar"])
+@pytest.mark.parametrize(
+    "query",
+    [
+        "SELECT DISTINCT ?id { ?x :limit ?max BIND(UUID() AS ?id) }",
+        "CONSTRUCT { ?node a :Limit } { ?x :limit ?max BIND(BNODE() AS ?node) }",
+    ],
+)
+def test_each_solution_gets_its_own_new_term_though_its_variables_are_not_used(kb, query, semantics):
+    assert len(kb.query(query, semantics=semantics)) == 2
