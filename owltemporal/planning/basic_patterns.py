@@ -17,7 +17,7 @@ from pyoxigraph import BlankNode, NamedNode, Variable
 from owltemporal.core.algorithms import reachable
 from owltemporal.core.namespaces import OWL, RDF, RDFS
 from owltemporal.errors import LimitError
-from owltemporal.owl.axioms import TRAITS
+from owltemporal.owl.axioms import TRAITS, is_private
 from owltemporal.planning import plan as p
 from owltemporal.planning.building import FreshColumns, join, project, variable
 from owltemporal.planning.hierarchy_patterns import adds_no_types, repeated_relation
@@ -317,7 +317,7 @@ def _path_edge(program: Program, path: a.Path | Edge, *, from_end: bool = False)
         case Edge():
             return path
         case NamedNode():
-            return Edge(named_property(path))
+            return _type_edge(program) if path == RDF.type else Edge(named_property(path))
         case a.InversePath(inner):
             return _path_edge(program, inner, from_end=not from_end).inverse
         case a.RepeatedPath(inner, "?"):
@@ -332,6 +332,8 @@ def _path_edge(program: Program, path: a.Path | Edge, *, from_end: bool = False)
             for other in program.derivable(2):
                 if other.name not in excluded:
                     program.include(Edge(other), edge)
+            if RDF.type not in excluded:
+                program.include(_type_edge(program), edge)
         case a.AlternativePath(options):
             for option in options:
                 program.include(_path_edge(program, option), edge)
@@ -347,3 +349,14 @@ def _path_edge(program: Program, path: a.Path | Edge, *, from_end: bool = False)
                 if may_be_empty(skipped):
                     program.include(_path_edge(program, kept), edge)
     return edge
+
+
+def _type_edge(program: Program) -> Edge:
+    """An edge from each thing to each of its classes, stated or entailed."""
+    predicate, is_new = program.helper(("path", RDF.type), 2)
+    if is_new:
+        # Reading the classes that only an omitted axiom gives is what marks the result incomplete.
+        omitted = (given for omission in program.omissions for given in omission.gives if given.arity == 1)
+        classes = {one.name for one in (*program.derivable(1), *omitted) if one.kind is Kind.NAMED}
+        program.include_types(Edge(predicate), (c for c in classes if isinstance(c, NamedNode) and not is_private(c)))
+    return Edge(predicate)

@@ -180,7 +180,7 @@ class _Normaliser:
             case owl.SubProperty((sub,), sup) if sup.name == RDF.type:
                 program.add(TYPED.of(X, Y), [role_edge(sub).of(X, Y)], origin, Scope.NAMED)
             case owl.SubProperty((sub,), sup) if sub.name == RDF.type:
-                self._include_types(role_edge(sup))
+                program.include_types(role_edge(sup), self._classes, origin)
             case owl.SubProperty(chain, sup):
                 self._include(chain, sup)
             case owl.EquivalentProperties(first, second):
@@ -479,15 +479,6 @@ class _Normaliser:
             for sup in reachable([domain], supers.__getitem__):
                 found[sup].append(edge)
         return found
-
-    def _include_types(self, sup: Edge) -> None:
-        """Add that rdf:type is a sub-property of `sup`: for the types that are stated, and those that are derived."""
-        program, origin = self._program, (self._axiom,)
-        for typed in (named_property(RDF.type), TYPED):
-            program.add(sup.of(X, Y), [typed.of(X, Y)], origin, Scope.NAMED)
-        for name in sorted(self._classes, key=str):
-            program.nominals.add(sup, name)
-            program.add(sup.of(X, name), [named_class(name).of(X)], origin)
 
     def _include_expressions(self, sub: owl.PropertyExpression, sup: owl.PropertyExpression) -> None:
         """Add an inclusion between Boolean or temporal property expressions. Parts that are not Horn are omitted."""

@@ -17,6 +17,7 @@ from typing import TypeVar
 from pyoxigraph import NamedNode
 
 from owltemporal.core.algorithms import reachable
+from owltemporal.core.namespaces import RDF
 from owltemporal.owl.axioms import is_private
 from owltemporal.reasoning.rules import (
     THING,
@@ -38,6 +39,7 @@ from owltemporal.reasoning.rules import (
     Y,
     axioms_of,
     named_class,
+    named_property,
 )
 
 _Key = TypeVar("_Key")
@@ -212,6 +214,14 @@ class Program:
         self._sub_edges.add(sup, sub)
         self._sub_edges.add(sup.inverse, sub.inverse)
         self._below.clear()
+
+    def include_types(self, sup: Edge, classes: Iterable[NamedNode], origin: Origin = ()) -> None:
+        """Add that rdf:type implies an edge: for the types that are stated, and the `classes` that are derived."""
+        for typed in (named_property(RDF.type), TYPED):
+            self.add(sup.of(X, Y), [typed.of(X, Y)], origin, Scope.NAMED)
+        for name in sorted(classes, key=str):
+            self.nominals.add(sup, name)
+            self.add(sup.of(X, name), [named_class(name).of(X)], origin)
 
     def chain(self, word: Sequence[Edge], sup: Edge, origin: Origin = ()) -> None:
         """Add that a path along the edges of `word` implies `sup`. `chains` follows it through labelled nulls."""

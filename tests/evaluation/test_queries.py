@@ -5,7 +5,7 @@ import io
 import pytest
 
 import owltemporal
-from tests.support import lines, load, rows
+from tests.support import lines, load, rows, some
 
 
 @pytest.fixture(scope="module")
@@ -162,3 +162,18 @@ def test_a_variable_may_be_named_like_a_column_of_the_planner(kb, query, expecte
 )
 def test_each_solution_gets_its_own_new_term_though_its_variables_are_not_used(kb, query, semantics):
     assert len(kb.query(query, semantics=semantics)) == 2
+
+
+@pytest.mark.parametrize(
+    ("query", "expected"),
+    [
+        ("SELECT ?c { :a a+ ?c }", ["A", "Top"]),
+        ("SELECT ?c { :a a? ?c }", ["A", "Top", "a"]),
+        ("SELECT ?x { ?x (:p|a)+ :C }", ["a", "b"]),
+        ("SELECT ?c { :a :p [ !:p ?c ] }", ["B", "C"]),
+        ("SELECT ?c { :a (!(:p|a))+ ?c }", []),
+    ],
+)
+def test_a_path_follows_entailed_types(query, expected):
+    axioms = f":A rdfs:subClassOf :Top, {some(':p', ':B')} . :B rdfs:subClassOf :C ."
+    assert rows(load(axioms, {0: ":a a :A . :b :p :a ."}), query) == expected
