@@ -83,8 +83,11 @@ def export_to(
     """As `KnowledgeBase.export`: the text if there is no destination, and a sentence that counts the facts."""
     files = ExportFiles(destination, dropped, format, engine.state.dataset.inputs)
     with engine.turn(timeout):
-        overlay = engine.overlay(prefer)
-        exported = _export(overlay, _read_keep(keep), entailed, files.formats, engine.store.written_otherwise())
+        overlay, kept = engine.overlay(prefer), _read_keep(keep)
+        _require_room_for_graphs(overlay, kept, files.formats)
+        if (kept is not _Keep.ALL or entailed) and (searching := overlay.state.searching_where_cut()).violations.value:
+            overlay = engine.overlay(prefer, searching)
+        exported = _export(overlay, kept, entailed, engine.store.written_otherwise())
         engine.enforce_strictness(overlay)
         inputs = engine.state.dataset.inputs
         rewritten = rewriting_notices(engine.store.untraced(inputs, inputs), engine.store.header.options.dialect)
@@ -100,9 +103,8 @@ def _read_keep(name: object) -> _Keep:
         raise InputError(f"Cannot keep {name!r}. Choose all, uncontested or repair.") from None
 
 
-def _export(overlay: Overlay, keep: _Keep, entailed: bool, formats: Sequence[Format], written: pl.DataFrame) -> _Export:
+def _export(overlay: Overlay, keep: _Keep, entailed: bool, written: pl.DataFrame) -> _Export:
     """`written` are the records of the quads whose literals were not written in canonical form."""
-    _require_room_for_graphs(overlay, keep, formats)
     goals: list[Predicate] = []
     if keep is not _Keep.ALL or entailed:
         _require_a_model(overlay, keep)

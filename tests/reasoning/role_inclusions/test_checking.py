@@ -149,13 +149,26 @@ def test_core_inclusions_in_an_endless_cycle(time, expected):
     assert load(axioms, {0: ":a :p :b .", time: ":a a :B ."}, step=1).check().consistent is expected
 
 
-@pytest.mark.slow
-@pytest.mark.filterwarnings("ignore::owltemporal.Notice")
-def test_a_query_meets_a_conflict_that_lies_far_out_in_an_endless_cycle():
+def with_a_far_conflict(more=""):
     axioms = ":p rdfs:domain :A . :q rdfs:range :B . :A owl:disjointWith :B ."
     for name, period in ((":p", 9), (":q", 10)):  # they first meet at 81
         axioms += f"{name} rdfs:subPropertyOf {'[ ot:next ' * period}{name}{' ]' * period} ."
-    kb = load(axioms, {0: ":a :p :b .", 1: ":c :q :a ."}, step=1)
+    return load(axioms, {0: ":a :p :b ." + more, 1: ":c :q :a ."}, step=1)
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("more", ["", ":z a :A, :B ."])
+def test_an_export_meets_a_conflict_that_lies_far_out_in_an_endless_cycle(more):
+    kb = with_a_far_conflict(more)
+    for keep, count in (("uncontested", 0), ("repair", 1), ("all", 2)):
+        assert kb.export(keep=keep, format="nquads").count("<http://example.org/a>") == count
+    with pytest.raises(owltemporal.InconsistentError):
+        kb.export(entailed=True, format="nquads")
+
+
+@pytest.mark.slow
+def test_a_query_meets_a_conflict_that_lies_far_out_in_an_endless_cycle():
+    kb = with_a_far_conflict()
     with pytest.raises(owltemporal.InconsistentError):
         kb.query("SELECT ?x { ?x a :Other }")
     text = "SELECT ?x { AT FIRST { ?x :p ?y } }"
