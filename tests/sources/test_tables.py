@@ -135,6 +135,14 @@ def test_zones_and_gaps_in_pandas():
     assert values(mapped(frame.assign(time=[7, None]))) == ["7 a 1"]
 
 
+def test_unlike_objects_in_pandas_keep_their_values():
+    times = [datetime(2024, 3, 1, 1, tzinfo=UTC), datetime(2024, 3, 1, 1)]
+    frame = pd.DataFrame({"name": ["a", "b"], "time": times, "value": [1.5, 2**60 + 1]}, dtype=object)
+    kb = mapped(frame, timezone="Europe/Berlin")
+    found = kb.query("SELECT (HOURS(?t) AS ?hour) ?v { AT ?t { ?s :value ?v } } ORDER BY ?t")
+    assert [tuple(map(str, row)) for row in found] == [("0", str(2**60 + 1)), ("1", "1.5")]
+
+
 def test_tables_in_a_folder_and_under_a_wrong_name(tmp_path):
     (tmp_path / "DATA.CSV").write_text(CLEAN, encoding="utf-8")
     (tmp_path / "turtle.csv").write_text("@prefix : <http://example.org/> .", encoding="utf-8")

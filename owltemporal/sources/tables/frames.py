@@ -5,6 +5,7 @@ import re
 import sys
 from collections.abc import Collection, Iterable, Iterator, Sequence
 from contextlib import contextmanager, suppress
+from datetime import datetime
 from typing import Any
 from urllib.parse import unquote
 
@@ -62,17 +63,17 @@ def _from_pandas(column: Any) -> pl.Series:
         return pl.Series(column.dt.as_unit("us").to_numpy())
     if (values := column.to_numpy()).dtype.kind in "iufb" and not hasattr(column.dtype, "na_value"):
         return pl.Series(values)
-    objects = column.astype(object).where(column.notna(), None).tolist()
-    try:
-        return pl.Series(objects)
-    except (TypeError, ValueError, OverflowError, pl.exceptions.PolarsError):
-        return pl.Series(objects, dtype=pl.Object)
+    return column_of(column.astype(object).where(column.notna(), None).tolist())
 
 
 def column_of(values: Sequence[object]) -> pl.Series:
-    """Python values as a column. If their types differ they stay objects, so that none is turned into another."""
+    """Python values as a column. If their types differ they stay objects, so that none is turned into another.
+
+    The same goes for times of which only some have a zone.
+    """
     kinds = set(map(type, values)) - {type(None)}
-    if len(kinds) <= 1:
+    times = (one for one in values if isinstance(one, datetime)) if any(issubclass(k, datetime) for k in kinds) else ()
+    if len(kinds) <= 1 and len({time.tzinfo is None for time in times}) <= 1:
         with suppress(TypeError, ValueError, OverflowError, pl.exceptions.PolarsError):
             return pl.Series(values)
     return pl.Series(values, dtype=pl.Object)
