@@ -23,6 +23,7 @@ from owltemporal.core.terms import CODE, TermDictionary, iri_of, is_blank, is_ir
 from owltemporal.engine.advice import advice_on
 from owltemporal.engine.advice.disputes import disputed_aggregates
 from owltemporal.engine.advice.empty import why_empty
+from owltemporal.engine.advice.variables import hidden_variables
 from owltemporal.engine.arguments import Question
 from owltemporal.engine.engine import Engine, QueryArguments, warn
 from owltemporal.engine.failed_expressions import failure_notices
@@ -133,6 +134,7 @@ def _answer_by_rules(overlay: Overlay, question: Question, later: Turn) -> Answe
         incompleteness_of(overlay, query, planned),
         (
             *advice_on(overlay, question),
+            *hidden_variables(query.body, planned),
             *failure_notices(overlay, question, planned, expressions).values(),
             *disputed_aggregates(overlay, question, planned),
         ),

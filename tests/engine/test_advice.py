@@ -50,6 +50,12 @@ def kb():
         ("ASK { { SELECT ?s { ?s :rain ?v } } FILTER(?v > 2) }", r"Nothing binds \?v.*must select it"),
         ("ASK { { SELECT ?s { ?s :rain ?v FILTER(?w > 2) } } }", r"Nothing binds \?w"),
         ("SELECT ?s { ?s :rain ?v FILTER(?confidence = 'sure') }", "ask under sure or likely"),
+        ("ASK { ?s :rain ?v OPTIONAL { PREVIOUS { ?s :rain ?w FILTER(?w < ?v) } } }", r"\?v has no value in an exp"),
+        ("SELECT ?s { ?s :rain ?v FILTER(?v > ?least) } VALUES ?least { 1 }", r"\?least has no value in an expression"),
+        ("SELECT ?w { BIND(?v * 2 AS ?w) ?s :rain ?v }", r"\?v has no value in an expression"),
+        ("SELECT ?s { ?s :rain ?v } GROUP BY ?s HAVING (?v > 2)", r"\?v has no value in an expression"),
+        ("SELECT (SUM(?b - ?a) AS ?n) { DURING ?a ?b { ?s a :Hot } }", r"SUM takes \?b - \?a.*ot:after\(\?b\)"),
+        ("SELECT (AVG(?d / 2) AS ?n) { DURING ?a ?b { ?s a :Hot } BIND(?b - ?a AS ?d) }", r"AVG takes \?b - \?a"),
         ("ASK { ?g ot:tiem ?t }", r"The query uses ot:tiem.*Did you mean ot:time\?"),
         ("CONSTRUCT { ?s ot:quux 1 } { ?s a :Hot }", "The query uses ot:quux"),
     ],
@@ -77,7 +83,11 @@ def test_a_likely_slip_gets_one_notice(kb, query, notice):
         "SELECT * { ?s a :Hot VALUES (?s ?label) { (:pump1 :New) } BIND(:Other AS ?kind) }",
         "SELECT ?k (SUM(?v) AS ?n) (?n * 2 AS ?m) { ?s :rain ?v } GROUP BY (STR(?s) AS ?k) HAVING (?k) ORDER BY ?m",
         "SELECT ?s { ?s :rain ?v FILTER NOT EXISTS { ONCE AT ?u { ?s :rain ?w FILTER(?w > ?v && ?u > 0) } } }",
-        "SELECT ?s { DURING ?a ?b { ?s a :Hot } FILTER(?b - ?a > ?least) } VALUES ?least { 1 }",
+        "SELECT ?s { DURING ?a ?b { ?s a :Hot } FILTER(?b - ?a > ?least) VALUES ?least { 1 } }",
+        "SELECT ?s { ?s :rain ?v OPTIONAL { PREVIOUS { ?s :rain ?w } FILTER(?w < ?v) } }",
+        "SELECT ?s { ?s :rain ?v PREVIOUS { ?s :rain ?w { FILTER(?v > 1) } } }",
+        "SELECT (SUM(?b - ?a + 1) AS ?n) (SUM(?b - ?a) + COUNT(*) AS ?m) { DURING ?a ?b { ?s a :Hot } }",
+        "SELECT (SUM(COALESCE(ot:after(?b), ?b) - ?a) AS ?n) { DURING ?a ?b { ?s a :Hot } }",
         "ASK FROM :g0 FROM NAMED :g1 { GRAPH :g1 { ?s a :Hot } }",
     ],
 )
@@ -89,6 +99,13 @@ def test_a_variable_that_the_caller_or_the_semantics_binds_gets_no_notice(kb):
     assert kb.query("ASK { ?s :rain ?v FILTER(?v > ?least) }", bindings={"least": 1}).notices == ()
     assert kb.query("SELECT ?s { ?s :rain ?v } ORDER BY ?confidence", semantics="all").notices == ()
     assert kb.query("SELECT (SUM(?v) AS ?n) { ?s :rain ?v } ORDER BY ?n_max", semantics="range").notices == ()
+
+
+def test_a_class_that_is_stated_through_a_sub_property_of_type_is_known():
+    kb = load(f":kind rdfs:subPropertyOf <{rdflib.RDF.type}> .", {0: ":a :kind :Pump ."})
+    assert rows(kb, "SELECT ?x { ?x a :Pump }") == ["a"]
+    assert kb.query("SELECT ?x { ?x a :Pump }").notices == ()
+    assert "class :Valve occurs nowhere" in kb.query("SELECT ?x { ?x a :Valve }").notices[0]
 
 
 def test_a_binding_is_looked_up_too(kb):

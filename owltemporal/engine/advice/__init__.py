@@ -7,7 +7,7 @@ ones has counted. `rules` gives the like advice on rules, and `empty` the likely
 with no rows. Most queries that get no advice cost only index look-ups.
 """
 
-from owltemporal.engine.advice.aggregates import merged_values
+from owltemporal.engine.advice.aggregates import merged_values, shortened_runs
 from owltemporal.engine.advice.names import doubtful_names, predicates_of
 from owltemporal.engine.advice.numbers import missed_numbers
 from owltemporal.engine.advice.operators import future_at_the_end, idle_windows
@@ -31,6 +31,7 @@ def advice_on(overlay: Overlay, question: Question) -> tuple[str, ...]:
         *future_at_the_end(body, is_at_last=question.position == timeline.size - 1),
         *idle_windows(body),
         *merged_values(overlay, body),
+        *shortened_runs(body),
         *between_points(overlay, question),
         *windows_over_periods(overlay.dataset, body),
         *uncounted_rows(overlay),

@@ -1,4 +1,4 @@
-"""Advice on SUM, AVG and COUNT over values that a temporal operator has merged.
+"""Advice on SUM, AVG and COUNT over values that a temporal operator has merged, and over the lengths of runs.
 
 `ONCE { :a :rain ?v }` has one row for each distinct value, however often it was read. Such an operator *merges*: it is
 ONCE, EVENTUALLY, SINCE or UNTIL with no `AT ?u`, over more than one point. Counting the distinct things that it finds
@@ -8,11 +8,12 @@ Any operator also merges the equal values of different subjects, if the subject 
 """
 
 from collections.abc import Callable, Iterable, Iterator
+from itertools import chain
 from typing import TypeGuard, TypeVar
 
-from pyoxigraph import NamedNode, Variable
+from pyoxigraph import Literal, NamedNode, Variable
 
-from owltemporal.core.namespaces import RDF
+from owltemporal.core.namespaces import OT, RDF
 from owltemporal.core.terms import is_literal
 from owltemporal.engine.advice.operators import absolute_form, keyword_of, operand_of
 from owltemporal.engine.state import Overlay
@@ -27,13 +28,59 @@ _Operator = TypeVar("_Operator")
 def merged_values(overlay: Overlay, body: a.Select) -> Iterator[str]:
     """A notice for each aggregate that takes a value once, however many points have it."""
     for select in (node for node in walk(body) if isinstance(node, a.Select)):
-        expressions = [item.expression for item in select.projection or ()] + [
-            key.expression for key in select.order_by
-        ]
-        for node in (node for expression in (*expressions, *select.having) for node in walk(expression)):
+        for node in (node for expression in _over_groups(select) for node in walk(expression)):
             if isinstance(node, a.Aggregate) and node.function in ("SUM", "AVG", "COUNT") and not node.distinct:
                 yield from _advice_on_aggregate(overlay, node, select)
                 yield from _advice_on_local_subjects(overlay, node, select)
+
+
+def shortened_runs(body: a.Select) -> Iterator[str]:
+    """A notice for a SUM or AVG of `?to - ?from` over the runs of a DURING, unless something is added to it."""
+    for run in (node for node in walk(body) if isinstance(node, a.During)):
+        in_seconds = (a.Call(OT.seconds, (end,)) for end in (run.end, run.start))
+        lengths: set[Node] = {a.Call("-", (run.end, run.start)), a.Call("-", tuple(in_seconds))}
+        for name, expression in reversed(list(_assignments(body))):  # each comes after those that it reads
+            if _is_scaled(expression, lengths):
+                lengths.add(name)
+        selects = (node for node in walk(body) if isinstance(node, a.Select))
+        totals = (_unless_added_to(expression) for select in selects for expression in _over_groups(select))
+        for total in chain.from_iterable(totals):
+            if total.function in ("SUM", "AVG") and _is_scaled(total.argument, lengths):
+                yield (
+                    f"{total.function} takes {run.end} - {run.start}, which ends at the last point of each run: a run "
+                    f"of one point counts as 0. For the time until a run is over, write "
+                    f"COALESCE(ot:after({run.end}), {run.end}) - {run.start}."
+                )
+
+
+def _over_groups(select: a.Select) -> list[a.Expression]:
+    """The expressions in which an aggregate may stand."""
+    items: tuple[a.Projected | a.Ordering, ...] = (*(select.projection or ()), *select.order_by)
+    return [*(item.expression for item in items), *select.having]
+
+
+def _assignments(body: a.Select) -> Iterator[tuple[Variable, a.Expression]]:
+    """What each BIND and each AS computes, the last first."""
+    for node in walk(body):
+        if isinstance(node, a.Bind):
+            yield node.variable, node.expression
+        elif isinstance(node, a.Select):
+            yield from ((item.variable, item.expression) for item in reversed(node.projection or ()) if item.variable)
+
+
+def _is_scaled(expression: a.Expression | None, lengths: set[Node]) -> bool:
+    """Whether the expression is one of the lengths, in any unit."""
+    match expression:
+        case a.Call("*" | "/", (inner, Literal())) | a.Call(OT.seconds, (inner,)):
+            return _is_scaled(inner, lengths)
+    return expression in lengths
+
+
+def _unless_added_to(expression: a.Expression) -> Iterator[a.Aggregate]:
+    if isinstance(expression, a.Aggregate):
+        yield expression
+    elif isinstance(expression, a.Call) and expression.function != "+":
+        yield from chain.from_iterable(map(_unless_added_to, expression.arguments))
 
 
 def _advice_on_aggregate(overlay: Overlay, aggregate: a.Aggregate, select: a.Select) -> Iterator[str]:

@@ -14,8 +14,8 @@ from owltemporal.core.text import listing
 from owltemporal.engine.arguments import Question
 from owltemporal.engine.state import Overlay
 from owltemporal.output.naming import Naming, local_name, spelling
-from owltemporal.owl.axioms import SubProperty, is_private
-from owltemporal.reasoning.rules import Predicate, named_class, named_property
+from owltemporal.owl.axioms import is_private
+from owltemporal.reasoning.rules import TYPED, Predicate, named_class, named_property
 from owltemporal.sources.dataset import Dataset
 from owltemporal.sources.fact_source import DEFAULT_GRAPH, absent_names
 from owltemporal.sources.unknown_terms import unknown_among, unknown_term_notice
@@ -86,10 +86,9 @@ def _unknown_predicates(overlay: Overlay, triples: Sequence[a.Triple], naming: N
     ]
     stated = overlay.facts.stated(asked)
     unknown = [predicate for predicate in asked if predicate not in stated]
-    if unknown and any(isinstance(axiom, SubProperty) and axiom.sup.name == RDF.type for axiom in ontology.axioms):
-        # The values of a sub-property of rdf:type are classes too.
+    if unknown and TYPED in overlay.reasoner.program.rules:  # then the value of another property can be a class
         absent = absent_names(overlay.dataset.source, [predicate.name for predicate in unknown])
-        unknown = [predicate for predicate in unknown if predicate.arity != 1 or predicate.name in absent]
+        unknown = [predicate for predicate in unknown if predicate.arity == 2 or predicate.name in absent]
     known = cache(partial(_known_names, overlay))
     for predicate in unknown:
         hint = _did_you_mean(predicate.name, known(predicate.arity), naming, cutoff=0.5)

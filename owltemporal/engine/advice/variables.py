@@ -1,7 +1,7 @@
 """Advice on variables that an expression reads where they can have no value.
 
-SPARQL allows that, and a filter then drops every row. The usual causes are a slip in the name, and SQL's habit of
-using a name from SELECT in HAVING.
+SPARQL allows that, and a filter then drops every row. The usual causes are a slip in the name, SQL's habit of using a
+name from SELECT in HAVING, and braces that hide the variable.
 """
 
 from collections.abc import Iterable, Iterator, Set
@@ -9,6 +9,8 @@ from itertools import islice
 
 from pyoxigraph import Variable
 
+from owltemporal.planning import plan as p
+from owltemporal.planning.building import columns_in
 from owltemporal.sparql import algebra as a
 from owltemporal.sparql.syntax import nearest
 
@@ -20,6 +22,29 @@ def unbound_variables(body: a.Pattern, given: Iterable[Variable] = ()) -> Iterat
     """A notice for each variable that only expressions have. The caller binds those that are `given`."""
     select = body if isinstance(body, a.Select) else a.Select(body, None)
     return islice(_in_select(select, set(given)), _MOST_NOTICES)
+
+
+def hidden_variables(body: a.Select, planned: p.Plan) -> Iterator[str]:
+    """A notice for each variable that a pattern binds, but out of sight of a FILTER or BIND that reads it.
+
+    The plan shows what is in sight. It waits for the notices of `unbound_variables`, whose causes are simpler.
+    """
+    hidden: set[p.Column] = set()
+    for node in p.nodes(planned):
+        match node:
+            case p.Filter(rows, read) | p.Extend(rows, _, read):
+                hidden |= columns_in(read.expression) - p.columns(rows).keys()
+            case p.Optional(_, _, p.RowExpression() as read):
+                hidden |= columns_in(read.expression) - p.columns(node).keys()
+    if not hidden or any(unbound_variables(body)):
+        return
+    patterns = (node for node in a.walk(body) if not isinstance(node, a.Select))
+    for name in sorted(hidden & {str(name) for node in patterns for name in _named_by(node)})[:_MOST_NOTICES]:
+        yield (
+            f"{name} has no value in an expression that reads it, as it is bound out of that one's sight: outside its "
+            "braces, after its BIND, or before grouping. Move the expression, or repeat the triple that binds "
+            f"{name} beside it."
+        )
 
 
 def _in_select(select: a.Select, outer: Set[Variable]) -> Iterator[str]:

@@ -13,6 +13,7 @@ from owltemporal.core.incompleteness import Incompleteness
 from owltemporal.core.memory import in_gigabytes
 from owltemporal.core.profile import timed
 from owltemporal.engine.advice import advice_on
+from owltemporal.engine.advice.variables import hidden_variables
 from owltemporal.engine.answer import periods, plan, texts_of
 from owltemporal.engine.arguments import Question
 from owltemporal.engine.engine import Engine, warn
@@ -134,7 +135,11 @@ def gathered(
         texts,
         question.semantics,
         incompleteness,
-        tuple(dict.fromkeys([*advice_on(whole, question), *advice, *merger.notices()])),
+        tuple(
+            dict.fromkeys(
+                [*advice_on(whole, question), *hidden_variables(query.body, planned), *advice, *merger.notices()]
+            )
+        ),
         whole.naming(query.prefixes),
         whole.dataset.timeline,
         question.position,
