@@ -1,10 +1,7 @@
 """Components joined to the Horn rules: for labelled nulls on the ontology's side, and for named individuals by rules.
 
 A labelled null is known only at the time point of its creation, so a component's solver is asked what is certain
-there. The same goes for the edge to a null: Horn axioms fix which properties the pair has at each offset from that
-point, and each of the two only needs to know that it has some edge of those properties there. That function
-from offsets to properties is a *rod*, as in Section 4.2 of Kontchakov, Ryzhikov, Wolter and Zakharyaschev, "Boolean
-role inclusions in DL-Lite with and without time".
+there. `rods` does the same for the edge to a null.
 
 For named individuals a component is one more rule, whose operator runs the automaton on their histories. Where another
 rule takes more from a component than its certain atoms can tell, that is recorded as an omission.
@@ -13,7 +10,7 @@ rule takes more from a component than its certain atoms can tell, that is record
 from __future__ import annotations
 
 from collections import defaultdict
-from collections.abc import Callable, Collection, Iterable, Iterator
+from collections.abc import Callable, Collection, Iterable
 from copy import copy
 from dataclasses import replace
 from functools import cache, partial
@@ -34,7 +31,7 @@ from owltemporal.reasoning.components import (
 )
 from owltemporal.reasoning.ltl import formulas as f
 from owltemporal.reasoning.ltl.automaton import BACKWARDS, FORWARDS, Automaton, BudgetError, Theory
-from owltemporal.reasoning.ltl.runs import Lasso, run
+from owltemporal.reasoning.ltl.runs import Lasso
 from owltemporal.reasoning.ltl.solver import Solver, unsatisfiable_core
 from owltemporal.reasoning.program import Program
 from owltemporal.reasoning.rules import (
@@ -42,9 +39,7 @@ from owltemporal.reasoning.rules import (
     Atom,
     Constraint,
     Deferred,
-    Edge,
     Exclusion,
-    Existential,
     Kind,
     Omission,
     Origin,
@@ -52,12 +47,11 @@ from owltemporal.reasoning.rules import (
     Rule,
     Scope,
     X,
-    Y,
     axioms_of,
 )
 
 # An offset of n points takes n nested operators.
-_MAX_OFFSET = 32
+MAX_OFFSET = 32
 _MAX_ROUNDS = 16  # of `ComponentReasoning.build`
 # In the search for a justification: the constraints that all trials may read, and the solver's work on each.
 _MAX_READ, _MAX_TRIAL_WORK = 3_000, 200_000
@@ -65,12 +59,9 @@ _FEW_CONSTRAINTS, _MAX_CORE_WORK = 30, 4_000_000  # with more constraints, it st
 
 # Reasons for omissions.
 _SEVERAL_ASSUMPTIONS = "its effect on an anonymous individual depends on several classes of the parent at once"
-_CYCLIC_EDGES = "the edges that it gives an anonymous individual come in a cycle, or depend on when time starts"
 CHOICE_LEAVES = "it leaves a choice between alternatives, which a restriction on a property passes on to others"
 _ENDLESS = "its effects go on in a cycle, which is followed only some way past the data"
 _TIME_LEAVES = "its effect at other times is not followed through anonymous individuals"
-
-_Offsets = list[tuple[int, int]]  # closed intervals, counted from the time point of a null's creation
 
 
 class Shortfall(NamedTuple):
@@ -231,7 +222,7 @@ class ComponentReasoning:
             component,
             null,
             now,
-            cache(lambda given: _certain_at_creation(part, given, ever, wanted)),
+            cache(lambda given: certain_at_creation(part, given, ever, wanted)),
             lambda given, atom: Deferred(partial(_origin_at_creation, part, given, ever, atom)),
         )
         if part.constraints and null.existential:
@@ -420,94 +411,10 @@ def _leads_out(rule: Rule, component: Component, program: Program) -> bool:
     return not rule.head.arguments or any(atom.arguments != (X,) for atom in (rule.head, *rule.body))
 
 
-# The edges to labelled nulls
-
-
-def pair_components(
-    program: Program, slicer: ComponentSlicer, trigger_for: Callable[[Edge], Predicate]
-) -> list[Component]:
-    """Make the components about pairs, and add the rod of each existential under them.
-
-    `trigger_for` gives the class of what must have some edge of a property. It may add existentials, which get rods
-    too.
-    """
-    constraints = [constraint for constraint in program.constraints if constraint.arity == 2]
-    components = make_components(program, constraints, 2)
-    done: set[tuple[Predicate, Component]] = set()
-    while pending := [
-        (link, component) for link in program.existentials for component in components if (link, component) not in done
-    ]:
-        done.update(pending)
-        for link, component in pending:
-            slicer.within_budget(
-                component, partial(_add_rod, program, slicer, program.existentials[link], component, trigger_for)
-            )
-    return components
-
-
-def _add_rod(
-    program: Program,
-    slicer: ComponentSlicer,
-    existential: Existential,
-    component: Component,
-    trigger_for: Callable[[Edge], Predicate],
-) -> None:
-    """Add what a component makes certain of the pair that an existential links.
-
-    If the pair has the property p at offset n from the null's creation, then:
-
-              trigger(x)                     link(x, y)
-        ----------------------      ------------------------------
-        x has some p, n later       y has some inverse p, n later
-    """
-    link = Edge(existential.link)
-    edges = {atom: Edge(atom.predicate, atom.arguments != (X, Y)) for atom in component.atoms}
-    now = [atom for atom, edge in edges.items() if link in program.below(edge)]
-    if not now:
-        return
-    part = slicer.slice(component, now)
-    rigid = {atom: [sub for sub in program.below(edges[atom]) if program.is_rigid(sub.predicate)] for atom in now}
-    found, is_whole = _certain_offsets(
-        part, now, [a for a in now if any(link in program.below(sub) for sub in rigid[a])]
-    )
-    if not is_whole or (program.has_start and part.is_temporal):
-        omit_constraints(program, part.constraints, _CYCLIC_EDGES)
-    if program.has_start:
-        found = {atom: [(0, 0)] for atom in _certain_at_creation(part, now, (), part.open)}
-    for atom, offsets in found.items():
-        if atom.predicate == CONTRADICTION:
-            program.add(atom, [existential.trigger.of(X)], part.origin)
-            continue
-        if atom not in now and any(first <= 0 <= last for first, last in offsets):
-            program.include(link, edges[atom], part.origin)
-        if offsets != [(0, 0)] and atom.predicate.kind is Kind.NAMED:
-            program.lasting_links.add(existential.link)
-            ends = [(existential.trigger, edges[atom]), (program.define([link.of(Y, X)]), edges[atom].inverse)]
-            for end, edge in ends[: 1 if existential.is_literal else 2]:
-                later = _at_offsets(offsets, f.Prop(trigger_for(edge).of(X)))
-                program.constraints.append(Constraint(f.implies([f.Prop(end.of(X))], later), part.origin))
-
-
-def _at_offsets(offsets: _Offsets, operand: f.Formula) -> f.Formula:
-    """A formula which says that the operand holds at these offsets from now. Those too far away are left out."""
-
-    def parts() -> Iterator[f.Formula]:
-        for first, last in offsets:
-            if last == FOREVER or first == -FOREVER:
-                signs = [sign for sign, end in ((1, last), (-1, first)) if abs(end) == FOREVER]
-                anchor = 0 if len(signs) == 2 else first if last == FOREVER else last
-                if abs(anchor) <= _MAX_OFFSET:
-                    yield f.shifted(anchor, f.all_of([operand, *(f.always(sign, operand) for sign in signs)]))
-            else:
-                yield from (f.shifted(n, operand) for n in range(max(first, -_MAX_OFFSET), min(last, _MAX_OFFSET) + 1))
-
-    return f.all_of(parts())
-
-
 # Questions to a slice. The atoms `now` are given at a null's creation, and `ever` at all times.
 
 
-def _certain_at_creation(part: Slice, now: Collection[Atom], ever: Collection[Atom], among: list[Atom]) -> list[Atom]:
+def certain_at_creation(part: Slice, now: Collection[Atom], ever: Collection[Atom], among: list[Atom]) -> list[Atom]:
     """Those `among` some atoms that are certain at a null's creation, whenever that is; or just a contradiction."""
     found = part.solver.certain(now, ever, (atom for atom in among if atom not in now))
     return [CONTRADICTION.of()] if found is None else [*(atom for atom in among if atom in now), *found]
@@ -532,7 +439,7 @@ def _impossible_creations(part: Slice, now: Collection[Atom], ever: Collection[A
         return None
     while len(fails) > 1 and fails[-2] == fails[-1]:
         fails.pop()
-    if len(fails) > _MAX_OFFSET:
+    if len(fails) > MAX_OFFSET:
         return None
 
     def at_time(time: int) -> f.Formula:
@@ -540,21 +447,6 @@ def _impossible_creations(part: Slice, now: Collection[Atom], ever: Collection[A
         return has_begun if time == len(fails) - 1 else f.all_of([has_begun, f.negate(f.Shift(-1, has_begun))])
 
     return f.any_of([at_time(time) for time, is_impossible in enumerate(fails) if is_impossible])
-
-
-def _certain_offsets(part: Slice, now: Collection[Atom], ever: Collection[Atom]) -> tuple[dict[Atom, _Offsets], bool]:
-    """The offsets from a null's creation at which each atom is certain, and whether formulas can say them all."""
-    automaton = part.automaton
-    with part.bdds.budget():
-        present, other = (automaton.letter(part.letter(atoms)) for atoms in ({*now, *ever}, ever))
-        stretches, is_cut = run(automaton, [-FOREVER, 0, 1], [other, present, other], (-_MAX_OFFSET, _MAX_OFFSET))
-    found: dict[Atom, _Offsets] = {}
-    for first, last, verdict in sorted(stretches):
-        for atom in part.read(automaton.verdicts[verdict].certain):
-            offsets = found.setdefault(atom, [])
-            offsets.append((offsets.pop()[0] if offsets and offsets[-1][1] == first - 1 else first, last))
-    ends = (end for offsets in found.values() for pair in offsets for end in pair)
-    return found, not is_cut and all(abs(end) <= _MAX_OFFSET or abs(end) == FOREVER for end in ends)
 
 
 def _origin_at_creation(whole: Slice, now: frozenset[Atom], ever: frozenset[Atom], goal: Atom) -> Origin:

@@ -26,12 +26,12 @@ from owltemporal.errors import UnsupportedError
 from owltemporal.owl import axioms as owl
 from owltemporal.owl.axioms import names, walk
 from owltemporal.owl.datatypes import value_set
-from owltemporal.reasoning.component_reasoning import pair_components
 from owltemporal.reasoning.components import Component, ComponentSlicer
 from owltemporal.reasoning.counts import Counts
 from owltemporal.reasoning.ltl import formulas as f
 from owltemporal.reasoning.modules import Module, definition
 from owltemporal.reasoning.program import Program
+from owltemporal.reasoning.rods import pair_components
 from owltemporal.reasoning.rules import (
     CONTRADICTION,
     THING,
