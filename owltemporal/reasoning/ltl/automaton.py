@@ -250,16 +250,6 @@ class Automaton:
             states = grown
         return states
 
-    def at_some_time(self, now: int, otherwise: int) -> int:
-        """The states reached from the past at a point with the letter `now`, wherever on the timeline that is.
-
-        All earlier points have the letter `otherwise`.
-        """
-        if not self.has_start:
-            return self.step(self.endless(otherwise, FORWARDS), now, FORWARDS)
-        earlier = self._closure(self._sets[self.first(otherwise)], self._allowed[otherwise], FORWARDS)
-        return self._number((self._first | self._image(earlier, FORWARDS)) & self._allowed[now])
-
     def verdict(self, from_past: int, from_future: int) -> int:
         """The index in `verdicts` for a point with these two sets of states. If they share none, all is certain."""
         if (from_past, from_future) not in self._verdicts:

@@ -1,17 +1,21 @@
 """The LTL solver: its searches against each other and the automaton of types, and its models against their formulas."""
 
 import random
+from functools import reduce
+from operator import and_
 
 import pytest
 
 from benchmarks.workloads.lasso_words import Word
 from owltemporal.core.deadline import time_limit
+from owltemporal.core.timeline import FOREVER
 from owltemporal.errors import LimitError
 from owltemporal.reasoning.ltl import formulas as f
 from owltemporal.reasoning.ltl import solver
-from owltemporal.reasoning.ltl.automaton import BACKWARDS, Automaton, BddManager, BudgetError, Letter, Theory
+from owltemporal.reasoning.ltl.automaton import BACKWARDS, FORWARDS, Automaton, BddManager, BudgetError, Letter, Theory
 from owltemporal.reasoning.ltl.bdd_search import bdd_search
 from owltemporal.reasoning.ltl.circuit import Circuit
+from owltemporal.reasoning.ltl.runs import Lasso
 from owltemporal.reasoning.ltl.sat_search import bounded_search, frame_search
 from owltemporal.reasoning.ltl.simplification import Problem, independent_parts, inline_definitions
 from owltemporal.reasoning.ltl.solver import Solver, find_model, unsatisfiable_core
@@ -49,7 +53,14 @@ def certain_by_automaton(bdds, theory, goal, always=f.TRUE):
     automaton = Automaton(bdds, theory, [goal, always], [*map(f.Prop, NAMES), f.FALSE])
     now, other = automaton.letter(Letter(3)), automaton.letter(Letter(2))
     future = automaton.step(automaton.endless(other, BACKWARDS), now, BACKWARDS)
-    bits = automaton.verdicts[automaton.verdict(automaton.at_some_time(now, other), future)].certain
+    if theory.has_start:
+        before = Lasso(automaton, automaton.first(other), other, FORWARDS, FOREVER)
+        later = (automaton.step(before[n], now, FORWARDS) for n in range(before.lead + before.period))
+        pasts = [automaton.first(now), *later]
+    else:
+        pasts = [automaton.step(automaton.endless(other, FORWARDS), now, FORWARDS)]
+    verdicts = [automaton.verdict(past, future) for past in pasts]
+    bits = reduce(and_, (automaton.verdicts[verdict].certain for verdict in verdicts))
     return None if bits >> len(NAMES) else [name for place, name in enumerate(NAMES) if bits >> place & 1]
 
 
