@@ -41,10 +41,11 @@ _XML = re.compile(rb"<\?xml\s|<!--|<!DOCTYPE\s|<[\w.:-]+\s+[\w.:-]+\s*=\s*[\"']"
 _JSON = re.compile(rb'(?:\[\s*)*\{\s*"|\[\s*\{|\[\s*\]\s*$')
 _FUNCTIONAL = re.compile(rb"(?:Prefix|Ontology)\s*\(")
 _MANCHESTER = re.compile(rb"Prefix:\s+[\w.-]*:\s*<|Ontology:\s")
-_NODE = rb"(?:<[^<>\s]*>|_:[^\s<]+)"
+NODE = rb"(?:<[^<>\s]*>|_:[^\s<]*[^\s<.])"
 _LITERAL = rb'"(?:[^"\\]|\\.)*+"(?:@[\w-]+|\^\^<[^<>\s]*>)?'
-_STATEMENT = re.compile(
-    rb"%s\s*<[^<>\s]*>\s*(?:%s|%s|<<\(.*\)>>)\s*(?:%s\s*)?\.\s*(?:#.*)?$" % (_NODE, _NODE, _LITERAL, _NODE)
+# A line of N-Quads, loosely. Its groups are the subject, the predicate and the graph.
+QUAD_LINE = re.compile(
+    rb"\s*(%s)\s*(<[^<>\s]*>)\s*(?:%s|%s|<<\(.*\)>>)\s*(%s)?\s*\.\s*(?:#.*)?$" % (NODE, NODE, _LITERAL, NODE), re.DOTALL
 )
 _TRIG = re.compile(rb"@prefix\s|@base\s|(?i:prefix\s+[\w.-]*:\s*<|base\s*<|graph\s*<)|<\w+:[^<>\s]*>|_:\w")
 _SPARQL = re.compile(rb"^[ \t]*(?:SELECT|ASK|CONSTRUCT|DESCRIBE)\s", re.IGNORECASE | re.MULTILINE)
@@ -315,7 +316,7 @@ class Syntax(Enum):
 
 def candidate_syntaxes(head: bytes) -> tuple[Syntax, ...]:
     """The syntaxes that a document with this head may have, in the order in which to try them."""
-    start = _after_comments(head)
+    start = after_comments(head)
     for pattern, syntax in (
         (_XML, Syntax.XML),
         (_JSON, Syntax.JSON_LD),
@@ -326,7 +327,7 @@ def candidate_syntaxes(head: bytes) -> tuple[Syntax, ...]:
             return (syntax,)
     # N-Triples is both N-Quads and TriG, and what sets a file apart from one may come on any line.
     first_line = start.partition(b"\n")[0]
-    if _STATEMENT.match(first_line):
+    if QUAD_LINE.match(first_line):
         return (Syntax.N_QUADS, Syntax.TRIG)
     return (Syntax.TRIG,) if first_line.startswith(b"@") else (Syntax.TRIG, Syntax.N_QUADS)
 
@@ -334,7 +335,7 @@ def candidate_syntaxes(head: bytes) -> tuple[Syntax, ...]:
 def is_line_based(head: bytes) -> bool:
     """Whether most lines hold one whole statement, so that a document with errors is N-Quads and not TriG."""
     lines = [line for line in map(bytes.strip, head.splitlines()) if line and not line.startswith(b"#")]
-    statements = sum(_STATEMENT.match(line) is not None for line in lines)
+    statements = sum(QUAD_LINE.match(line) is not None for line in lines)
     return 2 * statements >= len(lines) and not any(
         line.startswith(b"@") or line.endswith((b"{", b"}")) for line in lines
     )
@@ -347,7 +348,7 @@ def looks_like_rdf(head: bytes) -> bool:
         return b"/22-rdf-syntax-ns#" in head or b"/2002/07/owl#" in head
     if syntax is Syntax.JSON_LD:
         return re.search(rb'"@(?:context|id|graph|type)"', head) is not None
-    return syntax is not Syntax.TRIG or bool(_TRIG.match(_after_comments(head)) and not _SPARQL.search(head))
+    return syntax is not Syntax.TRIG or bool(_TRIG.match(after_comments(head)) and not _SPARQL.search(head))
 
 
 def holds_rules(document: Document, head: bytes) -> bool:
@@ -355,6 +356,7 @@ def holds_rules(document: Document, head: bytes) -> bool:
     return document.suffix == ".rules" or _RULES.match(head) is not None
 
 
-def _after_comments(head: bytes) -> bytes:
+def after_comments(head: bytes) -> bytes:
+    """The text without the spaces and comments that it starts with."""
     comments = _COMMENTS.match(head)
     return head[comments.end() if comments else 0 :]

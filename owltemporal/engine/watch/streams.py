@@ -24,25 +24,25 @@ from owltemporal.core.namespaces import OT
 from owltemporal.engine.engine import Engine
 from owltemporal.errors import InputError
 from owltemporal.sources.dating import dates_in_graph_names, dates_in_names
-from owltemporal.sources.documents import TABLE_SUFFIXES, Document, reporting_read_errors
+from owltemporal.sources.documents import (
+    NODE,
+    QUAD_LINE,
+    TABLE_SUFFIXES,
+    Document,
+    after_comments,
+    reporting_read_errors,
+)
 from owltemporal.sources.finding import is_rdf
 from owltemporal.sources.header import BY_FILE_NAMES
 from owltemporal.sources.vocabulary import BORROWED_PROPERTIES, REIFIES, read_time_property
 
-_NODE = rb"(?:<[^<>\s]*>|_:[^\s<]*[^\s<.])"
-_LITERAL = rb'"(?:[^"\\]|\\.)*+"(?:@[\w-]+|\^\^<[^<>\s]*>)?'
-_END = rb"\s*\.\s*(?:#.*)?$"
-_LINE = re.compile(
-    rb"\s*(%s)\s*(<[^<>\s]*>)\s*(?:%s|%s|<<\(.*\)>>)\s*(%s)?%s" % (_NODE, _NODE, _LITERAL, _NODE, _END), re.DOTALL
-)
-_START_OF_LINE = re.compile(rb"\s*(%s)\s*(<[^<>\s]*>)" % _NODE)
-_END_OF_LINE = re.compile(rb"(?<!\^)(%s)\s*\.?\s*$" % _NODE)
+_START_OF_LINE = re.compile(rb"\s*(%s)\s*(<[^<>\s]*>)" % NODE)
+_END_OF_LINE = re.compile(rb"(?<!\^)(%s)\s*\.?\s*$" % NODE)
 
 _TOKEN = re.compile(
     rb"""\"\"\"|'''|"(?:[^"\\\n]|\\.)*+"|'(?:[^'\\\n]|\\.)*+'|<[^<>\s]*>|\#.*|\\.|\{\||\|\}|[{}]|\.(?=[\s<@\#{\[]|$)"""
 )
 _END_OF_LONG_STRING = {quotes: re.compile(rb"(?:\\.|[^\\])*?%s" % quotes, re.DOTALL) for quotes in (b'"""', b"'''")}
-_COMMENTS = re.compile(rb"(?:\s++|#.*+)*+")
 _DIRECTIVE = re.compile(rb"@?(?:prefix\s+([^\s:]*):|(base|version))\s*[<\"]", re.IGNORECASE)
 _WITH_NO_DOT = re.compile(rb"(?:prefix\s+\S*:|base)\s*<[^<>\s]*>", re.IGNORECASE)
 _BASE = "file:///"
@@ -95,18 +95,18 @@ class Splitter:
         """The statements that end in this line."""
         self._number += 1
         line = line.removeprefix(_BYTE_ORDER_MARK) if self._number == 1 else line
-        plain = None if self.is_trig else _LINE.match(line)
+        plain = None if self.is_trig else QUAD_LINE.match(line)
         if plain and plain[3]:
             yield from self.rest()
             self._is_quads = True
         if not self._is_quads:
             yield from self._in_trig(line)
-        elif _without_comments(line):
+        elif after_comments(line):
             yield self._of_line(line, plain)
 
     def rest(self) -> Iterator[Statement]:
         """The statement that has been read so far, if any."""
-        text, self._parts, self._depth, self._in_string = _without_comments(b"".join(self._parts)), [], 0, None
+        text, self._parts, self._depth, self._in_string = after_comments(b"".join(self._parts)), [], 0, None
         if not text:
             return
         quads = self._parsed(text)
@@ -159,7 +159,7 @@ class Splitter:
                 self._parts.append(line[start:place])
                 start = place
                 yield from self.rest()
-        if self._parts or _without_comments(line[start:]):
+        if self._parts or after_comments(line[start:]):
             self._parts.append(line[start:])
 
     def _recovered(self, line: bytes) -> Iterator[Statement]:
@@ -203,11 +203,6 @@ class Splitter:
             return list(pyoxigraph.parse(self._prologue + text, RdfFormat.TRIG, base_iri=_BASE, lenient=True))
         except (SyntaxError, ValueError):
             return None
-
-
-def _without_comments(text: bytes) -> bytes:
-    comments = _COMMENTS.match(text)
-    return text[comments.end() if comments else 0 :]
 
 
 def _text(term: bytes) -> str:
