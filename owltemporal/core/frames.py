@@ -7,9 +7,13 @@ That costs some twenty times as much as these do on a small table, and saves not
 from collections.abc import Iterable, Mapping
 from functools import lru_cache
 
+import numpy as np
 import polars as pl
 
 from owltemporal.core.deadline import check_time
+
+_MANY_ROWS = 10_000
+_ZEROS: dict[type[pl.DataType], type[np.integer]] = {pl.Int64: np.int64, pl.UInt32: np.uint32}
 
 
 def frame(columns: Iterable[pl.Series], height: int = 0) -> pl.DataFrame:
@@ -21,6 +25,8 @@ def frame(columns: Iterable[pl.Series], height: int = 0) -> pl.DataFrame:
 
 def repeated(value: int | str | None, height: int, dtype: type[pl.DataType], name: str = "") -> pl.Series:
     """A column with one value in every row."""
+    if height >= _MANY_ROWS and value == 0 and dtype in _ZEROS:  # Zeros take no memory until they are written.
+        return pl.Series(name, np.zeros(height, _ZEROS[dtype])).set_sorted()
     return _single(value, dtype).new_from_index(0, height).alias(name)
 
 
@@ -59,7 +65,16 @@ def renamed(table: pl.DataFrame, names: Mapping[str, str]) -> pl.DataFrame:
 
 def take(table: pl.DataFrame, rows: pl.Series) -> pl.DataFrame:
     """The rows of these numbers."""
-    return frame((column[rows] for column in table.get_columns()), len(rows))
+    return frame((gathered(column, rows) for column in table.get_columns()), len(rows))
+
+
+def gathered(column: pl.Series, rows: pl.Series) -> pl.Series:
+    """The values in the rows of these numbers. A long `repeated` column stays one, whose extremes Polars knows."""
+    if len(rows) < _MANY_ROWS or rows.has_nulls() or column.has_nulls() or not column.dtype.is_integer():
+        return column[rows]
+    if not column.flags["SORTED_ASC"] or column[0] != column[-1]:
+        return column[rows]
+    return column if len(column) == len(rows) else repeated(column[0], len(rows), type(column.dtype), column.name)
 
 
 def filtered(table: pl.DataFrame, truth: pl.Series) -> pl.DataFrame:

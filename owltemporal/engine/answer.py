@@ -32,6 +32,7 @@ from owltemporal.engine.notices import incompleteness_of
 from owltemporal.engine.semantics import CONFIDENCE_COLUMN, JUDGED, require_answerable, solutions
 from owltemporal.engine.state import Overlay, State
 from owltemporal.errors import InputError, UnsupportedError
+from owltemporal.evaluation.axis import per_value
 from owltemporal.evaluation.expressions import Expressions
 from owltemporal.evaluation.intervals import Table, with_columns
 from owltemporal.output.answers import Answers
@@ -48,6 +49,7 @@ from owltemporal.sparql.writer import write_query
 _log = logging.getLogger("owltemporal")
 
 _DATED_TRIPLE = (*TRIPLE, "time")
+_MANY_ROWS = 50_000
 
 
 def answer_query(
@@ -212,7 +214,10 @@ def _texts(overlay: Overlay, rows: Table, columns: list[str]) -> pl.DataFrame:
     if not columns:
         return pl.DataFrame(height=rows.height)
     rows = with_columns(rows, columns)
-    return overlay.terms.decode_all(frame(rows[name].alias(name[1:]) for name in columns))
+    if rows.height < _MANY_ROWS:
+        return overlay.terms.decode_all(frame(rows[name].alias(name[1:]) for name in columns))
+    # The rows that have one term then share its text.
+    return frame(per_value(rows[name], overlay.terms.decode).alias(name[1:]) for name in columns)
 
 
 def periods(query: a.Query, columns: list[str]) -> tuple[tuple[str, str], ...]:

@@ -480,7 +480,7 @@ class Evaluator:
                 rows = self.table(inner, self._around(sideways.get(column)), sideways)
                 if plan.most_points is not None and self.stops_early and not is_conditional(rows):
                     rows = rows if column in rows.columns else _shortened(rows, plan.most_points, plan.from_the_end)
-                return throughout(self._points(rows, column))
+                return throughout(self._points(rows, column), span)
             case p.Now(inner, column):
                 first, last = self._around(sideways.get(column))
                 return self._points(
@@ -502,16 +502,16 @@ class Evaluator:
         seen = operand_span(plan.range, span, timeline, from_present=isinstance(plan, p.Until))
         operands = [self.table(operand, seen, sideways) for operand in p.inputs(plan)]
         reach = reach_of(plan.range, span, operands, timeline)
-        facing = mirror if plan.range.direction is a.Direction.PAST else lambda table: table
+        is_past = plan.range.direction is a.Direction.PAST
+        if isinstance(plan, p.Sometime):
+            rows = clip(reach.seeing_back(operands[0]) if is_past else reach.seeing(operands[0]), span)
+            # A row that names its own point has no other of its key to merge with.
+            rows = rows if isinstance(plan.plan, p.Now) and not is_conditional(rows) else merge(rows)
+            return rows if plan.extremes is None else extreme_rows(rows, plan.extremes, self.expressions)
+        facing = mirror if is_past else lambda table: table
         operands = list(map(facing, operands))
-        match plan:
-            case p.Sometime(extremes=extremes):
-                rows = clip(facing(reach.seeing(operands[0])), span)
-                # A row that names its own point has no other of its key to merge with.
-                rows = rows if isinstance(plan.plan, p.Now) and not is_conditional(rows) else merge(rows)
-                return rows if extremes is None else extreme_rows(rows, extremes, self.expressions)
-            case p.Always():
-                return facing(temporal.always(operands[0], reach, self.circuit))
+        if isinstance(plan, p.Always):
+            return facing(temporal.always(operands[0], reach, self.circuit))
         return facing(temporal.until(operands[0], operands[1], reach, self.circuit))
 
     def _require_times(self) -> None:

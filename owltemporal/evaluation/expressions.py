@@ -8,7 +8,7 @@ from pyoxigraph import Literal, NamedNode, Variable
 from owltemporal.core.frames import repeated
 from owltemporal.core.terms import CODE, TermDictionary
 from owltemporal.core.timeline import Timeline
-from owltemporal.evaluation.axis import dense_ranks, distinct_values, row_series
+from owltemporal.evaluation.axis import dense_ranks, distinct_values, per_value, row_series
 from owltemporal.evaluation.time_codes import TimeCodes
 from owltemporal.expressions.columns import Column
 from owltemporal.expressions.evaluator import FEW_ROWS, Context, Outcome, Rows, evaluate, holds, is_volatile
@@ -69,12 +69,14 @@ class Expressions:
 
     def ranks(self, codes: pl.Series) -> pl.Series:
         """A number for each term that sorts as the term does. Equal values tie, and unbound comes first."""
-        distinct, places = distinct_values(codes)
+        return per_value(codes, self._ranks_of_distinct)
+
+    def _ranks_of_distinct(self, distinct: pl.Series) -> pl.Series:
         if len(distinct) <= 1:
-            return places
+            return repeated(0, len(distinct), pl.UInt32)
         if self._times is not None and (positions := self._times.known_positions(distinct)) is not None:
-            return row_series(dense_ranks(positions))[places]
-        return ranks_of(self.terms.decode(distinct), self.context.zone)[places]
+            return row_series(dense_ranks(positions))
+        return ranks_of(self.terms.decode(distinct), self.context.zone)
 
     def column(self, codes: pl.Series) -> Column:
         """The values of the codes. The text of each distinct one is read once."""

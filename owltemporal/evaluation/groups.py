@@ -6,6 +6,7 @@ overlap much, an aggregate is worked out for each slot by a sweep (see `sweeps`)
 exactly, each group's members are listed.
 """
 
+from collections.abc import Sequence
 from dataclasses import replace
 from functools import cached_property
 
@@ -20,11 +21,12 @@ from owltemporal.evaluation.axis import (
     START,
     Integers,
     distinct_places,
-    distinct_rows,
     distinct_values,
+    is_ascending,
     is_constant,
     key_numbers,
     lay_out,
+    per_value,
     ranks_around,
     row_series,
     sort_order,
@@ -38,8 +40,10 @@ from owltemporal.evaluation.intervals import (
     clip,
     complement,
     distinct,
+    empty,
     firsts_of_each,
     keys_of,
+    may,
     merge,
     row_numbers,
     rows_where,
@@ -80,9 +84,9 @@ class _Slots:
 
     @cached_property
     def cover(self) -> Cover:
-        sizes = np.bincount(self.stretch, minlength=self.stretches.size)
-        if (sizes == 1).all():
+        if len(self.stretch) == self.stretches.size and is_ascending(self.stretch):
             return self.stretches
+        sizes = np.bincount(self.stretch, minlength=self.stretches.size)
         before = np.concatenate([[0], np.cumsum(sizes)])
         return Cover(before[self.stretches.first], before[self.stretches.stop], len(self.stretch))
 
@@ -91,10 +95,16 @@ class _Slots:
         rows, slots = self.cover.pairs()
         return row_series(rows), row_series(slots)
 
+    @cached_property
+    def most_of_a_group(self) -> int:
+        """The greatest number of slots that one group has."""
+        groups = self.group.to_numpy()
+        return 1 if is_ascending(groups) else int(np.bincount(groups).max())
+
     def without_repeats(self) -> "_Slots":
         """The same, with just one of a group's neighbouring stretches that have the same members."""
-        first, stop, size, _ = self.stretches
-        changes = np.bincount(np.concatenate([first, stop]), minlength=size).cumsum()
+        ends = np.concatenate([self.stretches.first, self.stretches.stop])
+        changes = np.bincount(ends, minlength=self.stretches.size).cumsum()
         both = pl.DataFrame({"stretch": changes[self.stretch], GROUP: self.group})
         kept = firsts_of_each(key_numbers([both], both.columns))
         return _Slots(self.stretches, self.stretch[kept], self.group[row_series(kept)])
@@ -109,7 +119,7 @@ def group(table: Table, node: p.Group, universe: Table | None, span: Span, expre
     table = with_columns(table, dict.fromkeys([*keys_of(table), *node.keys]))
     pieces, first, stop = segments(table, node.keys)
     stretches = Cover(first, stop, pieces.height)
-    used = np.flatnonzero(stretches.counts())
+    used = np.flatnonzero(stretches.counts)
     groups = _with_empty_groups(take(pieces, row_series(used)), universe, span)
     slots = _Slots(stretches, used, row_series(np.arange(len(used))))
     results = [_of_members(one, table, node, slots, groups, expressions).alias(name) for name, one in node.aggregates]
@@ -136,13 +146,10 @@ def group_swept(
     (asked, _), (low, high) = lay_out([points, members], shared)
     places, first, stop = ranks_around(asked, low, high)
     stretches = Cover(first, stop, int(places.max(initial=-1)) + 1)
-    if not (has_members := stretches.counts() > 0).all():
+    if not (has_members := stretches.counts > 0).all():
         probes, places = rows_where(probes, has_members[places]), places[has_members[places]]
-    groups, rows, numbers = stretches_of(probes, node.keys)
+    groups, slots, rows = _grouped_probes(probes, places, stretches, node.keys, [node.sweep.time, *shared])
     groups = _with_empty_groups(groups, universe, span)
-    stretch = places[rows.to_numpy()]
-    order = sort_order(stretch)
-    slots, rows = _Slots(stretches, stretch[order], numbers[row_series(order)]), rows[row_series(order)]
     results = []
     for name, one in node.aggregates:
         if one.argument is not None and (argument := str(one.argument)) in probes.columns and argument not in shared:
@@ -150,6 +157,19 @@ def group_swept(
         else:
             results.append(_of_members(one, members, node, slots, groups, expressions).alias(name))
     return as_certain(put(groups, *results))
+
+
+def _grouped_probes(
+    probes: Table, places: Integers, stretches: Cover, keys: Sequence[str], placed_by: Sequence[str]
+) -> tuple[Table, _Slots, pl.Series]:
+    """The groups, their slots, and the probe of each slot. The columns `placed_by` give a probe its stretch."""
+    if set(placed_by) <= set(keys) and is_ascending(places):  # Each probe is a group, and they are in order.
+        each = pl.Series(np.arange(probes.height, dtype=np.uint32))
+        return may(with_columns(probes, keys)), _Slots(stretches, places, each), each
+    groups, rows, numbers = stretches_of(probes, keys)
+    stretch = places[rows.to_numpy()]
+    order = sort_order(stretch)
+    return groups, _Slots(stretches, stretch[order], numbers[row_series(order)]), rows[row_series(order)]
 
 
 def group_runs(
@@ -163,8 +183,10 @@ def group_runs(
 ) -> Table | None:
     """As `group`, over each point of the runs, with its time in the column `time`. None if those must be listed."""
     runs = with_columns(runs, dict.fromkeys([*keys_of(runs), *node.keys]))
+    points = with_columns(runs, node.keys)
     # Points of one key that several runs share are distinct times just once.
-    points = merge(with_columns(runs, node.keys))
+    has_distinct_times = any(one.distinct and str(one.argument) == time for _, one in node.aggregates)
+    points = merge(points) if has_distinct_times else empty(node.keys)
     examples, numbers = distinct_places(key_numbers([runs, points], node.keys))
     groups = take(stack([with_columns(runs, node.keys), points]), row_series(examples))
     groups, each = _with_empty_groups(throughout(groups, span), universe, span), np.arange(len(examples))
@@ -214,7 +236,7 @@ def _of_probes(
     if aggregate.distinct or aggregate.function in _PICKING:
         return aggregated(aggregate, inputs, groups, expressions)
     if aggregate.function == "COUNT":
-        counts = slots.cover.counts() * is_bound(values).to_numpy()
+        counts = slots.cover.counts * is_bound(values).to_numpy()
         return _finished(aggregate, _counted(slots.inputs(counts), expressions), None, groups, expressions)
     return aggregated(aggregate, inputs[slots.pairs[1]], groups, expressions)
 
@@ -227,10 +249,13 @@ def _finished(
     expressions: Expressions,
 ) -> pl.Series:
     """The code for each group, given the results of some. An unbound value spoils all but COUNT and SAMPLE."""
-    of_nothing = OF_NO_ROWS.get(str(aggregate.function))
-    codes = expressions.terms.encode(pl.Series([of_nothing], dtype=pl.String)).new_from_index(0, groups.height)
-    if results is not None:
-        codes = codes.scatter(*results)
+    if results is not None and len(results[0]) == groups.height and is_ascending(results[0].to_numpy()):
+        codes = results[1].clone()
+    else:
+        of_nothing = OF_NO_ROWS.get(str(aggregate.function))
+        codes = expressions.terms.encode(pl.Series([of_nothing], dtype=pl.String)).new_from_index(0, groups.height)
+        if results is not None:
+            codes = codes.scatter(*results)
     if aggregate.function not in ("COUNT", "SAMPLE") and spoiled is not None:
         codes = codes.scatter(spoiled, pl.repeat(None, len(spoiled), dtype=CODE, eager=True))
         # A group with no value at all is not expected to have a result.
@@ -256,18 +281,18 @@ def _swept(
         return None
     if aggregate.distinct and function not in _PICKING:
         slots = slots.without_repeats()
-        if slots.group.is_duplicated().any():
+        if slots.most_of_a_group > 1:
             return None
         cover, values = slots.cover.of_distinct(values)
     spoiled = None
     if values.has_nulls():
-        spoiled = slots.group.filter(cover.of_rows(values.is_null()).counts() > 0).unique()
+        spoiled = slots.group.filter(cover.of_rows(values.is_null()).counts > 0).unique()
         cover, values = cover.of_rows(values.is_not_null()), values.drop_nulls()
     results: tuple[pl.Series, pl.Series] | None
     if not (cover.first < cover.stop).any():
         results = None
     elif function == "COUNT":
-        results = _counted(slots.inputs(cover.counts()), expressions)
+        results = _counted(slots.inputs(cover.counts), expressions)
     elif function in _PICKING:
         results = _extremes(values, cover, slots, expressions, is_largest=function == "MAX")
     elif (results := _totals(aggregate, values, cover, slots, expressions)) is None:
@@ -276,10 +301,12 @@ def _swept(
 
 
 def _counted(counts: pl.DataFrame, expressions: Expressions) -> tuple[pl.Series, pl.Series]:
+    if is_ascending(counts[GROUP].to_numpy()):
+        return counts[GROUP], per_value(counts[VALUE], expressions.terms.encode)
     groups, places = distinct_values(counts[GROUP])
     totals = np.zeros(len(groups), np.int64)
     np.add.at(totals, places.to_numpy(), counts[VALUE].to_numpy())
-    return groups, expressions.terms.encode(pl.Series(totals))
+    return groups, per_value(pl.Series(totals), expressions.terms.encode)
 
 
 def _extremes(
@@ -290,7 +317,10 @@ def _extremes(
         ranks = ranks.max() - ranks
     examples = np.zeros(ranks.max() + 1, np.int64)
     examples[ranks] = np.arange(len(ranks))
-    best = slots.inputs(cover.maxima(ranks)).filter(pl.col(VALUE) != NO_VALUE).group_by(GROUP).max()
+    maxima = cover.maxima(ranks)
+    best = rows_where(slots.inputs(maxima), maxima != NO_VALUE)
+    if slots.most_of_a_group > 1:
+        best = best.group_by(GROUP).max()
     return best[GROUP], values[row_series(examples[best[VALUE].to_numpy()])]
 
 
@@ -298,37 +328,36 @@ def _totals(
     aggregate: Aggregate, values: pl.Series, cover: Cover, slots: _Slots, expressions: Expressions
 ) -> tuple[pl.Series, pl.Series] | None:
     """SUM or AVG, if the values can be added as integers."""
-    most_slots = int(np.bincount(slots.group.to_numpy()).max())
+    most_slots = slots.most_of_a_group
     codes, kinds = distinct_values(values)
     repeats = np.bincount(kinds.to_numpy(), cover.weights) * most_slots
     if (found := summands(expressions.column(codes), repeats)) is None:
         return None
-    sizes = pl.Series("size", cover.counts())
+    sizes = pl.Series("size", cover.counts)
     if is_constant(found.is_marked):
-        marked = sizes if found.is_marked[0] else repeated(0, len(sizes), pl.Int64)
+        marked = repeated(int(found.is_marked[0]), len(sizes), pl.UInt32)
     else:
-        marked = pl.Series(cover.of_rows(found.is_marked[kinds]).counts())
+        marked = pl.Series(cover.of_rows(found.is_marked[kinds]).counts).clip(upper_bound=1)
     sums_of_slots = cover.sums(found.amounts[kinds]).alias(VALUE)
     table = frame([slots.group.alias(GROUP), sizes, marked.alias("marked"), sums_of_slots])
     table = rows_where(table, sizes.to_numpy() > 0)
     if most_slots > 1:
-        table = table.group_by(GROUP).sum()
+        table = table.group_by(GROUP).agg(pl.col("size", VALUE).sum(), pl.col("marked").max())
     # Dividing and writing cost far more than adding, and totals often repeat.
-    totals, places = _distinct_totals(put(table, table["marked"] > 0))
-    sums = found.as_values(totals[VALUE], totals["marked"])
+    totals, places = _distinct_totals(table, ["marked", "size"] if aggregate.function == "AVG" else ["marked"])
+    sums = found.as_values(totals[VALUE], totals["marked"] > 0)
     if aggregate.function == "AVG":
         sums = means(sums, totals["size"], expressions.context)
     return table[GROUP], expressions.terms.encode(sums.texts)[places]
 
 
-def _distinct_totals(totals: pl.DataFrame) -> tuple[pl.DataFrame, pl.Series]:
-    """The distinct rows, and the place of each row among them."""
-    amounts = totals[VALUE].cast(pl.Int32, strict=False)
-    if amounts.has_nulls():
-        amounts = totals[VALUE].rank("dense")
-    keys = put(totals, amounts, totals["marked"].cast(pl.UInt8))
-    examples, places = distinct_rows(pl.Series(key_numbers([keys], ["marked", "size", VALUE])))
-    return take(totals, examples), places
+def _distinct_totals(totals: pl.DataFrame, others: Sequence[str]) -> tuple[pl.DataFrame, pl.Series]:
+    """A row for each distinct VALUE with the `others`, and the place of each row among those."""
+    amounts = totals[VALUE]
+    if amounts.dtype != pl.Int64 or amounts.max() - amounts.min() >= 2**32:  # type: ignore[operator]
+        amounts = amounts.rank("dense")
+    examples, places = distinct_places(key_numbers([put(totals, amounts)], [*others, VALUE]))
+    return take(totals, row_series(examples)), row_series(places)
 
 
 # From a list of each group's values

@@ -14,7 +14,7 @@ import numpy as np
 import polars as pl
 from numpy.typing import NDArray
 
-from owltemporal.core.frames import filtered, frame, pick, put, repeated, take
+from owltemporal.core.frames import filtered, frame, gathered, pick, put, repeated, take
 from owltemporal.core.terms import CODE
 from owltemporal.core.timeline import FOREVER
 from owltemporal.evaluation.axis import (
@@ -27,6 +27,7 @@ from owltemporal.evaluation.axis import (
     row_series,
     sort_order,
     spread,
+    unions,
 )
 from owltemporal.evaluation.lineage import LINEAGE, TRUE, Circuit, has_lineage
 
@@ -61,7 +62,8 @@ def _empty(columns: tuple[str, ...]) -> Table:
 
 def throughout(rows: pl.DataFrame, span: Span = ALL_TIME) -> Table:
     """The same rows, at every point of the span."""
-    ends = repeated(span.first, rows.height, pl.Int64, START), repeated(span.last, rows.height, pl.Int64, END)
+    start = repeated(span.first, rows.height, pl.Int64, START)
+    ends = start, start.alias(END) if span.first == span.last else repeated(span.last, rows.height, pl.Int64, END)
     return put(rows, *ends) if LINEAGE in rows.columns else as_certain(put(rows, *ends))
 
 
@@ -89,7 +91,7 @@ def with_times(table: Table, start: Integers, end: Integers) -> Table:
 def rows_during(table: Table, rows: pl.Series, start: Integers, end: Integers) -> Table:
     """The rows of these numbers, with new intervals."""
     changed = dict(zip((START, END), _ends(start, end), strict=True))
-    return frame(changed[name] if name in changed else table[name][rows] for name in table.columns)
+    return frame(changed[name] if name in changed else gathered(table[name], rows) for name in table.columns)
 
 
 def _ends(start: Integers, end: Integers) -> tuple[pl.Series, pl.Series]:
@@ -118,20 +120,25 @@ def clip(table: Table, span: Span) -> Table:
         return table
     if span.first > span.last:
         return table.clear()
-    start, end = times_of(table)
-    if span.first <= start.min() and end.max() <= span.last:
+    starts_inside = span.first == -FOREVER or span.first <= table[START].min()  # type: ignore[operator]
+    ends_inside = span.last == FOREVER or span.last >= table[END].max()  # type: ignore[operator]
+    if starts_inside and ends_inside:
         return table
+    start, end = times_of(table)
     inside = rows_where(table, (end >= span.first) & (start <= span.last))
     if span.first == span.last:
         return throughout(inside, span)
     start, end = times_of(inside)
-    return with_times(inside, np.maximum(start, span.first), np.minimum(end, span.last))
+    start = start if starts_inside else np.maximum(start, span.first)
+    return with_times(inside, start, end if ends_inside else np.minimum(end, span.last))
 
 
 def moved(positions: Integers, offset: int) -> Integers:
     """Positions plus an offset, either of which may be infinite."""
+    if not offset:
+        return positions
     if abs(offset) < FOREVER and positions.min(initial=0) > -FOREVER and positions.max(initial=0) < FOREVER:
-        return positions + offset if offset else positions
+        return positions + offset
     return np.where(np.abs(positions) < FOREVER, positions + offset if abs(offset) < FOREVER else offset, positions)
 
 
@@ -191,13 +198,16 @@ def _coalesce(table: Table) -> Table:
     ((low, high),) = lay_out([table], keys_of(table))
     if (low[1:] > high[:-1] + 1).all():
         return table
+    start, end = times_of(table)
+    if (runs := unions(low, high)) is not None:
+        firsts, lasts = runs
+        return rows_during(table, row_series(firsts), start[firsts], end[lasts])
     order, are_points = sort_order(low), np.array_equal(low, high)
     low = low[order]
     reach = low if are_points else np.maximum.accumulate(high[order])
     begins = np.concatenate([[True], low[1:] > reach[:-1] + 1]).nonzero()[0]
     if len(begins) == table.height:
         return take(table, row_series(order))
-    start, end = times_of(table)
     firsts = order[begins]
     lasts = end[order[np.append(begins[1:], 0) - 1]] if are_points else np.maximum.reduceat(end[order], begins)
     return rows_during(table, row_series(firsts), start[firsts], lasts)

@@ -157,7 +157,8 @@ def sideways_from(table: Table, columns: Sequence[str] | None = None) -> dict[st
         column = table[name]
         if (columns is not None and name not in columns) or column.has_nulls():
             continue
-        if column.head(64 * FEW).n_unique() <= FEW and len(distinct := distinct_values(column)[0]) <= FEW:
+        sample = column.to_numpy()[:: 1 + len(column) // (64 * FEW)]  # from all over, as rows tend to be in order
+        if len(set(sample.tolist())) <= FEW and len(distinct := distinct_values(column)[0]) <= FEW:
             found[name] = distinct
     return found
 

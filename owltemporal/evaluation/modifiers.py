@@ -17,9 +17,9 @@ from owltemporal.evaluation.axis import (
     distinct_values,
     is_constant,
     key_numbers,
+    order_with_ties,
     overlaps,
     row_series,
-    sort_order,
 )
 from owltemporal.evaluation.expressions import Expressions
 from owltemporal.evaluation.intervals import (
@@ -78,9 +78,8 @@ def _order(table: Table, is_descending: Mapping[str, bool], expressions: Express
         keys.append(ranks.cast(pl.Int64) * -1 if is_descending[name] else ranks)
         most_distinct *= int(ranks.to_numpy().max()) + 1
         if most_distinct >= table.height or len(keys) == len(is_descending):
-            numbers = key_numbers([frame(keys)], [key.name for key in keys])
-            order = sort_order(numbers)
-            if np.diff(numbers[order]).all():
+            order, has_ties = order_with_ties(key_numbers([frame(keys)], [key.name for key in keys]))
+            if not has_ties:
                 break
     return order
 

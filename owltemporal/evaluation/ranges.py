@@ -73,6 +73,14 @@ class Reach:
         rows, runs = overlaps(hulls, with_points, [])
         return common_time(hulls, rows, with_points, runs)
 
+    def seeing_back(self, table: Table) -> Table:
+        """As `seeing`, for a past operator and a table that is not mirrored."""
+        window = self.window
+        if not isinstance(window, Offsets) or window.low > window.high:
+            return mirror(self.seeing(mirror(table)))
+        start, end = times_of(table := clip(table, Span(-self.last, FOREVER)))
+        return with_times(table, moved(start, window.low), moved(end, window.high))
+
     def seen_from(self, table: Table) -> Table:
         """Each row over an interval that includes the ranges of all its positions."""
         window, (start, end) = self.window, times_of(table)

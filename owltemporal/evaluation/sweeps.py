@@ -4,19 +4,21 @@ A *slot* is a stretch of time in which an aggregate is wanted. Row r belongs to 
 without, `stop[r]`. Rows and slots may make a quadratic number of pairs, which only `Cover.pairs` lists.
 """
 
-from typing import NamedTuple
+from functools import cached_property
 
 import numpy as np
 import polars as pl
 
 from owltemporal.core.deadline import check_time
+from owltemporal.core.lazy_dataclass import dataclass
 from owltemporal.evaluation.axis import END, START, Integers, row_series, sort_order, spread
 from owltemporal.evaluation.intervals import CERTAIN, merge, times_of
 
 NO_VALUE = -1
 
 
-class Cover(NamedTuple):
+@dataclass(frozen=True, eq=False)
+class Cover:
     """Which of `size` slots each row belongs to. With `weights`, each row counts so many times."""
 
     first: Integers
@@ -44,6 +46,7 @@ class Cover(NamedTuple):
         first, last = times_of(ranges)
         return Cover(first, last + 1, self.size), ranges["code"]
 
+    @cached_property
     def counts(self) -> Integers:
         """The number of rows in each slot."""
         return self._totals(1 if self.weights is None else self.weights)

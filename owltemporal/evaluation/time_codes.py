@@ -5,7 +5,7 @@ import polars as pl
 
 from owltemporal.core.terms import TermDictionary
 from owltemporal.core.timeline import Timeline
-from owltemporal.evaluation.axis import Integers, distinct_places, distinct_values, places_among, row_series, sort_order
+from owltemporal.evaluation.axis import Integers, per_value, places_among, row_series, sort_order
 
 
 class TimeCodes:
@@ -18,20 +18,24 @@ class TimeCodes:
 
     def codes(self, positions: pl.Series) -> pl.Series:
         """The code of the time at each position, all of which are on the timeline."""
-        examples, places = distinct_places(positions.to_numpy())
-        wanted, (known, codes) = positions.to_numpy()[examples], self._known
+        return per_value(positions, self._codes_of_distinct)
+
+    def _codes_of_distinct(self, distinct: pl.Series) -> pl.Series:
+        wanted, (known, codes) = distinct.to_numpy(), self._known
         if len(new := wanted[places_among(wanted, known) < 0]):
             new_codes = self._terms.encode(self._timeline.terms(pl.Series(new))).to_numpy()
             at = known.searchsorted(new)
             self._known = known, codes = np.insert(known, at, new), np.insert(codes, at, new_codes)
-        return row_series(codes[known.searchsorted(wanted)][places])
+        return row_series(codes[known.searchsorted(wanted)])
 
     def positions(self, times: pl.Series) -> Integers:
         """The position of each code, all of which spell time points."""
-        distinct, places = distinct_values(times)
-        if (found := self.known_positions(distinct)) is None:
-            found = self._timeline.exact_positions(self._terms.decode(distinct)).cast(pl.Int64).to_numpy()
-        return found.take(places.to_numpy())
+        return per_value(times, self._positions_of_distinct).to_numpy()
+
+    def _positions_of_distinct(self, distinct: pl.Series) -> pl.Series:
+        if (found := self.known_positions(distinct)) is not None:
+            return pl.Series(found)
+        return self._timeline.exact_positions(self._terms.decode(distinct)).cast(pl.Int64)
 
     def known_positions(self, times: pl.Series) -> Integers | None:
         """The position of each code, if `codes` has given all of them."""

@@ -50,6 +50,8 @@ QUERIES = [
     "{ AT ?b { ?s a :A } AT ?a { ?s :reads [] } FILTER(?a < ?b) BIND(?b - ?a AS ?age) } GROUP BY ?b",
     "SELECT ?b (MIN(?age) AS ?least) "
     "{ AT ?b { ?s a :A ONCE AT ?a { ?s :reads [] } } BIND(?b - ?a AS ?age) FILTER(?age > 2) } GROUP BY ?b",
+    f"SELECT ?s ?t {ALL} {{ AT ?t {{ {WINDOW} }} }} GROUP BY ?s ?t",
+    f"SELECT ?s {ALL} (COUNT(?t) AS ?points) (MAX(?t) AS ?to) {{ AT ?t {{ ?s :reads ?v }} }} GROUP BY ?s",
 ]
 VALUES = {
     "exact": ["1", "2", "-7", "2.5", "0.125", "40"],
@@ -185,6 +187,6 @@ def test_a_cover_follows_its_definition(seed):
     first, stop = np.sort(rng.integers(0, seed + 2, (2, 12)), axis=0)
     values, cover = rng.integers(0, 50, 12), Cover(first, stop, seed + 1)
     members = [values[(first <= slot) & (slot < stop)].tolist() for slot in range(cover.size)]
-    assert cover.counts().tolist() == list(map(len, members))
+    assert cover.counts.tolist() == list(map(len, members))
     assert cover.sums(pl.Series(values)).to_list() == list(map(sum, members))
     assert cover.maxima(values).tolist() == [max(found, default=NO_VALUE) for found in members]
