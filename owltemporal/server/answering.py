@@ -242,7 +242,10 @@ def stated_triples(kb: owltemporal.KnowledgeBase, graph: str | None, most: int) 
     """Up to `most` triples of a named graph, or of the default graph."""
     source = engine_of(kb).state.dataset.source
     if source.has_costly_scans:
-        raise UnsupportedError("This cannot be done on an endpoint. Export its data, and load the file.")
+        raise UnsupportedError(
+            "This cannot be done on an endpoint or on tables that are read in place. Load the data into a store, "
+            "and serve that."
+        )
     quads = source.sample(ANY_TRIPLE, most, DEFAULT_GRAPH if graph is None else f"<{graph}>")
     return quads.select(subject="s", predicate="p", object="o")
 

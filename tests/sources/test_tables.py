@@ -202,6 +202,11 @@ def test_the_spellings_of_a_missing_value():
     assert typed(mapped(pl.DataFrame(FRAME).fill_null(-999), missing=["-999"])) == ["1.5 decimal"]
 
 
+def test_a_cell_that_is_too_long_is_not_blamed_on_quotes():
+    with pytest.raises(InputError, match="line 2: a cell has more than 131,072 characters. Save the table as Parquet"):
+        mapped(f'name,time,value\na,1,"{"long, " * 30_000}"\n')
+
+
 def test_quoting_can_be_turned_off():
     table = 'name\ttime\tvalue\na\t1\t"Old Mill\nb\t1\tSquare\nc\t1\t12"\n'
     assert "row 2: a quoted cell runs over several lines" in notices(mapped(table))

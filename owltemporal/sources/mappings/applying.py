@@ -283,7 +283,7 @@ class Mapper:
         self, mapping: MappingQuery, store: Store, mapped: MappingOutcome, into: NamedNode | None
     ) -> list[Block]:
         dropped: list[pl.DataFrame] = []
-        solutions = solve_on_graphs(mapping, store, self.zone, dropped.append)
+        solutions = solve_on_graphs(mapping, store, self.zone, dropped.append, into)
         solutions = with_time_literals(solutions, OxigraphStore(store), self.zone)
         dated = self._dated(
             mapping, solutions, label_of(mapping.name), lambda _: f"In a match of the mapping {mapping.name}"

@@ -55,14 +55,21 @@ OnDropped = Callable[[pl.DataFrame], object]
 
 
 def solve_on_graphs(
-    mapping: MappingQuery, store: Store, zone: Zone, on_dropped: OnDropped | None = None
+    mapping: MappingQuery,
+    store: Store,
+    zone: Zone,
+    on_dropped: OnDropped | None = None,
+    default: NamedNode | None = None,
 ) -> pl.DataFrame:
     """The solutions of a mapping over the RDF in a store, numbered in the column ROW.
 
     A pattern that names no graph is matched in each graph by itself, because streams reuse names from graph to graph.
+    Any other is matched once. `default` is the graph into which the sources' default graph was read, if it was.
     """
     body = mapping.body
-    if mapping.has(a.Triple) and not mapping.has(a.Graph) and next(iter(store.named_graphs()), None) is not None:
+    if mapping.has(a.Graph):
+        body = body if default is None else replace(body, pattern=a.Graph(default, body.pattern))
+    elif mapping.has(a.Triple) and next(iter(store.named_graphs()), None) is not None:
         in_named_graphs = a.Graph(Variable("_graph_"), transform(body.pattern, _relabelled))
         body = replace(body, pattern=a.Union((body.pattern, in_named_graphs)))
     if body.group_by:

@@ -242,6 +242,11 @@ def _records(text: str, name: str, layout: _Layout, lenient: bool) -> Iterator[l
         except csv.Error as error:
             # A quote that is left open swallows other rows, so it cannot be skipped as one.
             is_one_line = reader.line_num == line + 1
+            if is_one_line and not lenient and "field limit" in str(error):
+                raise InputError(
+                    f"{name}, line {line + 1}: a cell has more than {csv.field_size_limit():,} characters. Save the "
+                    f"table as Parquet, {_HOW_TO_SKIP}."
+                ) from None
             if not (is_one_line and (lenient or line < above)):
                 raise InputError(
                     f"{name}, line {line + 1}: {error}. Close each quote just before the next {delimiter!r} and "

@@ -127,6 +127,16 @@ def test_ldes():
     assert "at all times" not in notices(kb)
 
 
+@pytest.mark.parametrize("place", [{"time": 9}, {"time": 9, "graph": "urn:x:batch"}])
+def test_a_pattern_with_graph_finds_the_records_that_are_added_as_a_snapshot(place):
+    data = """@prefix : <http://example.org/> . @prefix ldes: <https://w3id.org/ldes#> .
+        :stream ldes:timestampPath :at ; ldes:versionOfPath :of ; <https://w3id.org/tree#member> :a1 .
+        :a1 :of :a ; :at 1 ; :value 5 ."""
+    kb = mapped(None, "ldes", "")
+    kb.add(data, **place)
+    assert values(kb) == ["1 a 5"]
+
+
 @pytest.mark.parametrize(
     ("mapping", "error", "message"),
     [
