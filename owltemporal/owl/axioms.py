@@ -398,7 +398,7 @@ class Rule:
             or _is_of_axioms(step)
             or (step == RDF.type and (not _classes([triple]) or triple.object in TRAITS))
             for triple in self.body_triples
-            for step in _steps(triple.predicate)
+            for step in a.path_steps(triple.predicate)
         )
 
 
@@ -420,18 +420,7 @@ def _classes(triples: Iterable[a.Triple]) -> list[NamedNode]:
 
 
 def _properties(triples: Iterable[a.Triple]) -> list[NamedNode]:
-    steps = (step for triple in triples for step in _steps(triple.predicate))
-    return list({step: None for step in steps if isinstance(step, NamedNode) and step != RDF.type})
-
-
-def _steps(path: a.Path | Variable) -> Iterator[NamedNode | Variable | a.NegatedPath]:
-    match path:
-        case a.InversePath(inner) | a.RepeatedPath(inner):
-            yield from _steps(inner)
-        case a.SequencePath(paths) | a.AlternativePath(paths):
-            yield from (step for inner in paths for step in _steps(inner))
-        case _:
-            yield path
+    return list({name: None for triple in triples for name in a.path_names(triple.predicate) if name != RDF.type})
 
 
 @dataclass(frozen=True, slots=True)

@@ -405,10 +405,8 @@ class _Planner:
         projection = select.projection
         if projection is None:
             projection = tuple(a.Projected(name, name) for name in dict.fromkeys(everything))
-        expressions = [*(item.expression for item in projection), *select.having]
-        expressions += [ordering.expression for ordering in select.order_by]
-        aggregates = list(dict.fromkeys(found for e in expressions for found in _aggregates(e)))
-        is_grouped = bool(aggregates or select.group_by)
+        expressions = a.group_expressions(replace(select, projection=projection))
+        aggregates, is_grouped = a.aggregates_in(*expressions), a.is_grouped(select)
 
         used = columns_in(*expressions, *(key.expression for key in select.group_by), select.values)
         if any(aggregate.argument is None for aggregate in aggregates):
@@ -521,13 +519,6 @@ def free_columns(pattern: a.Pattern) -> set[p.Column]:
         case a.At(time, inner) | a.Now(time, inner):
             return free_columns(inner) - {str(time)}
     return {name for child in nested for name in free_columns(child)}
-
-
-def _aggregates(expression: a.Expression) -> list[a.Aggregate]:
-    """The aggregates in an expression."""
-    if isinstance(expression, a.Call):
-        return [found for argument in expression.arguments for found in _aggregates(argument)]
-    return [expression] if isinstance(expression, a.Aggregate) else []
 
 
 def _after_grouping(expression: a.Expression, results: Mapping[a.Expression, Variable]) -> a.Expression:

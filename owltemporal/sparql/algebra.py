@@ -440,6 +440,47 @@ def terms_in(triple: Triple | TripleTerm) -> Iterator[Term | Path]:
             yield term
 
 
+def path_steps(path: Path | Variable) -> Iterator[NamedNode | Variable | NegatedPath]:
+    """The single edges that a path is made of, in the order in which they are written."""
+    match path:
+        case InversePath(inner) | RepeatedPath(inner):
+            yield from path_steps(inner)
+        case SequencePath(parts) | AlternativePath(parts):
+            yield from (step for part in parts for step in path_steps(part))
+        case _:
+            yield path
+
+
+def path_names(path: Path | Variable) -> list[NamedNode]:
+    """The properties that a path follows by name."""
+    return [step for step in path_steps(path) if isinstance(step, NamedNode)]
+
+
+# Aggregates
+
+
+def group_expressions(select: Select) -> list[Expression]:
+    """The expressions in which an aggregate may stand: those of SELECT, HAVING and ORDER BY."""
+    projected = (item.expression for item in select.projection or ())
+    return [*projected, *select.having, *(key.expression for key in select.order_by)]
+
+
+def aggregates_in(*expressions: Expression) -> list[Aggregate]:
+    """The aggregates of the expressions, each once. Those of a sub-select in an EXISTS are its own."""
+    found: dict[Aggregate, None] = {}
+    pending = list(reversed(expressions))
+    while pending:
+        if isinstance(node := pending.pop(), Aggregate):
+            found[node] = None
+        elif isinstance(node, Call):
+            pending += reversed(node.arguments)
+    return list(found)
+
+
+def is_grouped(select: Select) -> bool:
+    return bool(select.group_by or aggregates_in(*group_expressions(select)))
+
+
 # Variables
 
 

@@ -312,7 +312,7 @@ def _check_select(select: algebra.Select, syntax: Branch) -> None:
         _check_keys(select.group_by, clauses["group_by"].children, visible)
     if "projection" not in clauses:
         return
-    grouped = _is_grouped(select)
+    grouped = algebra.is_grouped(select)
     if select.projection is None:
         if grouped:
             hint = "List the variables of GROUP BY and the aggregates that you want."
@@ -337,8 +337,7 @@ def _check_select(select: algebra.Select, syntax: Branch) -> None:
 
 def _grouping_hint(ungrouped: Variable, item: algebra.Projected) -> str:
     """How to select an item that reads a variable which is no key."""
-    has_aggregate = any(isinstance(node, algebra.Aggregate) for node in _outside_aggregates(item.expression))
-    if item.expression == ungrouped or has_aggregate:
+    if item.expression == ungrouped or algebra.aggregates_in(item.expression):
         return f"Add it to GROUP BY, or use an aggregate such as SAMPLE({ungrouped})."
     return (
         f"To group by this expression, move the whole (... AS {item.variable}) to GROUP BY, and select "
@@ -352,16 +351,6 @@ def _check_keys(keys: tuple[algebra.Projected, ...], written: list[Branch], visi
             if key.variable in visible and key.variable != key.expression:
                 raise _already_bound(key.variable, place.children[1])
             visible.add(key.variable)
-
-
-def _is_grouped(select: algebra.Select) -> bool:
-    expressions = [
-        *(item.expression for item in select.projection or ()),
-        *select.having,
-        *(ordering.expression for ordering in select.order_by),
-    ]
-    nodes = (node for expression in expressions for node in _outside_aggregates(expression))
-    return bool(select.group_by) or any(isinstance(node, algebra.Aggregate) for node in nodes)
 
 
 def _outside_aggregates(expression: algebra.Expression) -> Iterator[algebra.Expression]:

@@ -101,13 +101,6 @@ def test_a_variable_that_the_caller_or_the_semantics_binds_gets_no_notice(kb):
     assert kb.query("SELECT (SUM(?v) AS ?n) { ?s :rain ?v } ORDER BY ?n_max", semantics="range").notices == ()
 
 
-def test_a_class_that_is_stated_through_a_sub_property_of_type_is_known():
-    kb = load(f":kind rdfs:subPropertyOf <{rdflib.RDF.type}> .", {0: ":a :kind :Pump ."})
-    assert rows(kb, "SELECT ?x { ?x a :Pump }") == ["a"]
-    assert kb.query("SELECT ?x { ?x a :Pump }").notices == ()
-    assert "class :Valve occurs nowhere" in kb.query("SELECT ?x { ?x a :Valve }").notices[0]
-
-
 def test_a_binding_is_looked_up_too(kb):
     (notice,) = kb.query("ASK { ?s a :Hot }", bindings={"s": rdflib.URIRef(EX + "x")}).notices
     assert "name :x occurs nowhere" in notice

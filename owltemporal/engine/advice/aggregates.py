@@ -28,8 +28,8 @@ _Operator = TypeVar("_Operator")
 def merged_values(overlay: Overlay, body: a.Select) -> Iterator[str]:
     """A notice for each aggregate that takes a value once, however many points have it."""
     for select in (node for node in walk(body) if isinstance(node, a.Select)):
-        for node in (node for expression in _over_groups(select) for node in walk(expression)):
-            if isinstance(node, a.Aggregate) and node.function in ("SUM", "AVG", "COUNT") and not node.distinct:
+        for node in a.aggregates_in(*a.group_expressions(select)):
+            if node.function in ("SUM", "AVG", "COUNT") and not node.distinct:
                 yield from _advice_on_aggregate(overlay, node, select)
                 yield from _advice_on_local_subjects(overlay, node, select)
 
@@ -43,7 +43,7 @@ def shortened_runs(body: a.Select) -> Iterator[str]:
             if _is_scaled(expression, lengths):
                 lengths.add(name)
         selects = (node for node in walk(body) if isinstance(node, a.Select))
-        totals = (_unless_added_to(expression) for select in selects for expression in _over_groups(select))
+        totals = (_unless_added_to(expression) for select in selects for expression in a.group_expressions(select))
         for total in chain.from_iterable(totals):
             if total.function in ("SUM", "AVG") and _is_scaled(total.argument, lengths):
                 yield (
@@ -51,12 +51,6 @@ def shortened_runs(body: a.Select) -> Iterator[str]:
                     f"of one point counts as 0. For the time until a run is over, write "
                     f"COALESCE(ot:after({run.end}), {run.end}) - {run.start}."
                 )
-
-
-def _over_groups(select: a.Select) -> list[a.Expression]:
-    """The expressions in which an aggregate may stand."""
-    items: tuple[a.Projected | a.Ordering, ...] = (*(select.projection or ()), *select.order_by)
-    return [*(item.expression for item in items), *select.having]
 
 
 def _assignments(body: a.Select) -> Iterator[tuple[Variable, a.Expression]]:
@@ -151,10 +145,7 @@ def _outermost(node: Node, is_wanted: Callable[[Node], TypeGuard[_Operator]]) ->
 
 
 def _asks_for_distinct_rows(node: Node) -> bool:
-    if not isinstance(node, a.Select):
-        return False
-    projected = (part for item in node.projection or () for part in walk(item.expression))
-    return node.distinct or bool(node.group_by) or any(isinstance(part, a.Aggregate) for part in projected)
+    return isinstance(node, a.Select) and (node.distinct or a.is_grouped(node))
 
 
 def _without_merging(pattern: a.Pattern) -> a.Pattern:

@@ -35,7 +35,7 @@ def doubtful_names(overlay: Overlay, question: Question) -> Iterator[str]:
     yield from _ambiguous_prefixes(dataset, query)
 
     written = [*triples, *(item.triple for item in query.template)]
-    terms = [term for one in written for term in (one.subject, *_path_names(one.predicate), one.object)]
+    terms = [term for one in written for term in (one.subject, *a.path_names(one.predicate), one.object)]
     for term in unknown_among([*terms, *others]):
         if not is_private(term):
             yield unknown_term_notice(term, "The query")
@@ -69,7 +69,7 @@ def predicates_of(triples: Sequence[a.Triple]) -> list[Predicate]:
         if triple.predicate == RDF.type and isinstance(triple.object, NamedNode):
             named.append(named_class(triple.object))
         else:
-            named += map(named_property, _path_names(triple.predicate))
+            named += map(named_property, a.path_names(triple.predicate))
     return list(dict.fromkeys(named))
 
 
@@ -135,16 +135,6 @@ def _is_slip(written: NamedNode, meant: NamedNode) -> bool:
         return False
     shared = sum(block.size for block in SequenceMatcher(None, one, other).get_matching_blocks())
     return len(one) + len(other) - 2 * shared <= (2 if shared >= 5 else 1)
-
-
-def _path_names(path: object) -> Iterator[NamedNode]:
-    match path:
-        case NamedNode():
-            yield path
-        case a.InversePath(inner) | a.RepeatedPath(inner):
-            yield from _path_names(inner)
-        case a.SequencePath(parts) | a.AlternativePath(parts):
-            yield from (name for part in parts for name in _path_names(part))
 
 
 # Individuals and other names

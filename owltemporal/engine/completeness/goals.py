@@ -127,14 +127,9 @@ def _counted_parts(goal: Goal) -> Iterator[Goal]:
 
 
 def _names(path: a.Path) -> list[NamedNode]:
-    match path:
-        case NamedNode():
-            return [path]
-        case a.InversePath(inner) | a.RepeatedPath(inner):
-            return _names(inner)
-        case a.SequencePath(parts) | a.AlternativePath(parts):
-            return [name for part in parts for name in _names(part)]
-    raise NoGoalsError
+    if any(isinstance(step, a.NegatedPath) for step in a.path_steps(path)):
+        raise NoGoalsError
+    return a.path_names(path)
 
 
 # Goals as clauses

@@ -42,7 +42,6 @@ from owltemporal.planning import plan as p
 from owltemporal.planning.building import columns_in
 from owltemporal.repairs.ranges import Flags
 from owltemporal.sparql import algebra as a
-from owltemporal.sparql.algebra import walk
 
 _Step = p.Filter | p.Extend
 # With the other argument fixed, these only rise or only fall. So does a division, in its first argument.
@@ -77,7 +76,7 @@ class _Solutions(NamedTuple):
 def require_aggregates(query: a.Query) -> None:
     """Raise an error unless the query is one that `range` answers."""
     items = query.body.projection or ()
-    if query.form != "SELECT" or not any(isinstance(n, a.Aggregate) for item in items for n in walk(item.expression)):
+    if query.form != "SELECT" or not a.aggregates_in(*(item.expression for item in items)):
         raise InputError(
             "range gives the least and the greatest value of an aggregate, and this query selects none. "
             "Select one, such as (COUNT(*) AS ?n), or ask under all."
