@@ -40,6 +40,7 @@ from pyoxigraph import (
 from owltemporal.core.coded import is_coded, new_dictionary, per_distinct
 from owltemporal.core.deadline import check_time, checked, wait_for
 from owltemporal.core.floats import FloatTable, looked_up
+from owltemporal.core.frames import frame
 from owltemporal.core.memory import available_memory, in_gigabytes
 from owltemporal.core.namespaces import XSD, Prefixes
 from owltemporal.errors import Error, LimitError
@@ -65,6 +66,7 @@ MOST_TERM_BYTES = 16 << 20  # the buffer of Oxigraph's parsers
 _MANY_TERMS = 100_000
 _BRIEF_VALUES = 100_000  # characters
 _LARGE_ANSWER = 64 * 2**20  # bytes
+_SHORT_ANSWER = 16_000  # bytes; Python has split these before Polars' reader has started
 
 
 # The text of one term
@@ -384,7 +386,10 @@ def _selected(store: Store, query: str) -> pl.DataFrame:
     text = answer.getvalue()
     if not names:
         return pl.DataFrame(height=text.count(b"\n") - 1)
-    return pl.read_csv(text, separator="\t", quote_char=None, infer_schema=False, new_columns=names)
+    if len(text) > _SHORT_ANSWER:
+        return pl.read_csv(text, separator="\t", quote_char=None, infer_schema=False, new_columns=names)
+    rows = [line.split("\t") for line in text.decode().split("\n")[1:-1]]
+    return frame(pl.Series(name, [row[n] or None for row in rows], pl.String) for n, name in enumerate(names))
 
 
 def in_any_graph(pattern: str) -> str:
@@ -474,6 +479,9 @@ def _is_plain(literal: Literal) -> bool:
 # Codes
 
 
+_FEW_TERMS = 128  # Polars runs a query to read a column's codes, which costs as much as looking up this many
+
+
 class TermDictionary:
     """A dictionary encoding between term text and codes. It grows as it meets new terms, and a code never changes."""
 
@@ -494,7 +502,7 @@ class TermDictionary:
             if texts.dtype == pl.Float64:
                 return self._encode_floats(texts).alias(texts.name)
             texts = texts.cast(pl.String)
-            numbers = texts.cast(self._type).to_physical()
+            numbers = self._numbers(texts)
             if not self._floats:
                 return numbers
             codes, floats = self._floats.codes_of_texts(numbers), as_floats(texts)
@@ -504,7 +512,7 @@ class TermDictionary:
         """A float keeps the code that it has, as a float or as text. None of the values is null."""
         count = pl.Series([f"<urn:x-unused:{uuid.uuid4()}>"], dtype=self._type).to_physical()[0] + 1
         numbers = pl.int_range(count, dtype=CODE, eager=True)
-        floats = as_floats(numbers.cat.to(self._type).cast(pl.String))
+        floats = as_floats(self._texts(numbers))
         codes = looked_up(
             values, floats.drop_nulls(), self._floats.codes_of_texts(numbers.filter(floats.is_not_null()))
         )
@@ -520,10 +528,25 @@ class TermDictionary:
         """The term text of each code."""
         check_time()
         if not self._floats:
-            return codes.cat.to(self._type).cast(pl.String)
+            return self._texts(codes)
         numbers, floats = self._floats.split(codes)
-        texts = numbers.cat.to(self._type).cast(pl.String)
+        texts = self._texts(numbers)
         return texts.fill_null(as_texts(floats)) if floats.count() else texts
+
+    def _numbers(self, texts: pl.Series) -> pl.Series:
+        """Polars' number for each text. The cast enters those that are new."""
+        entered = texts.cast(self._type)
+        return entered.to_physical() if len(texts) > _FEW_TERMS else self._each(texts, CODE)
+
+    def _texts(self, numbers: pl.Series) -> pl.Series:
+        if len(numbers) > _FEW_TERMS:
+            return numbers.cat.to(self._type).cast(pl.String)
+        return self._each(numbers, pl.String)
+
+    def _each(self, keys: pl.Series, dtype: type[pl.DataType]) -> pl.Series:
+        """The numbers of texts, or the texts of numbers, looked up one by one."""
+        entries = self._type.categories
+        return pl.Series(keys.name, [None if key is None else entries[key] for key in keys.to_list()], dtype)
 
     def floats(self, codes: pl.Series) -> pl.Series | None:
         """The float that stands for each code's term, or null. None if no code's term is held as a float."""
@@ -537,8 +560,8 @@ class TermDictionary:
 
     def decode_all(self, codes: pl.DataFrame) -> pl.DataFrame:
         """As `decode`, for each column."""
-        if self._floats:
-            return codes.with_columns(map(self.decode, codes.get_columns()))
+        if self._floats or codes.height <= _FEW_TERMS:
+            return frame(map(self.decode, codes.get_columns()), codes.height)
         return codes.select(pl.all().cat.to(self._type).cast(pl.String))
 
     def code_of_text(self, text: str) -> int:

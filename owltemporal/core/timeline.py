@@ -180,8 +180,9 @@ class Timeline:
         position = pl.col("position")
         table = positions.cast(pl.Int64).to_frame("position")
         if self._grid is None:
-            inside = table.select(pl.when(position.is_between(0, self.size - 1)).then(position))
-            return self._stated.gather(inside.to_series()).alias(positions.name)
+            if (positions < 0).any() or (positions >= self.size).any():
+                table = table.select(pl.when(position.is_between(0, self.size - 1)).then(position))
+            return self._stated[table.to_series().cast(pl.UInt32)].alias(positions.name)
         cells = table.select(pl.when(position.abs() < FOREVER // 2).then(position + self._first_cell))
         return cells.select(self._grid.start(position)).to_series().alias(positions.name)
 
@@ -189,11 +190,16 @@ class Timeline:
         """The term text of the time at each position."""
         # Formatting a date is slow, and results repeat few points many times.
         distinct = positions.unique().drop_nulls()
-        times = self.instants(distinct).to_frame("time")
-        texts = times.select(time_term_text(pl.col("time"), self._kind, self._zone)).to_series()
         if distinct.is_empty():
             return positions.cast(pl.String)
-        return positions.replace_strict(distinct, texts, default=None, return_dtype=pl.String)
+        return positions.replace_strict(
+            distinct, self.terms_of_distinct(distinct), default=None, return_dtype=pl.String
+        )
+
+    def terms_of_distinct(self, positions: pl.Series) -> pl.Series:
+        """As `terms`, for positions that do not repeat."""
+        times = self.instants(positions).to_frame("time")
+        return times.select(time_term_text(pl.col("time"), self._kind, self._zone)).to_series()
 
     def zoned_terms(self, times: pl.Series) -> pl.Series:
         """Term text for each time that stands for the same instant in whichever zone it is read."""

@@ -20,7 +20,7 @@ from owltemporal.evaluation.axis import START, Integers, key_numbers, row_series
 from owltemporal.evaluation.evaluator import Evaluator
 from owltemporal.evaluation.expressions import Expressions
 from owltemporal.evaluation.intervals import Span, Table, is_conditional, keys_of, merge, must, subtract, with_columns
-from owltemporal.evaluation.lineage import Circuit
+from owltemporal.evaluation.lineage import LINEAGE, Circuit
 from owltemporal.evaluation.modifiers import arrange, project, with_sort_keys
 from owltemporal.output.tables import CONFIDENCE, CONFIDENCES
 from owltemporal.planning import plan as p
@@ -146,8 +146,11 @@ def _with_confidence(overlay: Overlay, plan: p.Arrange, span: Span, expressions:
         possible, likely, sure = brave.judged(projected), under("ar"), under("iar")
     elif is_conditional(projected):
         possible, likely = overlay.repairs.judge(projected, brave.circuit, [False, True])
-        # A row that rests on no contested fact is sure, so only other likely rows need asking again.
-        sure = likely if subtract(likely, merge(must(projected))).is_empty() else under("iar")
+        # A row that rests on no contested fact is sure. Under negation, so may be one that rests on their absence.
+        sure = merge(must(projected))
+        is_exact = not overlay.undecided and not overlay.reasoner.shortfalls()
+        if subtract(likely, sure).height and not (is_exact and brave.circuit.needs_a_variable(projected[LINEAGE])):
+            sure = under("iar")
     else:
         possible = likely = sure = projected
 

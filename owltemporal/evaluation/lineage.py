@@ -11,19 +11,32 @@ that never holds is left out. A cycle of gates stands for its least fixpoint.
 from collections import defaultdict
 from collections.abc import Iterable, Sequence
 from functools import reduce
-from itertools import groupby, product
+from itertools import groupby, product, starmap
+from typing import NamedTuple
 
 import numpy as np
 import polars as pl
 
 from owltemporal.core.algorithms import reachable, strongly_connected_components
 from owltemporal.core.deadline import check_time
+from owltemporal.core.frames import frame, pick, put, take
 from owltemporal.errors import LimitError
-from owltemporal.evaluation.axis import Integers, row_series, sort_order, spread
+from owltemporal.evaluation.axis import Integers, distinct_places, key_numbers, row_series, sort_order, spread
 
 LINEAGE = "lineage"
 TRUE = 0
-_EDGES = {"gate": pl.Int64, "input": pl.Int64}
+
+
+class _Edges(NamedTuple):
+    """Gates of one kind, each as often as it has inputs, and those inputs."""
+
+    gates: Integers
+    inputs: Integers
+    is_and: bool
+
+
+def _by_kind(gates: Integers, inputs: Integers, is_and: Integers) -> list[_Edges]:
+    return [_Edges(gates[is_and == kind], inputs[is_and == kind], kind) for kind in (True, False)]
 
 
 class _Numbering:
@@ -44,16 +57,14 @@ class Circuit:
     def __init__(self, first: int = 1, numbering: _Numbering | None = None) -> None:
         self._numbering = numbering or _Numbering(first)
         self.included: dict[Circuit, None] = {}
-        self._and_edges: list[pl.DataFrame] = []
-        self._or_edges: list[pl.DataFrame] = []
+        self._edges: list[_Edges] = []
         self._single_edges: list[tuple[int, int, bool]] = []
 
     @classmethod
     def of(cls, edges: pl.DataFrame) -> "Circuit":
         """The circuit that has these `edges`. It is only for reading."""
         circuit = cls()
-        circuit._and_edges.append(edges.filter(edges["is_and"]).drop("is_and"))
-        circuit._or_edges.append(edges.filter(~edges["is_and"]).drop("is_and"))
+        circuit._edges = _by_kind(*(edges[name].to_numpy() for name in ("gate", "input", "is_and")))
         return circuit
 
     def branch(self) -> "Circuit":
@@ -73,7 +84,9 @@ class Circuit:
 
     def define(self, gates: pl.Series, inputs: pl.Series) -> None:
         """Make each reserved node the disjunction of the inputs beside it."""
-        self._or_edges.append(pl.DataFrame({"gate": gates, "input": inputs}).unique())
+        pairs = frame([gates.alias("gate"), inputs.alias("input")])
+        rows, _ = distinct_places(key_numbers([pairs], pairs.columns))
+        self._edges.append(_Edges(gates.to_numpy()[rows], inputs.to_numpy()[rows], False))
 
     def both(self, first: pl.Series, second: pl.Series) -> pl.Series:
         """The conjunction of two columns of lineages, row by row."""
@@ -81,24 +94,25 @@ class Circuit:
             return second
         if not has_lineage(second):
             return first
-        a, b = pl.col("a"), pl.col("b")
-        pairs = pl.DataFrame({"a": first, "b": second})
-        needed = pairs.filter(a != TRUE, b != TRUE, a != b).unique()
-        needed = needed.with_columns(gate=self.reserve(needed.height))
-        self._and_edges += [needed.select("gate", input=side) for side in (a, b)]
-        found = pairs.join(needed, on=["a", "b"], how="left", maintain_order="left")
-        return found.select(pl.coalesce("gate", pl.when(a == TRUE).then(b).otherwise(a))).to_series()
+        a, b = first.to_numpy(), second.to_numpy()
+        lineages = np.where(a == TRUE, b, a)
+        rows = np.flatnonzero((a != TRUE) & (b != TRUE) & (a != b))
+        examples, places = distinct_places(key_numbers([frame([first.alias("a"), second.alias("b")])], "ab")[rows])
+        gates = self.reserve(len(examples)).to_numpy()
+        self._edges += [_Edges(gates, side[rows[examples]], True) for side in (a, b)]
+        lineages[rows] = gates[places]
+        return pl.Series(first.name, lineages)
 
     def gates_by(self, rows: pl.DataFrame, keys: Sequence[str], *, is_and: bool = False) -> pl.DataFrame:
         """One row for each value of `keys`, with the disjunction or conjunction of its lineages. None is TRUE."""
-        groups = rows.group_by(keys).agg(pl.col(LINEAGE).unique())
-        is_single = pl.col(LINEAGE).list.len() == 1
-        several = groups.filter(~is_single)
-        gates = self.reserve(several.height)
-        edges = self._and_edges if is_and else self._or_edges
-        edges.append(pl.DataFrame({"gate": gates, "input": several[LINEAGE]}).explode("input"))
-        single = groups.filter(is_single).with_columns(pl.col(LINEAGE).list.first())
-        return pl.concat([single, several.with_columns(gates.alias(LINEAGE))])
+        distinct, _ = distinct_places(key_numbers([rows], [*keys, LINEAGE]))
+        examples, groups = distinct_places(key_numbers([rows], keys)[distinct])
+        inputs, is_gate = rows[LINEAGE].to_numpy()[distinct], np.bincount(groups) > 1
+        lineages = inputs[examples]
+        lineages[is_gate] = self.reserve(int(is_gate.sum())).to_numpy()
+        is_edge = is_gate[groups]
+        self._edges.append(_Edges(lineages[groups[is_edge]], inputs[is_edge], is_and))
+        return put(take(pick(rows, keys), row_series(distinct[examples])), pl.Series(LINEAGE, lineages))
 
     def gate(self, inputs: Sequence[int], *, is_and: bool) -> int:
         """One gate, for callers that make them one by one."""
@@ -110,15 +124,21 @@ class Circuit:
 
     def edges(self) -> pl.DataFrame:
         """Each gate with each of its inputs, and whether it is a conjunction."""
-        return pl.concat([circuit.own_edges() for circuit in reachable([self], lambda circuit: circuit.included)])
+        circuits = reachable([self], lambda circuit: circuit.included)
+        gates, inputs, kinds = zip(*(edges for circuit in circuits for edges in circuit.own_edges()), strict=True)
+        is_and = np.repeat(kinds, list(map(len, gates)))
+        columns = {"gate": np.concatenate(gates), "input": np.concatenate(inputs), "is_and": is_and}
+        return frame(starmap(pl.Series, columns.items()))
 
-    def own_edges(self) -> pl.DataFrame:
-        """As `edges`, without the gates of the included circuits."""
-        tables = [
-            pl.concat([pl.DataFrame(schema=_EDGES), *edges]).with_columns(is_and=is_and)
-            for edges, is_and in ((self._and_edges, True), (self._or_edges, False))
-        ]
-        return pl.concat([*tables, pl.DataFrame(self._single_edges, {**_EDGES, "is_and": pl.Boolean}, orient="row")])
+    def own_edges(self) -> list[_Edges]:
+        """The edges without those of the included circuits."""
+        single = np.array(self._single_edges, np.int64).reshape(-1, 3)
+        return [*self._edges, *_by_kind(*single.T)]
+
+    def needs_a_variable(self, lineages: pl.Series) -> bool:
+        """Whether the lineages, TRUE aside, are surely false when all variables are: no gate reads TRUE or negates."""
+        roots = lineages.to_numpy()
+        return bool((roots >= 0).all() and (cone(self.edges(), roots)["input"].to_numpy() > 0).all())
 
 
 def has_lineage(lineages: pl.Series) -> bool:
@@ -191,7 +211,7 @@ def cone(edges: pl.DataFrame, roots: Integers) -> pl.DataFrame:
         first, stop = gates.searchsorted(frontier), gates.searchsorted(frontier, "right")
         is_new = (first < stop) & ~is_taken[first] & (np.diff(frontier, prepend=-1) != 0)
         if not is_new.any():
-            return edges[row_series(order[is_taken[:-1]])]
+            return take(edges, row_series(order[is_taken[:-1]]))
         _, places = spread(first[is_new], stop[is_new], "A lineage")
         is_taken[places], frontier = True, inputs[places]
     return edges

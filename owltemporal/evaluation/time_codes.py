@@ -23,7 +23,7 @@ class TimeCodes:
     def _codes_of_distinct(self, distinct: pl.Series) -> pl.Series:
         wanted, (known, codes) = distinct.to_numpy(), self._known
         if len(new := wanted[places_among(wanted, known) < 0]):
-            new_codes = self._terms.encode(self._timeline.terms(pl.Series(new))).to_numpy()
+            new_codes = self._terms.encode(self._timeline.terms_of_distinct(pl.Series(new))).to_numpy()
             at = known.searchsorted(new)
             self._known = known, codes = np.insert(known, at, new), np.insert(codes, at, new_codes)
         return row_series(codes[known.searchsorted(wanted)])

@@ -18,12 +18,13 @@ import polars as pl
 from numpy.typing import NDArray
 
 from owltemporal.core.deadline import check_time
+from owltemporal.core.frames import put
 from owltemporal.evaluation.axis import START, Integers, lay_out, row_series, sort_order
 from owltemporal.evaluation.entangled import COMPONENT
 from owltemporal.evaluation.facts import FACT
 from owltemporal.evaluation.intervals import (
-    CERTAIN,
     Table,
+    as_certain,
     conditional_rows,
     disjoint,
     keys_of,
@@ -107,7 +108,7 @@ class Repairs:
         """The facts that every repair keeps."""
 
         def view(facts: pl.DataFrame) -> pl.DataFrame:
-            return rows_where(facts, self._marks(facts)[0] == TRUE).with_columns(CERTAIN)
+            return as_certain(rows_where(facts, self._marks(facts)[0] == TRUE))
 
         return FactView(view)
 
@@ -117,7 +118,7 @@ class Repairs:
 
         def view(facts: pl.DataFrame) -> pl.DataFrame:
             lineages, is_possible = self._marks(facts)
-            return rows_where(facts.with_columns(pl.Series(LINEAGE, lineages)), is_possible)
+            return rows_where(put(facts, pl.Series(LINEAGE, lineages)), is_possible)
 
         return FactView(view, FIRST_GATE)
 

@@ -1,6 +1,7 @@
 """Canonical term text, against what a store gives back."""
 
 import polars as pl
+from polars.testing import assert_frame_equal, assert_series_equal
 from pyoxigraph import Literal, NamedNode, Quad, Store
 
 from owltemporal.core.namespaces import RDF, XSD
@@ -30,3 +31,22 @@ def test_a_column_is_rewritten_as_the_store_does():
 def test_codes_stand_for_the_text_that_the_store_gives():
     terms = TermDictionary()
     assert terms.codes(TERMS) == terms.encode(pl.Series(list(map(stored, TERMS)))).to_list()
+
+
+def test_short_and_long_columns_get_the_same_codes():
+    terms, texts = TermDictionary(), pl.Series("o", [None, *map(stored, TERMS)])
+    short, long = terms.encode(texts), terms.encode(pl.concat([texts] * 50))
+    assert_series_equal(short, long.head(len(texts)))
+    assert_series_equal(terms.decode(short), texts)
+    assert_series_equal(terms.decode(long).head(len(texts)), texts)
+
+
+def test_short_and_long_answers_are_read_alike():
+    store = Store()
+    for n in range(100):
+        store.extend(Quad(NamedNode(f"urn:{n}"), RDF.value, term) for term in [*TERMS, Literal("\u2028\r\n\x85é")])
+    for variables in ("?o ?unbound ?s", "?unbound"):
+        query = f"SELECT {variables} {{ ?s ?p ?o . ?other ?p 7 }} LIMIT "
+        long = select(store, f"{query}20000")
+        for count in (0, 1, 30):
+            assert_frame_equal(select(store, f"{query}{count}"), long.head(count))
