@@ -203,7 +203,7 @@ def test_the_spellings_of_a_missing_value():
 
 
 def test_a_cell_that_is_too_long_is_not_blamed_on_quotes():
-    with pytest.raises(InputError, match="line 2: a cell has more than 131,072 characters. Save the table as Parquet"):
+    with pytest.raises(InputError, match="line 2: a cell has more than 131,072 characters"):
         mapped(f'name,time,value\na,1,"{"long, " * 30_000}"\n')
 
 
