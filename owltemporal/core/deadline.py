@@ -16,7 +16,7 @@ import threading
 import traceback
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import contextmanager
-from contextvars import ContextVar, copy_context
+from contextvars import Context, ContextVar, copy_context
 from functools import partial
 from queue import Empty, SimpleQueue
 from time import monotonic
@@ -114,6 +114,9 @@ def holding(lock: "threading.RLock") -> Iterator[None]:
 
 # Native work that cannot be cut up
 
+_Outcomes = SimpleQueue[tuple[int, Any, BaseException | None]]  # the number of a work, with its result or its error
+_PIECE = -1  # in place of that number, for a piece of a result
+
 _idle_workers: list[SimpleQueue[Callable[[], None]]] = []
 _busy_workers: set[SimpleQueue[Callable[[], None]]] = set()
 if hasattr(os, "register_at_fork"):
@@ -126,6 +129,19 @@ def wait_for(work: Callable[[], _Value]) -> _Value:
     return wait_for_all([work], threads=1)[0]
 
 
+def wait_for_pieces(work: Callable[[Callable[[_Value], None]], None], take: Callable[[_Value], None]) -> None:
+    """As `wait_for`, for work that gives its result in pieces. Meanwhile, this thread has `take` deal with each."""
+    check_time()
+    if _DEADLINE.get().given_up is not None:  # this is a worker already
+        work(take)
+        return
+    outcomes: _Outcomes = SimpleQueue()
+    with _for_workers() as context:
+        _start(partial(context.run, work, lambda piece: outcomes.put((_PIECE, piece, None))), 0, outcomes)
+        while (outcome := _next_outcome(outcomes))[0] == _PIECE:
+            take(outcome[1])
+
+
 def wait_for_all(works: Sequence[Callable[[], _Value]], threads: int) -> list[_Value]:
     """The results of the works, done on up to so many other threads.
 
@@ -133,32 +149,44 @@ def wait_for_all(works: Sequence[Callable[[], _Value]], threads: int) -> list[_V
     the call, and return nothing that belongs to its thread, as Oxigraph's iterators do.
     """
     check_time()
-    deadline = _DEADLINE.get()
-    if deadline.given_up is not None:  # this is a worker already
+    if _DEADLINE.get().given_up is not None:  # this is a worker already
         return [work() for work in works]
-    given_up: list[bool] = []
-    outcomes: SimpleQueue[tuple[int, Any, BaseException | None]] = SimpleQueue()
-    with _under(deadline._replace(given_up=given_up)):
-        context = copy_context()
+    outcomes: _Outcomes = SimpleQueue()
     results: dict[int, _Value] = {}
     started = 0
-    try:
+    with _for_workers() as context:
         while len(results) < len(works):
             while started < min(len(works), len(results) + threads):
                 _start(partial(context.copy().run, works[started]), started, outcomes)
                 started += 1
-            try:
-                number, result, error = outcomes.get(timeout=POLL_SECONDS)
-            except Empty:
-                check_time()
-                continue
-            if error is not None:
-                raise error
+            number, result = _next_outcome(outcomes)
             results[number] = result
+    return [results[number] for number in range(len(works))]
+
+
+@contextmanager
+def _for_workers() -> Iterator[Context]:
+    """The context to run work in. It is told to stop if the block fails."""
+    given_up: list[bool] = []
+    with _under(_DEADLINE.get()._replace(given_up=given_up)):
+        context = copy_context()
+    try:
+        yield context
     except BaseException:
         given_up.append(True)
         raise
-    return [results[number] for number in range(len(works))]
+
+
+def _next_outcome(outcomes: _Outcomes) -> tuple[int, Any]:
+    while True:
+        try:
+            number, result, error = outcomes.get(timeout=POLL_SECONDS)
+        except Empty:
+            check_time()
+            continue
+        if error is not None:
+            raise error
+        return number, result
 
 
 def has_busy_workers() -> bool:
@@ -166,7 +194,7 @@ def has_busy_workers() -> bool:
     return bool(_busy_workers)
 
 
-def _start(work: Callable[[], object], number: int, outcomes: SimpleQueue[Any]) -> None:
+def _start(work: Callable[[], object], number: int, outcomes: _Outcomes) -> None:
     """Hand the work to an idle thread, or a new one. They are daemons, so that work left behind delays no exit."""
     try:
         inbox = _idle_workers.pop()

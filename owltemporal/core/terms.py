@@ -38,7 +38,7 @@ from pyoxigraph import (
 )
 
 from owltemporal.core.coded import is_coded, new_dictionary, per_distinct
-from owltemporal.core.deadline import check_time, checked, wait_for
+from owltemporal.core.deadline import check_time, checked, wait_for_pieces
 from owltemporal.core.floats import FloatTable, looked_up
 from owltemporal.core.frames import frame
 from owltemporal.core.memory import available_memory, in_gigabytes
@@ -67,6 +67,7 @@ _MANY_TERMS = 100_000
 _BRIEF_VALUES = 100_000  # characters
 _LARGE_ANSWER = 64 * 2**20  # bytes
 _SHORT_ANSWER = 16_000  # bytes; Python has split these before Polars' reader has started
+_PIECE_BYTES = 2**20
 
 
 # The text of one term
@@ -186,6 +187,12 @@ def as_term_text(literal: pl.Expr) -> pl.Expr:
 def is_short_decimal(term: pl.Series) -> pl.Series:
     """Whether the term is a decimal whose text is canonical at a glance."""
     return term.str.contains(r"^-?(?:0|[1-9][0-9]{0,14})\.[0-9]{0,14}[1-9]$")
+
+
+def short_numbers(term: pl.Expr) -> pl.Expr:
+    """The float of each integer or decimal of up to 15 digits, of which no two round to one float; else null."""
+    digits = term.str.strip_suffix(f'"^^<{XSD.base}decimal>').str.strip_prefix('"')
+    return pl.when(digits.str.contains(r"^-?[0-9.]{1,15}$")).then(digits.cast(pl.Float64, strict=False))
 
 
 def language_tags(terms: pl.Series) -> pl.Series:
@@ -345,46 +352,81 @@ class _Selectable(Protocol):
     def select(self, query: str) -> pl.DataFrame: ...
 
 
-def select(store: Store | _Selectable, query: str, *, is_brief: bool = False) -> pl.DataFrame:
+def select(
+    store: Store | _Selectable,
+    query: str,
+    *,
+    is_brief: bool = False,
+    convert: Callable[[pl.DataFrame], pl.DataFrame] = lambda rows: rows,
+) -> pl.DataFrame:
     """The answer to a SELECT query, as a table of term text.
 
     There is one String column for each variable, named without `?`, with null where the variable is unbound. Oxigraph
-    cannot cancel a query, so it runs on another thread, unless the caller knows that it `is_brief`.
+    cannot cancel a query, so it runs on another thread, unless the caller knows that it `is_brief`. The rows pass
+    through `convert` some at a time, while Oxigraph looks for more.
     """
     if not isinstance(store, Store):
-        return store.select(query)
-    return _selected(store, query) if is_brief else wait_for(partial(_selected, store, query))
+        return convert(store.select(query))
+    tables: list[pl.DataFrame] = []
+
+    def take(piece: bytes) -> None:
+        check_time()
+        tables.append(convert(_read_tsv(piece)))
+
+    if is_brief:
+        _selected(store, query, take)
+    else:
+        wait_for_pieces(partial(_selected, store, query), take)
+    return tables[0] if len(tables) == 1 else pl.concat(tables)
 
 
 class _Answer(io.BytesIO):
-    """Takes an answer from Oxigraph piece by piece, and ends the query when time or memory runs out."""
+    """Takes an answer from Oxigraph, and ends the query when time or memory runs out.
 
-    _next_look = _LARGE_ANSWER
+    It gives the answer on in pieces of whole lines, each of which starts with the header.
+    """
 
-    def write(self, piece: Any) -> int:
+    def __init__(self, give: Callable[[bytes], None]) -> None:
+        self._give = give
+        self._parts: list[bytes] = []
+        self._size, self._next_piece, self._next_look = 0, _PIECE_BYTES, _LARGE_ANSWER
+
+    def write(self, text: Any) -> int:
         check_time()
-        if (size := self.tell()) > self._next_look:
+        self._size += len(text)
+        if self._size > self._next_look:
             self._next_look += _LARGE_ANSWER
-            if size > (left := available_memory()):  # its table takes as much again
+            if self._size > (left := available_memory()):  # the steps after it take as much again
                 raise LimitError(
-                    f"The matches of one pattern have passed {in_gigabytes(size)}, and {in_gigabytes(left)} of memory "
-                    "are left. Narrow the pattern; inside GRAPH, let its triples share variables."
+                    f"The matches of one pattern have passed {in_gigabytes(self._size)}, and {in_gigabytes(left)} of "
+                    "memory are left. Narrow the pattern; inside GRAPH, let its triples share variables."
                 )
-        return super().write(piece)
+        if self._size > self._next_piece and (end := text.rfind(b"\n") + 1):
+            piece = b"".join([*self._parts, text[:end]])
+            self._parts, self._next_piece = [piece[: piece.index(b"\n") + 1], text[end:]], self._size + _PIECE_BYTES
+            self._give(piece)
+        else:
+            self._parts.append(text)
+        return len(text)
+
+    def finish(self) -> None:
+        self._give(b"".join(self._parts))
 
 
-def _selected(store: Store, query: str) -> pl.DataFrame:
-    answer = _Answer()
+def _selected(store: Store, query: str, give: Callable[[bytes], None]) -> None:
+    answer = _Answer(give)
     try:
         solutions = store.query(query)
         if not isinstance(solutions, QuerySolutions):
             raise Error(f"Expected a SELECT query, but got: {query}")
-        names = [variable.value for variable in solutions.variables]
         solutions.serialize(answer, QueryResultsFormat.TSV)
     except (SyntaxError, OSError, RuntimeError) as error:
         raise Error(f"The store could not answer a query: {error}") from error
-    text = answer.getvalue()
-    if not names:
+    answer.finish()
+
+
+def _read_tsv(text: bytes) -> pl.DataFrame:
+    if not (names := [name[1:] for name in text[: text.index(b"\n")].decode().split("\t") if name]):
         return pl.DataFrame(height=text.count(b"\n") - 1)
     if len(text) > _SHORT_ANSWER:
         return pl.read_csv(text, separator="\t", quote_char=None, infer_schema=False, new_columns=names)

@@ -74,7 +74,7 @@ from owltemporal.planning import plan as p
 from owltemporal.planning.building import bare_exists, is_repeatable
 from owltemporal.planning.display import Display
 from owltemporal.reasoning.ltl.automaton import BudgetError
-from owltemporal.reasoning.rules import THING, Argument, Predicate
+from owltemporal.reasoning.rules import THING, Argument
 from owltemporal.sparql import algebra as a
 
 if TYPE_CHECKING:
@@ -161,7 +161,7 @@ class Evaluator:
         circuit = self.circuit
         match plan:
             case p.Match(atom):
-                return self._match(atom.arguments, sideways, partial(self._atoms, atom.predicate, span))
+                return self._match(atom.arguments, sideways, partial(self.relations.answers, atom.predicate, span=span))
             case p.AnyTriple(arguments, derived):
                 return self._match(arguments, sideways, lambda known: self.relations.triples(derived, known))
             case p.Rows() | p.Stated() | p.Nodes() | p.Times() | p.Seed():
@@ -193,6 +193,8 @@ class Evaluator:
                 rows = self.table(left, span, sideways)
                 return anti_join(rows, self.table(right, span, sideways_from(rows)), circuit, context)
             case p.Filter(inner, condition):
+                if (passed := self._before_merging(plan, span, sideways)) is not None:
+                    return merge(passed)
                 keep = partial(self._filter, condition=condition, span=span)
                 return keep(self._shrunk(inner, span, sideways, keep if is_repeatable(condition) else None))
             case p.Extend(inner, column, value):
@@ -202,14 +204,10 @@ class Evaluator:
                 return (
                     merge(without(rows, *(test.column for test in value.exists_tests))) if value.exists_tests else rows
                 )
-            case p.Project(p.Filter(p.Match(atom), condition) as inner, columns, None) if (
-                not sideways
-                and id(inner) not in self._members
-                and is_repeatable(condition)
-                and not set(atom.variables) <= set(columns)
-            ):  # Dropping a column merges the rows, so the filter need not get them merged.
-                rows = self._match(atom.arguments, {}, partial(self._atoms, atom.predicate, span, may_be_unmerged=True))
-                return project(self._filter(clip(rows, span), condition, span), columns, None)
+            case p.Project(inner, columns, None) if (
+                id(inner) not in self._members and (passed := self._before_merging(inner, span, sideways)) is not None
+            ):
+                return merge(with_columns(passed, columns))
             case p.Project(inner, columns, tally):
                 known = {name: codes for name, codes in sideways.items() if name in columns}
                 if id(inner) not in self._members:
@@ -347,10 +345,13 @@ class Evaluator:
 
     # Leaves
 
-    def _atoms(self, predicate: Predicate, span: Span, known: SidewaysBindings, may_be_unmerged: bool = False) -> Table:
-        """The table of a predicate, at least within the span."""
-        rows = self.relations.unmerged(predicate) if may_be_unmerged and not known else None
-        return self.relations.answers(predicate, known, span) if rows is None else rows
+    def _before_merging(self, plan: p.Plan, span: Span, sideways: SidewaysBindings) -> Table | None:
+        """The rows of a filter on a large stated property, not yet merged; None for any other plan."""
+        match plan:
+            case p.Filter(p.Match(atom), condition) if not sideways and not atom.constants and is_repeatable(condition):
+                if (stated := self.relations.unmerged(atom.predicate)) is not None:
+                    return self._filter(clip(self._match(atom.arguments, {}, lambda _: stated), span), condition, span)
+        return None
 
     def _match(
         self, arguments: tuple[Argument, ...], sideways: SidewaysBindings, lookup: Callable[[SidewaysBindings], Table]

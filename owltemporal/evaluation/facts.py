@@ -42,7 +42,6 @@ from owltemporal.sources.fact_source import (
     GRAPH,
     PLACES,
     PRESENCE_BATCH,
-    QUAD,
     FactSource,
     Graphs,
     TriplePattern,
@@ -172,7 +171,9 @@ class Facts:
         check_time()
         pattern = triple_pattern(predicate)
         if any(codes.is_empty() for codes in known.values()):
-            return self._coded(pl.DataFrame(schema=dict.fromkeys(QUAD, pl.String)), pattern, self.graphs)
+            return self._as_facts(
+                pl.DataFrame(schema={**dict.fromkeys(PLACES, CODE), GRAPH: pl.String}), pattern, self.graphs
+            )
         texts = {
             place: list(dict.fromkeys(self.terms.decode(codes))) for place, codes in known.items() if len(codes) <= FEW
         }
@@ -203,22 +204,21 @@ class Facts:
 
     def _scan(self, predicate: Predicate | None, pattern: TriplePattern) -> pl.DataFrame:
         graphs = self.graphs if predicate in self._in_all_graphs else self._scanned_graphs
-        return self._coded(self.source.scan(pattern, self._names(graphs)), pattern, graphs)
+        return self._as_facts(self.source.coded_scan(pattern, self._names(graphs), self.terms), pattern, graphs)
 
     def _names(self, graphs: pl.DataFrame) -> Graphs:
         is_all = graphs.height == self.dataset.graphs.height
         return None if is_all else self.terms.decode(graphs[GRAPH]).to_list()
 
-    def _coded(self, texts: pl.DataFrame, pattern: TriplePattern, graphs: pl.DataFrame) -> pl.DataFrame:
-        """The rows of a scan as facts: coded, with every place, and once for each time of their graph."""
-        rows, periods = self._dated(texts[GRAPH], graphs[GRAPH])
+    def _as_facts(self, scanned: pl.DataFrame, pattern: TriplePattern, graphs: pl.DataFrame) -> pl.DataFrame:
+        """The rows of a coded scan as facts: with every place, and once for each time of their graph."""
+        rows, periods = self._dated(scanned[GRAPH], graphs[GRAPH])
         columns = {name: graphs[name][periods] for name in (START, END, GRAPH)}
         for place, wanted in zip(PLACES, pattern, strict=True):
-            if wanted is not None and place not in texts.columns:
+            if wanted is not None and place not in scanned.columns:
                 columns[place] = repeated(self.terms.code_of_text(wanted[0]), len(periods), CODE)
             else:
-                codes = self.terms.encode(texts[place])
-                columns[place] = codes if rows is None else codes[rows]
+                columns[place] = scanned[place].rechunk() if rows is None else scanned[place][rows]
         return frame(columns[name].alias(name) for name in (*FACT, GRAPH))
 
     def _dated(self, names: pl.Series, graphs: pl.Series) -> tuple[pl.Series | None, pl.Series]:

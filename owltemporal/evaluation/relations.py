@@ -82,7 +82,8 @@ class Aliases:
         return rows
 
 
-_MOST_MERGED_IN_VAIN = 500_000  # rows; later queries gain from a merged table, which is kept
+# Rows. Later queries gain from a merged table, which is kept, so a predicate that is read again is merged sooner.
+_MOST_MERGED_IN_VAIN, _MOST_MERGED_AT_FIRST = 500_000, 50_000
 _MAX_SIDEWAYS_DEPTH = 12
 _EDGE = Predicate(Kind.HELPER, "one step of a transitive predicate", 2)
 
@@ -270,7 +271,8 @@ class Relations:
             (source,) = sources
             is_plain = source.places == (0, 1) and not (source.is_lasting or source.may_lead_with_literal)
             is_plain = is_plain and not self.dependencies.is_derived(source)
-            if is_plain and (rows := self._stated(source.predicate, {})).height > _MOST_MERGED_IN_VAIN:
+            most = _MOST_MERGED_IN_VAIN if source.predicate in self._view.stated else _MOST_MERGED_AT_FIRST
+            if is_plain and (rows := self._stated(source.predicate, {})).height > most:
                 return rows
         return None
 

@@ -25,7 +25,7 @@ import polars as pl
 
 from owltemporal.core.calendar import DAY, MINUTE, SECOND, Zone, as_datetime
 from owltemporal.core.frames import is_bound, repeated, take
-from owltemporal.core.terms import TermDictionary, literal_terms, plain_strings, string_term, typed_lexical_forms
+from owltemporal.core.terms import TermDictionary, literal_terms, plain_strings, short_numbers, string_term, typed_lexical_forms
 from owltemporal.expressions.values import ARITHMETIC, Number, lexical_of
 
 Form = Literal["exact", "double", "float", "time", "length", "string", "boolean"]
@@ -55,10 +55,8 @@ class Column:
         texts: Callable[[], pl.Series],
         read: Callable[[Form], pl.DataFrame | None],
         bound: pl.Series,
-        has_floats: bool = False,
     ) -> None:
-        """`has_floats` says that the form `float` is at hand, and that any other takes a trip through text."""
-        self.height, self.bound, self.has_floats = height, bound, has_floats
+        self.height, self.bound = height, bound
         self._write, self._read = texts, read
         self._texts: pl.Series | None = None
         self._forms: dict[Form, pl.DataFrame | None] = {}
@@ -78,7 +76,7 @@ class Column:
         def read(form: Form) -> pl.DataFrame | None:
             return floats.to_frame("value") if form == "float" else _read(texts(), form, zone)
 
-        return cls(len(codes), texts, read, is_bound(codes), has_floats=True)
+        return cls(len(codes), texts, read, is_bound(codes))
 
     @classmethod
     def of_form(cls, form: Form, table: pl.DataFrame) -> "Column":
@@ -123,7 +121,7 @@ class Column:
             table = self.form(form)
             return None if table is None else take(table, places)
 
-        return Column(len(places), lambda: self.texts[places], read, self.bound[places], self.has_floats)
+        return Column(len(places), lambda: self.texts[places], read, self.bound[places])
 
 
 def _filled(table: pl.DataFrame, other: pl.DataFrame) -> pl.DataFrame:
@@ -145,9 +143,8 @@ def _read(texts: pl.Series, form: Form, zone: Zone) -> pl.DataFrame | None:
             return _either(texts, "integer", "decimal", parse_exact)
         case "double":
             return parse_double(typed_lexical_forms(texts, "double"))
-        case "float":  # No two numbers of up to 15 digits round to one float.
-            is_short = _TEXT.str.contains(r"^-?[0-9.]{1,15}$")
-            return texts.to_frame("text").select(value=pl.when(is_short).then(_TEXT.cast(pl.Float64, strict=False)))
+        case "float":
+            return texts.to_frame("text").select(value=short_numbers(_TEXT))
         case "time":
             return _either(texts, "date", "dateTime", lambda forms, is_date: parse_time(forms, is_date, zone))
         case "length":

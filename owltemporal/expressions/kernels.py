@@ -182,7 +182,7 @@ def _whole(name: str, _: Zone, column: Column) -> Columns:
 
 def _compare(name: str, _: Zone, left: Column, right: Column) -> Columns:
     holds = COMPARISONS[name](_VALUE, _OTHER)
-    if (left.has_floats or right.has_floats) and (pair := _pair(left, "float", right)) is not None:
+    if (pair := _pair(left, "float", right)) is not None:
         yield _result("boolean", pair, holds)
     if (pair := _pair(left, "exact", right)) is not None:
         yield _result("boolean", _aligned(pair), holds)

@@ -17,7 +17,7 @@ from pyoxigraph import NamedNode, Quad, RdfFormat, Store, Variable, parse
 
 from owltemporal.core.coded import per_distinct
 from owltemporal.core.frames import frame
-from owltemporal.core.terms import as_lines, as_texts, is_triple, parse_terms
+from owltemporal.core.terms import TermDictionary, as_lines, as_texts, is_triple, parse_terms
 from owltemporal.errors import UnsupportedError
 from owltemporal.sources.stores import ForeignStore, OxigraphStore, StoreUnion, extend_in_parts, without_repeats
 from owltemporal.sparql import algebra as a
@@ -109,6 +109,10 @@ class FactSource(Protocol):
         Without `describe_every_graph`, the outline need say no more about a graph that an `ot:` property dates.
         """
         return ()
+
+    def coded_scan(self, pattern: TriplePattern, graphs: Graphs, terms: TermDictionary) -> pl.DataFrame:
+        """As `scan`, with codes in all columns but g. A source may code some rows while it looks for more."""
+        return with_codes(self.scan(pattern, graphs), terms)
 
     def scan_where(self, pattern: TriplePattern, graphs: Graphs, place: str, test: TermTest) -> pl.DataFrame:
         """The rows of `scan` whose term at a place passes the test. A large source never holds the others."""
@@ -263,6 +267,11 @@ def absent_names(source: FactSource, names: Sequence[NamedNode]) -> list[NamedNo
 
 
 # Helpers for implementations
+
+
+def with_codes(rows: pl.DataFrame, terms: TermDictionary) -> pl.DataFrame:
+    """The rows of a scan, with codes in place of their terms. The graphs keep their names."""
+    return frame(one if one.name == GRAPH else terms.encode(one).alias(one.name) for one in rows.get_columns())
 
 
 def open_places(pattern: TriplePattern) -> list[str]:

@@ -6,7 +6,7 @@ from itertools import product
 import polars as pl
 from pyoxigraph import NamedNode, Store
 
-from owltemporal.core.terms import iri_of, is_blank_text, is_iri_text, select
+from owltemporal.core.terms import TermDictionary, iri_of, is_blank_text, is_iri_text, select
 from owltemporal.sources.fact_source import (
     DEFAULT_GRAPH,
     GRAPH,
@@ -17,6 +17,7 @@ from owltemporal.sources.fact_source import (
     as_quads,
     open_places,
     solutions_query,
+    with_codes,
 )
 from owltemporal.sources.stores import ForeignStore, LiveStore, OxigraphStore
 
@@ -30,6 +31,9 @@ class OxigraphSource(FactSource):
 
     def scan(self, pattern: TriplePattern, graphs: Graphs = None) -> pl.DataFrame:
         return _exactly(self._store.select(scan_query(pattern)), pattern)
+
+    def coded_scan(self, pattern: TriplePattern, graphs: Graphs, terms: TermDictionary) -> pl.DataFrame:
+        return self._store.select(scan_query(pattern), lambda rows: with_codes(_exactly(rows, pattern), terms))
 
     def present(self, patterns: Sequence[TriplePattern]) -> list[bool]:
         if all(map(_is_of_one_name, patterns)):  # a large ontology asks for thousands, and a query for each is slow

@@ -4,7 +4,7 @@ Dating, imports, mappings and the ontology reader all read through this interfac
 through a `FactSource`, whose outline is one of these stores.
 """
 
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from functools import cached_property, partial
 from itertools import chain, islice
 from pathlib import Path
@@ -49,8 +49,8 @@ class OxigraphStore:
     def __init__(self, store: Store) -> None:
         self._store = store
 
-    def select(self, query: str) -> pl.DataFrame:
-        return select(self._store, query, is_brief=self._is_tiny)
+    def select(self, query: str, convert: Callable[[pl.DataFrame], pl.DataFrame] = lambda rows: rows) -> pl.DataFrame:
+        return select(self._store, query, is_brief=self._is_tiny, convert=convert)
 
     @cached_property
     def _is_tiny(self) -> bool:

@@ -1,6 +1,7 @@
 """Canonical term text, against what a store gives back."""
 
 import polars as pl
+import pytest
 from polars.testing import assert_frame_equal, assert_series_equal
 from pyoxigraph import Literal, NamedNode, Quad, Store
 
@@ -22,6 +23,19 @@ def stored(term):
     store = Store()
     store.add(Quad(RDF.nil, RDF.value, term))
     return select(store, "SELECT ?o { ?s ?p ?o }").item()
+
+
+@pytest.mark.parametrize(
+    "query", ["SELECT ?o ?s { ?s ?p ?o }", "SELECT ?unbound { ?s ?p ?o }", f"SELECT * {{ [] {RDF.value} [] }}"]
+)
+def test_an_answer_is_the_same_in_pieces(query, monkeypatch):
+    store, pieces = Store(), []
+    texts = ["long\n" * 5_000, *(f"line\n{n}" for n in range(20_000))]
+    store.extend(Quad(RDF.nil, RDF.value, Literal(text)) for text in texts)
+    whole = select(store, query)
+    monkeypatch.setattr("owltemporal.core.terms._PIECE_BYTES", 1_000)
+    assert select(store, query, convert=lambda rows: pieces.append(rows) or rows).equals(whole)
+    assert whole.height == len(texts) and len(pieces) > 1
 
 
 def test_a_column_is_rewritten_as_the_store_does():

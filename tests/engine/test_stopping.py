@@ -146,6 +146,22 @@ def test_work_that_cannot_be_cancelled_is_left_behind_and_ends_at_its_next_check
     assert deadline.wait_for_all([lambda: 1, lambda: 2, lambda: 3], threads=2) == [1, 2, 3]
 
 
+def test_work_in_pieces_is_given_up_when_taking_one_fails():
+    may_go_on, has_ended = threading.Event(), threading.Event()
+
+    def work(give):
+        give(0)
+        may_go_on.wait()
+        with pytest.raises(owltemporal.LimitError):
+            deadline.check_time()
+        has_ended.set()
+
+    with pytest.raises(ZeroDivisionError):
+        deadline.wait_for_pieces(work, lambda piece: 1 / piece)
+    may_go_on.set()
+    assert has_ended.wait(60)
+
+
 def test_a_graph_pattern_that_runs_away_in_the_store_is_stopped(clock):
     kb = load(snapshots={1: "".join(f":s{n} :p {n} ." for n in range(100))})
     with pytest.raises(owltemporal.LimitError, match="time limit"):

@@ -106,7 +106,7 @@ def test_a_window_is_swept_though_its_values_conflict_with_the_present_one(numbe
         return load(":reads a owl:FunctionalProperty . :s :in :r .", facts)
 
     with monkeypatch.context() as patch:
-        patch.setattr("owltemporal.evaluation.evaluator.group", None)
+        patch.setattr("owltemporal.evaluation.groups.group", None)
         assert rows(kb(), QUERIES[number], semantics=semantics)
     assert_same_as_listed(kb, QUERIES[number], semantics, monkeypatch)
 

@@ -11,7 +11,7 @@ from pyoxigraph import RdfFormat, Store
 
 import owltemporal
 from owltemporal.core.namespaces import OT, OWL, RDF, RDFS
-from owltemporal.core.terms import select
+from owltemporal.core.terms import TermDictionary, select
 from owltemporal.sources.annotations import AnnotatedSource
 from owltemporal.sources.columns import Block, ColumnSource
 from owltemporal.sources.endpoints.source import EndpointSource
@@ -187,6 +187,14 @@ def test_scan(source, quads):
         assert (
             set(at(matches(quads, pattern, graphs), places)) <= set(given) <= set(at(matches(quads, pattern), places))
         )
+
+
+def test_a_coded_scan_has_the_codes_of_the_scan(source):
+    terms = TermDictionary()
+    for pattern in [*OF_IRIS[::5], ANY_TRIPLE]:
+        found = source.coded_scan(pattern, None, terms)
+        decoded = found.with_columns(terms.decode(found[place]).alias(place) for place in open_places(pattern))
+        assert Counter(decoded.rows()) == Counter(source.scan(pattern).select(found.columns).rows())
 
 
 @pytest.mark.sampled

@@ -174,7 +174,7 @@ def test_earlier_work_is_kept(make, monkeypatch):
     kb.add(text(":c a :Hot ; rdfs:label 'c' ."), time=2)
     kb.remove(":g1")
     asked = []
-    for method in ("scan", "distinct", "solutions"):
+    for method in ("scan", "coded_scan", "distinct", "solutions"):
         monkeypatch.setattr(type(kb._engine.state.dataset.source), method, lambda *arguments: asked.append(arguments))
     assert rows(kb) == ["b 3", "c 2"]
     assert kb._engine.state.compiled is reasoner

@@ -65,6 +65,7 @@ def test_answers_and_rows_are_the_same_every_way(parquet, monkeypatch, way):
     expected = [rows(reference, query, semantics="all") for query in QUERIES]
     conflicts = str(plain.check()).partition("Conflicts (")[2]
     monkeypatch.setattr(relations, "_MOST_MERGED_IN_VAIN", 0)
+    monkeypatch.setattr(relations, "_MOST_MERGED_AT_FIRST", 0)
     if way == "floats":
         monkeypatch.setattr(table_cells, "_FEWEST_VARIED_FLOATS", 4)
         monkeypatch.setattr("owltemporal.expressions.evaluator.FEW_ROWS", 0)
