@@ -187,5 +187,7 @@ def arranged_by_confidence(
 
     judged = put(possible, coded(*CONFIDENCES).alias(CONFIDENCE_COLUMN), coded(2, 1, 0).alias(_STRENGTH))
     ordered = replace(plan, columns=columns, order=(*order, (_STRENGTH, True)))
-    arranged = arrange(with_sort_keys(judged, rows, ordered), ordered, expressions, is_single_point=True)
+    keyed = with_sort_keys(judged, rows, ordered)
+    # A row has one strength, so as a column of the result it spares `arrange` the search for repeated rows.
+    arranged = arrange(keyed, replace(ordered, columns=(*columns, _STRENGTH)), expressions, is_single_point=True)
     return with_columns(arranged, dict.fromkeys((*columns, CONFIDENCE_COLUMN, *(name for name, _ in plan.order))))

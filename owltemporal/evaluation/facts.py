@@ -4,10 +4,11 @@ This is where evaluation meets the `FactSource`. It turns predicates into triple
 each graph into the positions at which it holds. `lasting` then moves the ends of the facts that `ot:lasts` covers.
 """
 
-from collections.abc import Collection, Hashable, Iterable, Mapping, MutableMapping, Sequence
+from collections.abc import Collection, Iterable, Mapping, MutableMapping, Sequence
 from copy import copy
 from dataclasses import replace
 from functools import cached_property, partial
+from itertools import starmap
 from math import prod
 
 import numpy as np
@@ -59,6 +60,8 @@ _USES: list[tuple[TriplePattern, str, str]] = [
     ((None, [str(RDF.type)], None), "s", "o"),
 ]
 
+_LookUp = tuple[Predicate | None, TriplePattern]
+
 
 class Facts:
     """The stated facts. `graphs` has the code, the positions and the priority of each graph that they come from."""
@@ -81,7 +84,8 @@ class Facts:
         self.lasting = Lasting(dataset, terms)
         self._kept = ScanCache(self.graphs, terms)
         self._scans: MutableMapping[Predicate | None, pl.DataFrame] = self._kept
-        self._looked_up: dict[Hashable, pl.DataFrame] = {}
+        self._looked_up: dict[_LookUp, pl.DataFrame] = {}
+        self._prefetched: dict[_LookUp, pl.DataFrame] = {}  # of any size, and so only until they are asked for
         self._is_stated: dict[Predicate, bool] = {}
         self._scanned_graphs = self.graphs
         self._in_all_graphs: Collection[Predicate] = ()
@@ -104,7 +108,7 @@ class Facts:
         """
         assert not self.lasting
         facts = copy(self)
-        facts._looked_up = {}
+        facts._looked_up, facts._prefetched = {}, {}
         facts._scans, facts._scanned_graphs, facts._in_all_graphs = {}, self.graphs.filter(is_wanted), set(but_for)
         return facts
 
@@ -151,6 +155,13 @@ class Facts:
             scans = [partial(self._scan, name, triple_pattern(name)) for name in missing]
             self._scans.update(zip(missing, wait_for_all(scans, pl.thread_pool_size()), strict=True))
 
+    def prefetch_known(self, wanted: Iterable[tuple[Predicate, Mapping[str, pl.Series]]]) -> None:
+        """As `prefetch`, for `rows` that are about to be asked for with these known terms."""
+        look_ups = dict.fromkeys(filter(None, starmap(self._look_up_for, wanted)))
+        if len(missing := [key for key in look_ups if key not in self._looked_up]) > 1:
+            scans = [partial(self._scan, *key) for key in missing]
+            self._prefetched.update(zip(missing, wait_for_all(scans, pl.thread_pool_size()), strict=True))
+
     def rows(self, predicate: Predicate | None, known: Mapping[str, pl.Series]) -> pl.DataFrame:
         """The statements of a predicate, or of any, with the columns of FACT and the graph.
 
@@ -174,13 +185,8 @@ class Facts:
             return self._as_facts(
                 pl.DataFrame(schema={**dict.fromkeys(PLACES, CODE), GRAPH: pl.String}), pattern, self.graphs
             )
-        texts = {
-            place: list(dict.fromkeys(self.terms.decode(codes))) for place, codes in known.items() if len(codes) <= FEW
-        }
-        texts = {place: found for place, found in texts.items() if _can_look_up(place, found)}
-        if predicate not in self._scans and texts and prod(map(len, texts.values())) <= 4 * FEW:
-            s, p, o = (texts.get(place, fixed) for place, fixed in zip(PLACES, pattern, strict=True))
-            rows = self._look_up(predicate, (s, p, o))
+        if (look_up := self._look_up_for(predicate, known)) is not None:
+            rows = self._look_up(look_up)
         else:
             if predicate not in self._scans:
                 self._scans[predicate] = self._scan(predicate, pattern)
@@ -191,11 +197,22 @@ class Facts:
             rows = rows.filter(~pl.col("p").is_in(self.terms.codes(predicate.name)))
         return rows
 
-    def _look_up(self, predicate: Predicate | None, pattern: TriplePattern) -> pl.DataFrame:
+    def _look_up_for(self, predicate: Predicate | None, known: Mapping[str, pl.Series]) -> _LookUp | None:
+        """The scan for just the known terms. None if they are too many, or if the whole scan is there already."""
+        if predicate in self._scans:
+            return None
+        few = {place: sorted(set(self.terms.decode(codes))) for place, codes in known.items() if len(codes) <= FEW}
+        texts = {place: found for place, found in few.items() if _can_look_up(place, found)}
+        if not texts or not 0 < prod(map(len, texts.values())) <= 4 * FEW:
+            return None
+        wanted = (texts.get(place, fixed) for place, fixed in zip(PLACES, triple_pattern(predicate), strict=True))
+        s, p, o = (None if terms is None else tuple(terms) for terms in wanted)
+        return predicate, (s, p, o)
+
+    def _look_up(self, key: _LookUp) -> pl.DataFrame:
         """A scan for a few terms. Small ones are kept for a while, as the next query tends to be about the same."""
-        key = (predicate, *(None if terms is None else frozenset(terms) for terms in pattern))
         if (rows := self._looked_up.get(key)) is None:
-            rows = self._scan(predicate, pattern)
+            rows = self._prefetched.pop(key) if key in self._prefetched else self._scan(*key)
             if len(self._looked_up) >= _MOST_LOOK_UPS_KEPT:
                 self._looked_up.clear()
             if rows.height <= _LARGEST_LOOK_UP_KEPT:

@@ -8,7 +8,7 @@ from collections.abc import Mapping, Sequence
 import numpy as np
 import polars as pl
 
-from owltemporal.core.frames import frame, put, repeated, take, without
+from owltemporal.core.frames import frame, put, take, without
 from owltemporal.evaluation.axis import (
     END,
     START,
@@ -86,11 +86,10 @@ def _order(table: Table, is_descending: Mapping[str, bool], expressions: Express
 
 def arrange(table: Table, node: p.Arrange, expressions: Expressions, *, is_single_point: bool) -> Table:
     """The rows in order. Ties are broken by the projected terms, so that every run gives the same."""
-    group = repeated(0, table.height, pl.UInt32)
-    if not is_single_point or node.context:
+    groups = ["group"] if not is_single_point or node.context else []
+    if groups:
         stretches, rows, numbers = stretches_of(table, node.context)
-        table, group = common_time(table, rows, stretches, numbers), numbers
-    table = put(table, group.alias("group"))
+        table = put(common_time(table, rows, stretches, numbers), numbers.alias("group"))
     directions = dict(reversed([*node.order, *((name, False) for name in node.columns)]))
     asked = dict.fromkeys([*(name for name, _ in node.order), *node.columns])
     names = [name for name in asked if name in table.columns and not is_constant(table[name])]
@@ -98,8 +97,8 @@ def arrange(table: Table, node: p.Arrange, expressions: Expressions, *, is_singl
         table = take(table, row_series(_order(table, {name: directions[name] for name in names}, expressions)))
     if node.tally is None and table.height > 1 and any(name not in node.columns for name in asked):
         present = [name for name in node.columns if name in table.columns]
-        table = take(table, row_series(np.sort(firsts_of_each(key_numbers([table], ["group", *present])))))
+        table = take(table, row_series(np.sort(firsts_of_each(key_numbers([table], [*groups, *present])))))
     if node.offset or node.limit is not None:
-        place = pl.int_range(pl.len()).over("group") - node.offset
+        place = (pl.int_range(pl.len()).over(groups) if groups else pl.int_range(pl.len())) - node.offset
         table = table.filter(place >= 0) if node.limit is None else table.filter(place >= 0, place < node.limit)
-    return without(table, "group")
+    return without(table, *groups) if groups else table

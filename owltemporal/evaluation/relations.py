@@ -195,8 +195,11 @@ class Relations:
         if (table := self._tables.get(predicate, is_all_wanted=not sideways)) is not None:
             return restrict(table, sideways or {})
         sources = self.dependencies.sources(predicate)
+        stated = [source for source in sources if self.dependencies.is_stated(source.predicate)]
         if not sideways:
-            self.facts.prefetch(s.predicate for s in sources if self.dependencies.is_stated(s.predicate))
+            self.facts.prefetch(source.predicate for source in stated)
+        elif len(unread := [s for s in stated if s.predicate != THING and s.predicate not in self._view.stated]) > 1:
+            self.facts.prefetch_known((s.predicate, self._known(_sideways_for(s, sideways))) for s in unread)
         parts = [(source, self._own(source, _sideways_for(source, sideways or {}))) for source in sources]
         table = self._assemble(predicate, parts)
         if not sideways:
@@ -333,13 +336,16 @@ class Relations:
         if predicate in self._view.stated:
             return restrict(self._view.stated[predicate], sideways)
         places = dict(zip(place_columns(predicate.arity), "so", strict=False))
-        known = {places[column]: self.aliases.all_names(codes) for column, codes in sideways.items()}
-        rows = self._view.select(self.facts.rows(predicate, known))
+        rows = self._view.select(self.facts.rows(predicate, self._known(sideways)))
         keys = [self.aliases.represent(rows[place]).alias(column) for column, place in places.items()]
         table = frame([*keys, rows[START], rows[END], rows[LINEAGE]])
         if not sideways:
             self._view.stated[predicate] = table
         return table
+
+    def _known(self, sideways: SidewaysBindings) -> dict[str, pl.Series]:
+        """The known terms of a stated class or property, by their places in its triples and under all their names."""
+        return {"so"[int(column)]: self.aliases.all_names(codes) for column, codes in sideways.items()}
 
     def _things(self) -> Table:
         """The table of owl:Thing: every named individual, at all times."""

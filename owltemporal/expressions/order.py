@@ -11,6 +11,7 @@ import polars as pl
 
 from owltemporal.core.calendar import Zone
 from owltemporal.core.terms import (
+    iri_of,
     iri_texts,
     is_blank,
     is_iri_text,
@@ -37,6 +38,7 @@ from owltemporal.expressions.values import (
 
 _UNBOUND, _BLANK, _IRI, _NUMBER, _OTHER, _STRING, _TRIPLE = range(7)
 _SECONDS_IN_A_MONTH = 2_629_746  # on average
+_FEW_IRIS = 100  # Python has sorted these before Polars has started
 _IRI_RANKS = iri_texts(pl.col("text")).rank("dense")
 
 
@@ -85,7 +87,10 @@ def _ranks_in_one_kind(texts: pl.Series) -> pl.Series | None:
         return None
     # Triple terms sort before all IRIs, and other terms before or after both.
     if is_iri_text(str(texts.min())) and is_iri_text(str(texts.max())):
-        return texts.to_frame("text").select(_IRI_RANKS).to_series()
+        if len(texts) > _FEW_IRIS:
+            return texts.to_frame("text").select(_IRI_RANKS).to_series()
+        rank = {text: number for number, text in enumerate(sorted(texts.to_list(), key=iri_of))}
+        return pl.Series(texts.name, [rank[text] for text in texts.to_list()], pl.UInt32)
     numbers = texts.cast(pl.Float64, strict=False)
     if numbers.has_nulls():
         return None

@@ -404,8 +404,21 @@ def children(node: Node) -> tuple[Node, ...]:
     return tuple(found)
 
 
+_last_select: tuple[Node, ...] = ()  # its nodes, since the stages of a query walk its body some twenty times
+
+
 def walk(node: Node) -> Iterator[Node]:
     """`node` and all below it, parents first, also inside sub-selects and EXISTS."""
+    global _last_select
+    if not isinstance(node, Select):
+        return _walk(node)
+    nodes = _last_select
+    if not nodes or nodes[0] is not node:
+        nodes = _last_select = tuple(_walk(node))
+    return iter(nodes)
+
+
+def _walk(node: Node) -> Iterator[Node]:
     pending = [node]
     while pending:
         current = pending.pop()

@@ -56,6 +56,9 @@ class _Reaching(Facts):
     def prefetch(self, predicates: Iterable[Predicate]) -> None:
         self._whole.prefetch(predicates)
 
+    def prefetch_known(self, wanted: Iterable[tuple[Predicate, Mapping[str, pl.Series]]]) -> None:
+        self.prefetch(predicate for predicate, _ in wanted)
+
     def rows(self, predicate: Predicate | None, known: Mapping[str, pl.Series]) -> pl.DataFrame:
         if predicate not in self._cut:
             self._cut[predicate] = self._narrowed(self._whole.rows(predicate, {}))
