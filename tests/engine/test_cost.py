@@ -4,6 +4,7 @@ import pytest
 
 import owltemporal
 from owltemporal.cli import main
+from owltemporal.evaluation import facts
 from owltemporal.planning import optimiser
 from tests.support import PREFIXES, lines, load
 
@@ -73,3 +74,12 @@ def test_the_command_shows_the_profile_also_past_a_limit(last, code, tmp_path, c
     written = capsys.readouterr()
     assert "match :Pump(?x)" in written.err
     assert "match" not in written.out
+
+
+def test_the_subclasses_of_a_named_individual_are_each_looked_up_once(monkeypatch):
+    monkeypatch.setattr(facts, "_LARGEST_LOOK_UP_KEPT", 0)
+    kb = load(":A rdfs:subClassOf :C . :B rdfs:subClassOf :C .", {0: ":x a :A . :y a :B .", 1: ":x a :B ."})
+    scans, scan = [], facts.Facts._scan
+    monkeypatch.setattr(facts.Facts, "_scan", lambda *arguments: scans.append(arguments[2]) or scan(*arguments))
+    assert lines(kb.query("SELECT ?t { AT ?t { :x a :C } }")) == ["0", "1"]
+    assert len(scans) == len(set(scans)) == 2
