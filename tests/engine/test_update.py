@@ -62,6 +62,42 @@ def test_expressions_have_the_values_that_queries_give_them(kb):
         kb.update("INSERT { :a :ratio ?r } WHERE { BIND(1 / 0 AS ?r) }")
 
 
+HOURS = '"PT1H"^^xsd:duration "PT2H"^^xsd:duration'
+TIMES = '"2024-01-01T10:00:00"^^xsd:dateTime "2024-01-01T09:30:00Z"^^xsd:dateTime "2024-01-01"^^xsd:date'
+
+
+@pytest.mark.parametrize(
+    ("select", "expected"),
+    [
+        (f"(SUM(?v) AS ?r) {{ VALUES ?v {{ {HOURS} }} }}", "PT3H"),
+        (f"(AVG(?v) AS ?r) {{ VALUES ?v {{ {HOURS} }} }}", "PT1H30M"),
+        ("(SUM(?v) AS ?r) { VALUES ?v { 9223372036854775807 5 } }", "9223372036854775812"),
+        ("(SUM(?v) AS ?r) { :none :load ?v }", "0"),
+        (
+            "(SUM(DISTINCT ?v * 2) AS ?r) { VALUES ?v { 1 1 2 0 } } GROUP BY (?v > 0) HAVING(MAX(?v) > 1)",
+            "6",
+        ),
+        ("(SUM(COALESCE(?w, 1) + ?v) AS ?r) { VALUES (?v ?w) { (1 2) (1 UNDEF) } }", "5"),
+        ('(GROUP_CONCAT(?v; SEPARATOR=",") AS ?r) { VALUES ?v { 2 1 } }', "1,2"),
+        (f"(MAX(?v) AS ?r) {{ VALUES ?v {{ {TIMES} }} }}", "2024-01-01T09:30:00Z"),
+        (f"?r {{ VALUES ?r {{ {TIMES} }} }} ORDER BY DESC(?r) LIMIT 1", "2024-01-01T09:30:00Z"),
+        (f"?r {{ VALUES ?r {{ {TIMES} }} }} ORDER BY ?r LIMIT 1", "2024-01-01"),
+    ],
+)
+@pytest.mark.filterwarnings("error::owltemporal.Notice")
+def test_aggregates_and_the_order_of_times_are_those_of_queries(select, expected):
+    kb = owltemporal.load(io.StringIO(DATA), timezone="Europe/Berlin")
+    kb.update(f"INSERT {{ :a :found ?text }} WHERE {{ {{ SELECT {select} }} BIND(STR(?r) AS ?text) }}")
+    assert [str(text) for (text,) in kb.query("SELECT ?text { :a :found ?text }")] == [expected]
+
+
+@pytest.mark.parametrize(("values", "cause"), [('1 "x"', "neither a number"), ("1 UNDEF", "values are unbound")])
+def test_an_aggregate_that_fails_gives_a_notice(values, cause):
+    kb = owltemporal.load(io.StringIO(DATA))
+    with pytest.warns(owltemporal.Notice, match=cause):
+        kb.update(f"INSERT {{ :a :found ?r }} WHERE {{ SELECT (SUM(?v) AS ?r) {{ VALUES ?v {{ {values} }} }} }}")
+
+
 @pytest.mark.parametrize(
     ("pattern", "expected"),
     [

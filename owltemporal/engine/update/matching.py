@@ -1,7 +1,7 @@
 """Solves the pattern of an update on stated triples, with no ontology and no time.
 
-Oxigraph does the joins. Its expressions fail silently on ordinary values, such as `0 / 1.5`, and an update would then
-delete a value and insert none. So each expression is replaced by a function that calls our own evaluator.
+Oxigraph does the joins. It fails silently on ordinary values, such as `0 / 1.5` or a SUM of durations, and an update
+would then delete a value and insert none. So each expression and aggregate becomes a function that calls our evaluator.
 
 Oxigraph also reads `GRAPH ?g { P }` as P with ?g added to each triple. That is wrong for a sub-select, among others, so
 such a P is solved in one graph after another, as section 18.6 of SPARQL 1.1 Query defines it, and replaced by its rows.
@@ -16,16 +16,20 @@ import polars as pl
 from pyoxigraph import BlankNode, DefaultGraph, Literal, NamedNode, QuerySolutions, Store, Triple, Variable
 
 from owltemporal.core.deadline import check_time, checked, wait_for
-from owltemporal.core.terms import parse_terms
+from owltemporal.core.namespaces import OT
+from owltemporal.core.terms import CODE, TermDictionary, parse_terms
 from owltemporal.core.timeline import Timeline
 from owltemporal.errors import UnsupportedError
+from owltemporal.evaluation.expressions import Expressions
+from owltemporal.evaluation.groups import GROUP, VALUE, aggregated
 from owltemporal.evaluation.memory import check_size
-from owltemporal.expressions.evaluator import Context, check, evaluate, is_volatile
+from owltemporal.expressions.evaluator import Context, Outcome, check, evaluate, is_volatile
 from owltemporal.sparql import algebra as a
 from owltemporal.sparql.writer import write_pattern
 
 Solution = dict[Variable | BlankNode, Any]
 _AnyGraph = NamedNode | BlankNode | DefaultGraph
+_Arguments = tuple[Any, ...]  # of a call; for an aggregate, the values of one group
 
 _UNBOUND = NamedNode("urn:owltemporal:unbound")  # Oxigraph calls no function with an unbound argument.
 _MOST_TRIAL_RUNS = 4
@@ -119,8 +123,28 @@ def _graph_by_graph(name: Variable, pattern: a.Pattern, store: Store, functions:
     return [row | {name: graph} for graph, row in found if row.get(name) in (None, graph)]
 
 
+class _Result(NamedTuple):
+    """The value of a call, or else the notice of why it has none."""
+
+    value: Any
+    notice: str | None = None
+
+
+class _Group:
+    """Gathers the values of one group as Oxigraph meets them, and calls a function on them all."""
+
+    def __init__(self, function: Callable[..., Any]) -> None:
+        self._function, self._values = function, list[Any]()
+
+    def accumulate(self, value: Any) -> None:
+        self._values.append(value)
+
+    def finish(self) -> Any:
+        return self._function(*self._values)
+
+
 class _Functions:
-    """The expressions of one pattern, as functions for Oxigraph to call.
+    """The expressions and aggregates of one pattern, as functions for Oxigraph to call.
 
     The evaluator is quick on whole columns, and Oxigraph calls row by row. So a trial run only gathers the arguments
     that have no value yet. Those are evaluated together, and the query is run again, until it misses none.
@@ -129,8 +153,9 @@ class _Functions:
     def __init__(self, context: Context) -> None:
         self._context = context
         self._expressions: dict[NamedNode, a.Expression] = {}  # in the variables ?0, ?1 and so on
-        self._values: dict[NamedNode, dict[tuple[Any, ...], Any]] = {}
-        self._missed: dict[NamedNode, set[tuple[Any, ...]]] | None = None
+        self._aggregates: dict[NamedNode, a.Aggregate] = {}
+        self._results: dict[NamedNode, dict[_Arguments, _Result]] = {}
+        self._missed: dict[NamedNode, set[_Arguments]] | None = None
         self._error: BaseException | None = None
         self._volatile: set[NamedNode] = set()
         self._columns: dict[NamedNode, Callable[..., Any]] = {}  # of tables, from a row's number to its value
@@ -145,6 +170,10 @@ class _Functions:
                 return replace(node, condition=self._as_call(condition))
             case a.Bind(_, _, expression):
                 return replace(node, expression=self._as_call(expression))
+            case a.Aggregate(function, argument) if argument is not None and function not in ("COUNT", "SAMPLE"):
+                name = NamedNode(f"urn:owltemporal:aggregate:{len(self._aggregates)}")
+                self._aggregates[name], self._results[name] = node, {}
+                return a.Aggregate(name, _always_bound(self._as_call(argument)))
             case a.Aggregate(_, argument) if argument is not None:
                 return replace(node, argument=self._as_call(argument))
             case a.Select():
@@ -153,7 +182,7 @@ class _Functions:
                     projection=node.projection and self._as_calls(node.projection),
                     group_by=self._as_calls(node.group_by),
                     having=tuple(map(self._as_call, node.having)),
-                    order_by=self._as_calls(node.order_by),
+                    order_by=self._as_calls(tuple(map(_by_instant, node.order_by))),
                 )
         return node
 
@@ -174,10 +203,10 @@ class _Functions:
             )
 
         name = NamedNode(f"urn:owltemporal:expression:{len(self._expressions)}")
-        self._expressions[name], self._values[name] = over_inputs(expression), {}
+        self._expressions[name], self._results[name] = over_inputs(expression), {}
         if is_volatile(self._expressions[name]):
             self._volatile.add(name)
-        return a.Call(name, tuple(a.Call("COALESCE", (part, _UNBOUND)) for part in inputs))
+        return a.Call(name, tuple(map(_always_bound, inputs)))
 
     def table(self, variables: Sequence[Variable], rows: list[Solution]) -> a.Pattern:
         """A pattern with these solutions. VALUES cannot hold blank nodes, so such a column is looked up by row."""
@@ -197,26 +226,32 @@ class _Functions:
         self, store: Store, pattern: a.Pattern, graphs: Sequence[_AnyGraph]
     ) -> list[tuple[_AnyGraph, Solution]]:
         """The solutions of a pattern with each of the graphs as the default graph."""
-        query = f"SELECT * {write_pattern(pattern)}"
+        query, notices = f"SELECT * {write_pattern(pattern)}", self.notices.copy()
         # What follows from a volatile value is new in each run, so trials would not help.
         for _ in range(0 if self._volatile else _MOST_TRIAL_RUNS):
-            missed: dict[NamedNode, set[tuple[Any, ...]]] = {}
+            missed: dict[NamedNode, set[_Arguments]] = {}
             self._missed = missed
             found = self._run(store, query, graphs)
             if not missed:
                 return found
+            self.notices = notices.copy()  # What failed in a trial may only have lacked a value that was missed.
             for name, rows in missed.items():
-                self._values[name].update(zip(rows, self._evaluated(name, list(rows)), strict=True))
+                self._results[name].update(zip(rows, self._evaluated(name, list(rows)), strict=True))
         self._missed = None
         return self._run(store, query, graphs)
 
     def _run(self, store: Store, query: str, graphs: Sequence[_AnyGraph]) -> list[tuple[_AnyGraph, Solution]]:
         functions: dict[NamedNode, Callable[..., Any]] = {name: partial(self._call, name) for name in self._expressions}
         functions |= self._columns
+        aggregates: dict[NamedNode, Any] = {
+            name: partial(_Group, partial(self._call, name)) for name in self._aggregates
+        }
         found: list[tuple[_AnyGraph, Solution]] = []
         for graph in graphs:
             check_time()
-            rows = store.query(query, default_graph=graph, custom_functions=functions)
+            rows = store.query(
+                query, default_graph=graph, custom_functions=functions, custom_aggregate_functions=aggregates
+            )
             assert isinstance(rows, QuerySolutions)
             variables = rows.variables
             for row in checked(rows):
@@ -228,25 +263,32 @@ class _Functions:
         return found
 
     def _call(self, name: NamedNode, *arguments: Any) -> Any:
-        values = self._values[name]
-        if self._error is not None or arguments in values:
-            return values.get(arguments)
+        if self._error is not None:
+            return None
         try:
-            check_time()
-            if self._missed is not None:
-                self._missed.setdefault(name, set()).add(arguments)
-                return None
-            (value,) = self._evaluated(name, [arguments])
+            value, notice = self._results[name].get(arguments) or self._new_result(name, arguments)
         except BaseException as error:  # Oxigraph would take it for a missing value.
             self._error = error
             return None
-        if name not in self._volatile:
-            values[arguments] = value
-        elif isinstance(value, BlankNode) and value not in arguments:
-            self.made.add(value)
+        if notice is not None:
+            self.notices.add(notice)
         return value
 
-    def _evaluated(self, name: NamedNode, rows: list[tuple[Any, ...]]) -> list[Any]:
+    def _new_result(self, name: NamedNode, arguments: _Arguments) -> _Result:
+        check_time()
+        if self._missed is not None:
+            self._missed.setdefault(name, set()).add(arguments)
+            return _Result(None)
+        (result,) = self._evaluated(name, [arguments])
+        if name not in self._volatile:
+            self._results[name][arguments] = result
+        elif isinstance(result.value, BlankNode) and result.value not in arguments:
+            self.made.add(result.value)
+        return result
+
+    def _evaluated(self, name: NamedNode, rows: list[_Arguments]) -> list[_Result]:
+        if name in self._aggregates:
+            return _aggregated(self._aggregates[name], rows, self._context)
         texts = [[None if term == _UNBOUND else _text(term) for term in column] for column in zip(*rows, strict=True)]
         columns = [pl.Series(str(place), column, pl.String) for place, column in enumerate(texts)]
         self._calls += 1  # BNODE("a") is another node in each solution
@@ -254,13 +296,46 @@ class _Functions:
         outcome = evaluate(
             self._expressions[name], pl.DataFrame(columns) if columns else pl.DataFrame(height=1), context
         )
-        if outcome.failed.any():
-            failure = outcome.failure(outcome.failed.arg_true()[0])
-            assert failure is not None
-            self.notices.add(
-                f"An expression of the update has no value for some rows: {failure.cause}. {failure.remedy}"
-            )
-        return parse_terms(outcome.texts.to_list())
+        return list(map(_Result, parse_terms(outcome.texts.to_list()), _notices(outcome)))
+
+
+def _aggregated(aggregate: a.Aggregate, groups: list[_Arguments], context: Context) -> list[_Result]:
+    """The aggregate of each group of values, as a query computes it."""
+    terms, notices = TermDictionary(), dict[int, str | None]()
+
+    def note_failures(_: a.Expression, failed: pl.DataFrame, outcome: Outcome) -> None:
+        notices.update(pair for pair in zip(failed[GROUP], _notices(outcome), strict=True) if pair[1])
+
+    values = [value for group in groups for value in group]
+    codes = [None if value == _UNBOUND else code for value, code in zip(values, terms.codes(values), strict=True)]
+    numbers = pl.Series(GROUP, [number for number, group in enumerate(groups) for _ in group], pl.UInt32)
+    members, each = (
+        numbers.to_frame().hstack([pl.Series(VALUE, codes, CODE)]),
+        pl.DataFrame({GROUP: range(len(groups))}),
+    )
+    results = terms.terms(aggregated(aggregate, members, each, Expressions(terms, context, note_failures)))
+    return [_Result(value, notices.get(number)) for number, value in enumerate(results)]
+
+
+def _notices(outcome: Outcome) -> list[str | None]:
+    """For each row that failed the notice of why, and None for the others."""
+    if outcome.failure_ids is None:
+        return [None] * outcome.column.height
+    notices: dict[int, str] = {}
+    for failure, numbers in outcome.failures.by_run(outcome.failure_ids):
+        notice = f"An expression of the update has no value for some rows: {failure.cause}. {failure.remedy}"
+        notices |= dict.fromkeys(numbers, notice)
+    return list(map(notices.get, outcome.failure_ids))
+
+
+def _always_bound(expression: a.Expression) -> a.Call:
+    return a.Call("COALESCE", (expression, _UNBOUND))
+
+
+def _by_instant(ordering: a.Ordering) -> a.Ordering:
+    """The key with each time as its instant. Oxigraph knows no `timezone`, and cannot compare a date with a time."""
+    instant = a.Call(OT.instant, (a.Call(OT.seconds, (ordering.expression,)),))
+    return replace(ordering, expression=a.Call("COALESCE", (instant, ordering.expression)))
 
 
 def _cell(rows: list[Solution], variable: Variable, number: Literal) -> Any:
