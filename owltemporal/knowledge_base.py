@@ -371,7 +371,7 @@ class KnowledgeBase:
             text: The query.
             row: A row of a result, a tuple, or a dict from variable names to values, in which None is unbound. If it
                 leaves variables out, it stands for the first answer that agrees with it. A plain string may spell an
-                IRI or a prefixed name.
+                IRI or a prefixed name. A Python number or time stands for a literal of that value, of any datatype.
         """
         from owltemporal.engine.explain.row import explain_row
 

@@ -92,6 +92,18 @@ def test_blank_nodes_unbound_values_and_literals_that_look_like_names():
     assert kb.explain(text, {"v": "http://example.org/y"}).row["v"] == EX.y
 
 
+def test_python_values_stand_for_equal_literals_of_any_datatype():
+    kb = load(
+        """:a :v 80 ; :d "PT1H"^^xsd:duration ; :at "2024-01-01T10:00:00+01:00"^^xsd:dateTime .
+        :b :v 80.5 ; :d "PT2H"^^xsd:dayTimeDuration ; :at "2024-01-01T10:00:00Z"^^xsd:dateTime ."""
+    )
+    text = "SELECT ?s ?v ?d ?at { ?s :v ?v ; :d ?d ; :at ?at }"
+    assert [kb.explain(text, row).holds for row in kb.query(text).to_polars().to_dicts()] == [True, True]
+    assert kb.explain(text, {"v": 80.5}).row["s"] == EX.b
+    assert not kb.explain(text, {"s": ":a", "v": 80.5}).holds
+    assert not kb.explain(text, {"v": Literal(80.5)}).holds
+
+
 @pytest.mark.parametrize("row", [":a", {"t": 1}, (EX.a, EX.b), {"s": object()}, {"s": rdflib.URIRef("no iri")}])
 def test_rows_that_do_not_fit(kb, row):
     with pytest.raises(owltemporal.InputError):

@@ -7,6 +7,8 @@ All three work on the module that the query is answered on, as they ask only par
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
+from datetime import date, time, timedelta
+from decimal import Decimal
 
 import polars as pl
 import rdflib
@@ -39,6 +41,7 @@ from owltemporal.output.reasons import Reasons
 from owltemporal.planning import plan as p
 from owltemporal.repairs.violations import Tracing
 from owltemporal.sources.objects import entity_iri
+from owltemporal.sparql.algebra import Call
 
 _Codes = dict[p.Column, int | None]  # None is unbound; a column that is left out may have any value
 _SEMANTICS_OF = {"sure": "iar", "likely": "ar", "possible": "brave", None: "brave"}
@@ -167,12 +170,26 @@ class _RowQuery:
             return self.first("brave", values) if found is None else found
 
         given = self._codes(row)
-        definite = {name: code for name, code in given.items() if name not in row.names}
+        definite = {name: code for name, code in given.items() if name not in row.names and name not in row.untyped}
         for name, term in row.names.items():
             if answer(definite | {name: given[name]}) is None:
                 given[name] = self._overlay.terms.code(term)
+        if row.untyped and answer(given) is None:
+            given |= self._equal_values(semantics, given, row.untyped) or self._equal_values(
+                "brave", given, row.untyped
+            )
         found = answer(dict.fromkeys(self._plan.columns) | given) if row.may_omit_unbound else None
         return given, answer(given) if found is None else found
+
+    def _equal_values(self, semantics: str, values: _Codes, names: Sequence[p.Column]) -> _Codes:
+        """What some answer has in these columns, if that is equal to their values and it has the other values too."""
+        chosen, others = self.evaluator(semantics), {name: code for name, code in values.items() if name not in names}
+        rows = chosen.judged(self.rows(chosen, others)[1])
+        for name in names:
+            (literal,) = self._overlay.terms.terms(pl.Series([values[name]], dtype=CODE))
+            assert isinstance(literal, Literal)
+            rows = rows.filter(self._expressions.quiet().truth(Call("=", (Variable(name[1:]), literal)), rows))
+        return {name: rows[name][0] for name in names} if rows.height else {}
 
     def _codes(self, row: "_GivenRow") -> _Codes:
         timeline, terms = self._overlay.dataset.timeline, self._overlay.terms
@@ -230,6 +247,7 @@ class _GivenRow:
 
     values: dict[str, Term | Triple | None]
     names: dict[str, Term | Triple]  # what a plain string stands for, should the row not have it as a literal
+    untyped: list[str]  # the columns with a Python number or time, which stands for any literal of that value
     may_omit_unbound: bool  # as the items of a result's `bindings` do
 
 
@@ -249,6 +267,7 @@ def _read_row(row: object, columns: Sequence[str], prefixes: Mapping[str, str]) 
     return _GivenRow(
         values,
         {name: term for name, term in names.items() if term is not None},
+        [name for name, value in given.items() if isinstance(value, int | float | Decimal | date | time | timedelta)],
         isinstance(row, Mapping) and all(isinstance(name, rdflib.Variable) for name in row),
     )
 
