@@ -7,7 +7,7 @@ import random
 from bisect import bisect_left, bisect_right
 from collections import Counter
 from collections.abc import Callable, Iterable
-from itertools import accumulate
+from itertools import accumulate, pairwise
 from typing import NamedTuple
 
 from benchmarks.workloads.files import PREFIXES
@@ -105,10 +105,67 @@ def next_repair(size: int) -> Shape:
     return Shape(_snapshots(f":m a :{event}" for event in events), query, list(rows))
 
 
+def next_reading(size: int) -> Shape:
+    query = """SELECT ?a ?b { AT ?a { ?m :load [] } AT ?b { ?m :load [] } FILTER(?a < ?b)
+        FILTER NOT EXISTS { AT ?c { ?m :load [] } FILTER(?a < ?c && ?c < ?b) } }"""
+    return Shape(_readings(size)[0], query, [(time, time + MACHINES) for time in range(size - MACHINES)])
+
+
+def rank_by_counting(size: int) -> Shape:
+    trig, loads = _readings(size)
+    ordered = sorted(loads)
+    query = """SELECT ?a (COUNT(*) AS ?n) {
+        AT ?a { [] :load ?v } AT ?b { [] :load ?w } FILTER(?w <= ?v) } GROUP BY ?a"""
+    return Shape(trig, query, [(time, bisect_right(ordered, load)) for time, load in enumerate(loads)])
+
+
+def running_total(size: int) -> Shape:
+    """The order of the payments is a value in the data, and no time of a graph."""
+    payments = (f":p{n} :number {n} ; :amount {n % 7} ." for n in range(size))
+    query = """SELECT ?a (SUM(?v) AS ?n) {
+        ?x :number ?a . ?y :number ?b ; :amount ?v FILTER(?b <= ?a) } GROUP BY ?a"""
+    return Shape(_snapshots([" ".join(payments)]), query, list(enumerate(accumulate(n % 7 for n in range(size)))))
+
+
+def relative_rise(size: int) -> Shape:
+    trig, loads = _readings(size)
+    query = """SELECT DISTINCT ?t {
+        AT ?t { ?m :load ?now ONCE { ?m :load ?then FILTER(?then > 0 && (?now - ?then) / ?then > 20) } } }"""
+    lowest, rows = [1_000] * MACHINES, []
+    for time, load in enumerate(loads):
+        lowest[time % MACHINES] = min(lowest[time % MACHINES], load or 1_000)
+        if load > 21 * lowest[time % MACHINES]:
+            rows.append((time,))
+    return Shape(trig, query, list(rows))
+
+
+def never_as_low(size: int) -> Shape:
+    """The question of `all_time_low`, with the negation inside the operator."""
+    query = """SELECT ?t {
+        AT ?t { ?m :load ?now HISTORICALLY [1, *] { FILTER NOT EXISTS { ?m :load ?then FILTER(?then <= ?now) } } } }"""
+    return all_time_low(size)._replace(query=query)
+
+
+def _pipes(size: int) -> tuple[str, list[str]]:
+    """One chain, whose first pipe leaks. The names are in its order."""
+    pipes = [f"pipe{n:06}" for n in range(max(size // 10, 5) + 1)]
+    links = (f":{pipe} :feeds :{following} ." for pipe, following in pairwise(pipes))
+    return _snapshots([f":{pipes[0]} a :Leaking"], "\n".join([":feeds a owl:TransitiveProperty .", *links])), pipes
+
+
 def downstream(size: int) -> Shape:
-    links = [f":pipe{n} :feeds :pipe{n + 1} ." for n in range(size // 10)]
-    trig = _snapshots([":pipe0 a :Leaking"], "\n".join([":feeds a owl:TransitiveProperty .", *links]))
-    return Shape(trig, "SELECT ?y { ?x a :Leaking ; :feeds ?y }", [(f"pipe{n + 1}",) for n in range(len(links))])
+    trig, pipes = _pipes(size)
+    return Shape(trig, "SELECT ?y { ?x a :Leaking ; :feeds ?y }", [(pipe,) for pipe in pipes[1:]])
+
+
+def one_end_of_paths(size: int) -> Shape:
+    trig, pipes = _pipes(size)
+    return Shape(trig, "SELECT DISTINCT ?x { ?x :feeds ?y }", [(pipe,) for pipe in pipes[:-1]])
+
+
+def first_paths(size: int) -> Shape:
+    trig, pipes = _pipes(size)
+    return Shape(trig, "SELECT ?x ?y { ?x :feeds ?y } LIMIT 5", [(pipes[0], pipe) for pipe in pipes[1:6]])
 
 
 def long_dispute(size: int) -> Shape:
@@ -151,7 +208,14 @@ SHAPES: tuple[Callable[[int], Shape], ...] = (
     latest_reading,
     length_of_stay,
     next_repair,
+    next_reading,
+    rank_by_counting,
+    running_total,
+    relative_rise,
+    never_as_low,
     downstream,
+    one_end_of_paths,
+    first_paths,
     long_dispute,
     crowded_dispute,
     disputed_rolling_count,

@@ -188,7 +188,8 @@ def _show_steps(profile: Profile, overlay: Overlay, query: a.Query, planned: p.P
         if not isinstance(node, p.Group) or node.sweep is None:
             return p.inputs(node)
         is_listed = node.plan is not node.sweep.members and profile.has_timed(node.plan)
-        return (node.sweep.probes, node.plan) if is_listed else (node.sweep.probes,)
+        factors = (node.sweep.probes,) if node.sweep.comparison is None else (node.sweep.probes, node.sweep.members)
+        return (*factors, node.plan) if is_listed else factors
 
     profile.follow(list(zip(p.nodes(planned, inputs), _tree(overlay, query, planned, inputs), strict=True)))
 

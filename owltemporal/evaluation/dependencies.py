@@ -158,17 +158,32 @@ class Dependencies:
             found = reachable([Source(predicate, tuple(range(predicate.arity)), is_rigid(predicate))], below)
             self._sources[predicate] = [
                 source
-                for source in map(self._without_closure, found)
-                if source.predicate in self._stated or self.is_derived(source) or source.predicate == THING
+                for source in (one if len(one.places) == 2 else self._without_closure(one) for one in found)
+                if self._has_rows(source)
                 if source.is_lasting or source._replace(is_lasting=True) not in found
             ]
         return self._sources[predicate]
 
+    def _has_rows(self, source: Source) -> bool:
+        return source.predicate in self._stated or self.is_derived(source) or source.predicate == THING
+
     def _without_closure(self, source: Source) -> Source:
-        """The source without its derived rows, if only one end is read and transitivity alone derives them."""
+        """The source without its derived rows, if those only join its other rows end to end."""
         rules = self.joining_rules(source.predicate)
-        is_needless = len(source.places) < 2 and rules and all(map(_is_transitivity, rules))
-        return source._replace(is_stated_only=True) if is_needless else source
+        return source._replace(is_stated_only=True) if rules and all(map(self._closes, rules)) else source
+
+    def first_steps(self, predicate: Predicate) -> list[Source] | None:
+        """The `sources` less the longer paths of those that are transitive; None if none is.
+
+        They have the same terms at either end as the predicate, though not the same pairs.
+        """
+        sources = self.sources(predicate)
+        # The paths of a helper can lead through a literal, and a named property lacks the step that starts there.
+        steps = [
+            source if predicate.kind is Kind.NAMED is not source.predicate.kind else self._without_closure(source)
+            for source in sources
+        ]
+        return None if steps == sources else list(filter(self._has_rows, steps))
 
     def derived_inputs(self, predicate: Predicate) -> list[Predicate]:
         """The predicates with joining rules whose results the joining rules of this one read."""
@@ -182,9 +197,12 @@ class Dependencies:
         """
         return (
             len({member.kind for member in members}) == 1
-            and all(_is_transitivity(r) or self._repeats_a_step(r) for m in members for r in self.joining_rules(m))
+            and all(self._closes(r) for m in members for r in self.joining_rules(m))
             and all(set(s.places) == {0, 1} for m in members for s in self.sources(m) if s.predicate in members)
         )
+
+    def _closes(self, rule: Rule) -> bool:
+        return _is_transitivity(rule) or self._repeats_a_step(rule)
 
     def _repeats_a_step(self, rule: Rule) -> bool:
         """Whether a rule extends its head by the one edge that the head starts from, as that of `p+` does."""

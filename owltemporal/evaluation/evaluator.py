@@ -8,7 +8,7 @@ from __future__ import annotations
 
 from collections.abc import Callable, Collection, Sequence
 from contextlib import suppress
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import partial, reduce
 from typing import TYPE_CHECKING
 
@@ -27,7 +27,7 @@ from owltemporal.evaluation.axis import END, START, Integers, check_points, row_
 from owltemporal.evaluation.entangled import ComponentsRead, possible_factors
 from owltemporal.evaluation.expressions import Expressions
 from owltemporal.evaluation.extremes import extreme_rows
-from owltemporal.evaluation.first_rows import Demand, FirstRows, demand_of
+from owltemporal.evaluation.first_rows import Demand, FirstRows, demand_of, first_paths, leading_ends
 from owltemporal.evaluation.intervals import (
     ALL_TIME,
     NO_TIME,
@@ -42,8 +42,10 @@ from owltemporal.evaluation.intervals import (
     keys_of,
     may,
     merge,
+    must,
     row_numbers,
     rows_during,
+    rows_where,
     stack,
     subtract,
     throughout,
@@ -58,7 +60,7 @@ from owltemporal.evaluation.joins import (
     bind,
     join,
     left_join,
-    multiplies,
+    many_pairs,
     restrict,
     semi_join,
     sideways_by_place,
@@ -70,11 +72,12 @@ from owltemporal.evaluation.modifiers import arrange, project, with_sort_keys
 from owltemporal.evaluation.ranges import looked_at, mirror, operand_span, reach_of, seen_in_band
 from owltemporal.evaluation.relations import Relations
 from owltemporal.evaluation.value_joins import compatible_by_values
+from owltemporal.evaluation.value_lines import laid_on_line
 from owltemporal.planning import plan as p
 from owltemporal.planning.building import bare_exists, is_repeatable
 from owltemporal.planning.display import Display
 from owltemporal.reasoning.ltl.automaton import BudgetError
-from owltemporal.reasoning.rules import THING, Argument
+from owltemporal.reasoning.rules import THING, Argument, Predicate
 from owltemporal.sparql import algebra as a
 
 if TYPE_CHECKING:
@@ -110,7 +113,7 @@ class Evaluator:
         self._whole = Span(0, self._timeline.size - 1)
         self._asking: dict[str, Table] = {}  # for each seed, the rows that it was made from
         self._shrinks: dict[int, Step | None] = {}  # by the identity of a plan that is being evaluated
-        self._demands: dict[int, Demand] = {}  # likewise, for the joins that may stop early
+        self._demands: dict[int, Demand] = {}  # likewise, for the joins and paths that may stop early
         # For the members of each sweep under way, by identity, the tables that its probes have made of them.
         self._members: dict[int, list[tuple[Span, Table]]] = {}
 
@@ -141,8 +144,12 @@ class Evaluator:
         columns = [*plan.columns, *(name for name, _ in plan.order)]
         demand = demand_of(plan) if self.stops_early and span.first == span.last else None
         if demand is not None and all(map(is_repeatable, demand.filters)):
-            self._demands[id(demand.join)] = demand
-        return self._shrunk(plan.plan, span, {}, _projecting(columns, plan.tally))
+            self._demands[id(demand.source)] = demand
+        try:
+            return self._shrunk(plan.plan, span, {}, _projecting(columns, plan.tally))
+        finally:
+            if demand is not None:
+                self._demands.pop(id(demand.source), None)
 
     def judged(self, table: Table) -> Table:
         """The rows that count as answers under the semantics, each with no lineage."""
@@ -159,6 +166,8 @@ class Evaluator:
 
     def _evaluate(self, plan: p.Plan, span: Span, sideways: SidewaysBindings) -> Table:
         circuit = self.circuit
+        if id(plan) in self._demands and (first := self._first_paths(self._demands[id(plan)], span)) is not None:
+            return first
         match plan:
             case p.Match(atom):
                 return self._match(atom.arguments, sideways, partial(self.relations.answers, atom.predicate, span=span))
@@ -166,12 +175,12 @@ class Evaluator:
                 return self._match(arguments, sideways, lambda known: self.relations.triples(derived, known))
             case p.Rows() | p.Stated() | p.Nodes() | p.Times() | p.Seed():
                 return self._leaf(plan)
-            case p.Join(parts, extremes, gaps):
+            case p.Join(parts, extremes):
                 shrink, demand = self._shrinks.get(id(plan)), self._demands.pop(id(plan), None)
-                joined = self.table(parts[0], span, sideways)
+                joined, pairing = self.table(parts[0], span, sideways), self._pairing(plan, span)
                 for number, part in enumerate(parts[1:], start=2):
                     last = (shrink, demand) if number == len(parts) else ()
-                    joined = self._join(joined, part, span, sideways, *last, extremes=extremes, gaps=gaps)
+                    joined = self._join(joined, part, span, sideways, *last, extremes=extremes, pairing=pairing)
                 return joined
             case p.LateralJoin(left, right, seed):
                 seeded = self._seed(self.table(left, span, sideways), seed)
@@ -181,11 +190,11 @@ class Evaluator:
                 if tally is None:
                     return merge(stack(tables))
                 return stack([put(table, repeated(n, table.height, CODE, tally)) for n, table in enumerate(tables)])
-            case p.Optional(left, right, condition, gaps):
+            case p.Optional(left, right, condition):
                 rows = self.table(left, span, sideways)
                 keep = None if condition is None else partial(self._filter, condition=condition, span=span)
                 extensions = self.table(right, span, sideways_from(rows))
-                pairing = self._pairing(rows, extensions, gaps)
+                pairing = self._pairing(plan, span)
                 extend = partial(left_join, right=extensions, circuit=circuit, keep=keep, pairing=pairing)
                 can_split = condition is not None and is_repeatable(condition)
                 return _distinct(in_parts(rows, extensions, extend) if can_split else extend(rows), rows, extensions)
@@ -204,6 +213,14 @@ class Evaluator:
                 return (
                     merge(without(rows, *(test.column for test in value.exists_tests))) if value.exists_tests else rows
                 )
+            case p.Project(p.Match(atom) as inner, columns, None) if (
+                any(atom.arguments.count(name) == 1 and name not in columns for name in atom.variables)
+                and id(inner) not in self._members
+                and self._is_closure(atom.predicate)
+            ):
+                known = {name: codes for name, codes in sideways.items() if name in columns}
+                rows = self._match(atom.arguments, known, partial(self.relations.steps, atom.predicate))
+                return project(clip(rows, span), columns, None)
             case p.Project(inner, columns, None) if (
                 id(inner) not in self._members and (passed := self._before_merging(inner, span, sideways)) is not None
             ):
@@ -247,7 +264,7 @@ class Evaluator:
         demand: Demand | None = None,
         *,
         extremes: Sequence[p.Extremes] = (),
-        gaps: Sequence[p.Gap] = (),
+        pairing: Pairing | None = None,
     ) -> Table:
         others, stop = self.table(plan, span, {**sideways, **sideways_from(rows)}), None
         rows, others = self._with_extremes(rows, others, extremes)
@@ -256,19 +273,35 @@ class Evaluator:
             stop = FirstRows(demand, self.expressions)
             if demand.filters:
                 shrink = partial(reduce, partial(self._filter, span=span), demand.filters)
-        joining = partial(join, right=others, circuit=self.circuit, pairing=self._pairing(rows, others, gaps))
+        joining = partial(join, right=others, circuit=self.circuit, pairing=pairing)
         is_whole = shrink is None and stop is None
         return _distinct(joining(rows) if is_whole else in_parts(rows, others, joining, shrink, stop), rows, others)
 
+    def _first_paths(self, demand: Demand, span: Span) -> Table | None:
+        if (found := leading_ends(demand, self._is_closure)) is None:
+            return None
+        source = replace(demand.source)  # a copy, of which nothing is demanded
+
+        def rows_for(known: SidewaysBindings) -> Table:
+            return reduce(partial(self._filter, span=span), demand.filters, self.table(source, span, known))
+
+        return first_paths(demand, self.table(found[1], span), rows_for, self.expressions)
+
     def _with_extremes(self, left: Table, right: Table, extremes: Sequence[p.Extremes]) -> tuple[Table, Table]:
-        for one in extremes if extremes and multiplies(left, right) else ():
+        for one in extremes if extremes and many_pairs(left, right) else ():
             left, right = (extreme_rows(operand, one, self.expressions) for operand in (left, right))
         return left, right
 
-    def _pairing(self, left: Table, right: Table, gaps: Sequence[p.Gap]) -> Pairing | None:
-        if not gaps or not multiplies(left, right):
+    def _pairing(self, plan: p.Join | p.Optional, span: Span) -> Pairing | None:
+        if not plan.gaps and not plan.barriers:
             return None
-        return partial(compatible_by_values, gaps=gaps, expressions=self.expressions)
+
+        def sure_rows(inner: p.Plan, known: SidewaysBindings) -> Table:
+            rows = must(self.table(inner, span, known))
+            start, end = times_of(rows)
+            return rows_where(rows, (start <= span.first) & (end >= span.last))
+
+        return partial(compatible_by_values, node=plan, sure_rows=sure_rows, expressions=self.expressions)
 
     # Groups
 
@@ -302,6 +335,8 @@ class Evaluator:
         """The probes of the group's sweep, their positions and the members; None unless they can be judged apart."""
         if (sweep := plan.sweep) is None:
             return None
+        if sweep.comparison is not None:
+            return self._factors_by_value(plan, sweep, span, sideways)
         made = self._members[id(sweep.members)] = []
         probes = self.table(sweep.probes, span, sideways)
         self._members.pop(id(sweep.members), None)
@@ -314,6 +349,26 @@ class Evaluator:
             members = restrict(clip(made[0][1], seen), known)
         else:
             members = self.table(sweep.members, seen, known)
+        return self._judged_apart(plan, probes, positions, members)
+
+    def _factors_by_value(
+        self, plan: p.Group, sweep: p.Sweep, span: Span, sideways: SidewaysBindings
+    ) -> tuple[Table, Integers, Table] | None:
+        probes = self.table(sweep.probes, span, sideways)
+        members = self.table(sweep.members, span, sideways_from(probes, sweep.shared))
+        if (laid := laid_on_line(probes, members, sweep, span, self.expressions)) is None:
+            return None
+        return self._judged_apart(plan, laid[0], self._positions(sweep, laid[0]), laid[1])
+
+    def _positions(self, sweep: p.Sweep, probes: Table) -> Integers:
+        column = probes[sweep.time]
+        return self._times.positions(column) if sweep.comparison is None else column.to_numpy().astype(np.int64)
+
+    def _judged_apart(
+        self, plan: p.Group, probes: Table, positions: Integers, members: Table
+    ) -> tuple[Table, Integers, Table] | None:
+        sweep = plan.sweep
+        assert sweep is not None
         if is_conditional(probes) or is_conditional(members):
             self.disputed.append(plan)
         if not sweep.is_joined:
@@ -322,7 +377,7 @@ class Evaluator:
             return probes, positions, members
         if sweep.is_optional or (judged := self._judged_factors(probes, members, sweep, plan.tallies)) is None:
             return None
-        return judged[0], self._times.positions(judged[0][sweep.time]), judged[1]
+        return judged[0], self._positions(sweep, judged[0]), judged[1]
 
     def _judged_factors(
         self, probes: Table, members: Table, sweep: p.Sweep, tallies: Collection[p.Column]
@@ -332,7 +387,7 @@ class Evaluator:
                 probes,
                 members,
                 sweep.shared,
-                lambda rows: self._times.positions(rows[sweep.time]),
+                partial(self._positions, sweep),
                 self.circuit,
                 self.judged,
                 self.components_read,
@@ -352,6 +407,10 @@ class Evaluator:
                 if (stated := self.relations.unmerged(atom.predicate)) is not None:
                     return self._filter(clip(self._match(atom.arguments, {}, lambda _: stated), span), condition, span)
         return None
+
+    def _is_closure(self, predicate: Predicate) -> bool:
+        """Whether one end of the predicate may be read from its steps, in place of its `_atoms`."""
+        return self.relations.is_closure(predicate)
 
     def _match(
         self, arguments: tuple[Argument, ...], sideways: SidewaysBindings, lookup: Callable[[SidewaysBindings], Table]

@@ -21,6 +21,7 @@ from owltemporal.planning import plan as p
 _FAMILY = "family"
 _FEW_ROWS = 32  # these cost less to join than to rank
 _LARGEST = 1e18  # leaves room to compute without reaching infinity
+_SIGNS = [pl.col("value").cast(pl.Float64) * sign > 1 / _LARGEST for sign in (1, -1)]  # nor 0, in any type
 
 
 def extreme_rows(table: Table, extremes: p.Extremes, expressions: Expressions) -> Table:
@@ -28,7 +29,7 @@ def extreme_rows(table: Table, extremes: p.Extremes, expressions: Expressions) -
     if table.height <= _FEW_ROWS or extremes.column not in table.columns:
         return table
     codes, places = distinct_values(table[extremes.column])
-    families = _families(expressions.column(codes), numbers_only=extremes.is_computed_on)[places]
+    families = _families(expressions.column(codes), extremes)[places]
     has_family = families.is_not_null().to_numpy()
     if not has_family.any():
         return table
@@ -39,7 +40,7 @@ def extreme_rows(table: Table, extremes: p.Extremes, expressions: Expressions) -
     return merge(stack([rows_where(table, ~has_family), *(rows.drop(_FAMILY) for rows in kept)]))
 
 
-def _families(values: Column, *, numbers_only: bool) -> pl.Series:
+def _families(values: Column, extremes: p.Extremes) -> pl.Series:
     """A number for each value's family, or null. Times keep no order under arithmetic: months differ in length."""
     value = pl.col("value")
     members = [
@@ -47,7 +48,9 @@ def _families(values: Column, *, numbers_only: bool) -> pl.Series:
         (values.form("double"), value.abs() < _LARGEST),
         (parse_double(typed_lexical_forms(values.texts, "float")), value.abs() < _LARGEST),
     ]
-    if not numbers_only:
+    if extremes.is_for_each_sign:
+        members = [(form, is_member & sign) for form, is_member in members for sign in _SIGNS]
+    if not extremes.is_computed_on:
         members.append((values.form("string"), value.is_not_null()))
         members.append((is_iri(values.texts).to_frame("value"), value))  # they have no order, but two of them differ
         members += [(values.form("time"), value.is_not_null() & (pl.col("is_date") == flag)) for flag in (True, False)]

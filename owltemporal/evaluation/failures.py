@@ -118,7 +118,7 @@ class _FailureCounter(Evaluator):
             for part in plan.parts[1:]:
                 others = self._not_ruled_out(part, span, {**sideways, **sideways_from(rows)}, waiting)
                 rows, others = self._with_extremes(rows, others, plan.extremes)
-                rows = merge(join(rows, others, self.circuit, self._pairing(rows, others, plan.gaps)))
+                rows = merge(join(rows, others, self.circuit, self._pairing(plan, span)))
             return rows
         if isinstance(plan, p.AsPoints):
             known = {name: codes for name, codes in sideways.items() if name not in plan.columns}

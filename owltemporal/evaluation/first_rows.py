@@ -1,11 +1,12 @@
-"""Stops a large join once it has given the rows that a LIMIT or an ASK will take.
+"""Stops a large join, or a search for paths, once it has given the rows that a LIMIT or an ASK will take.
 
 Results are sorted, by ORDER BY and then by their columns, so not just any rows will do. If one operand of the join
 binds the first columns of that order, its rows are joined in that order. Once the parts so far have given enough
-results, only the rows that tie with the last one can still give an earlier result.
+results, only the rows that tie with the last one can still give an earlier result. Paths are searched in the same way,
+from the terms at the end that the order begins with.
 """
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from itertools import takewhile
 from typing import NamedTuple
 
@@ -14,15 +15,30 @@ import numpy as np
 from owltemporal.core.frames import frame, take
 from owltemporal.evaluation.axis import key_numbers, row_series, sort_order
 from owltemporal.evaluation.expressions import Expressions
-from owltemporal.evaluation.intervals import Table, distinct, is_conditional, keys_of, must, stack, with_columns
+from owltemporal.evaluation.intervals import (
+    Table,
+    distinct,
+    has_unbound,
+    is_conditional,
+    keys_of,
+    may,
+    must,
+    stack,
+    with_columns,
+)
+from owltemporal.evaluation.joins import SidewaysBindings, restrict
 from owltemporal.planning import plan as p
+from owltemporal.reasoning.rules import Predicate
+
+_Source = p.Join | p.Match | p.Union
+_LEAST_ENDS_FOR_EACH_SEARCHED = 32  # with fewer, finding all paths at once costs less
 
 
 class Demand(NamedTuple):
-    """What a slice takes from a join. Between the two are only filters, and then projections and BINDs."""
+    """What a slice takes from a join or a path. Between the two are only filters, and then projections and BINDs."""
 
     slice: p.Arrange
-    join: p.Join
+    source: _Source
     filters: list[p.RowExpression]  # the innermost first
     visible: set[p.Column]  # the columns that reach the slice as the join gives them
     keeps_copies: bool  # whether rows that differ only in other columns are different results
@@ -52,7 +68,7 @@ class Demand(NamedTuple):
 
 
 def demand_of(plan: p.Arrange) -> Demand | None:
-    """The demand of a slice at one time point, if it takes only some rows of a join."""
+    """The demand of a slice at one time point, if it takes only some rows of a join or a path."""
     if plan.context or (plan.limit is None and (plan.columns or plan.tally is not None)):
         return None
     node, filters = plan.plan, list[p.RowExpression]()
@@ -66,7 +82,42 @@ def demand_of(plan: p.Arrange) -> Demand | None:
     while isinstance(node, p.Filter):
         filters.insert(0, node.condition)
         node = node.plan
-    return Demand(plan, node, filters, visible, keeps_copies) if isinstance(node, p.Join) else None
+    return Demand(plan, node, filters, visible, keeps_copies) if isinstance(node, _Source) else None
+
+
+def leading_ends(demand: Demand, is_closure: Callable[[Predicate], bool]) -> tuple[p.Column, p.Plan] | None:
+    """The first column of the order, if it is at one end of a path, and a plan for all the terms at that end."""
+    for part in demand.source.parts if isinstance(demand.source, p.Join) else [demand.source]:
+        while isinstance(part, p.Filter):
+            part = part.plan
+        ways = part.parts if isinstance(part, p.Union) else (part,)
+        for atom in (way.atom for way in ways if isinstance(way, p.Match) and len(set(way.atom.variables)) == 2):
+            end = next(iter(demand.order or atom.variables))
+            if end in atom.variables and is_closure(atom.predicate):
+                return end, p.Union(tuple(p.Project(way, (end,)) for way in ways))
+    return None
+
+
+def first_paths(
+    demand: Demand, ends: Table, rows_for: Callable[[SidewaysBindings], Table], expressions: Expressions
+) -> Table | None:
+    """The rows that the demand needs, for ever more of the `ends` in turn. None if it takes too many of those."""
+    if has_unbound(ends) or not demand.can_stop([ends]):
+        return None
+    stop, (end,) = FirstRows(demand, expressions), keys_of(ends)
+    terms = stop.ordered(distinct(may(ends)))[end]
+    found: list[Table] = []
+    done, needed = 0, len(terms)
+    while done < needed:
+        known = {end: terms[done : (done := min(4 * done + 1, needed))]}
+        if done * _LEAST_ENDS_FOR_EACH_SEARCHED > len(terms):
+            return None
+        found.append(restrict(rows_for(known), known))
+        if not demand.can_stop([ends, found[-1]]):
+            return None
+        if needed == len(terms):
+            needed = stop.needed(done, found[-1])
+    return stack(found) if found else None
 
 
 class FirstRows:

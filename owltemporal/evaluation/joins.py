@@ -119,13 +119,13 @@ def compatible(left: Table, right: Table, context: Collection[str] | None = None
     return pl.concat([pair[0] for pair in pairs]), pl.concat([pair[1] for pair in pairs])
 
 
-def multiplies(left: Table, right: Table) -> bool:
-    """Whether a join makes so many more rows than it reads that it pays to look at their values first."""
+def many_pairs(left: Table, right: Table) -> int:
+    """The rows of a join, if it makes so many more than it reads that it pays to look at their values first; else 0."""
     most = _MOST_PLAIN_PAIRS + 8 * (left.height + right.height)
     if left.height * right.height <= most:
-        return False
+        return 0
     bound = [c for c in keys_of(left) if c in right.columns and not left[c].has_nulls() and not right[c].has_nulls()]
-    return count_overlaps(left, right, bound) > most
+    return pairs if (pairs := count_overlaps(left, right, bound)) > most else 0
 
 
 def by_bound_columns(table: Table, columns: Sequence[str]) -> Iterator[tuple[list[str], pl.DataFrame]]:

@@ -194,17 +194,28 @@ class Relations:
         """Where and when a predicate is entailed."""
         if (table := self._tables.get(predicate, is_all_wanted=not sideways)) is not None:
             return restrict(table, sideways or {})
-        sources = self.dependencies.sources(predicate)
+        table = self._of_sources(predicate, self.dependencies.sources(predicate), sideways or {})
+        if not sideways:
+            self._tables.keep(predicate, table)
+        return table
+
+    def _of_sources(self, predicate: Predicate, sources: Sequence[Source], sideways: SidewaysBindings) -> Table:
         stated = [source for source in sources if self.dependencies.is_stated(source.predicate)]
         if not sideways:
             self.facts.prefetch(source.predicate for source in stated)
         elif len(unread := [s for s in stated if s.predicate != THING and s.predicate not in self._view.stated]) > 1:
             self.facts.prefetch_known((s.predicate, self._known(_sideways_for(s, sideways))) for s in unread)
-        parts = [(source, self._own(source, _sideways_for(source, sideways or {}))) for source in sources]
-        table = self._assemble(predicate, parts)
-        if not sideways:
-            self._tables.keep(predicate, table)
-        return table
+        return self._assemble(predicate, [(s, self._own(s, _sideways_for(s, sideways))) for s in sources])
+
+    def is_closure(self, predicate: Predicate) -> bool:
+        """Whether the predicate has paths of any length, of which `steps` can stand in for one end."""
+        if predicate.arity != 2 or self.dependencies.first_steps(predicate) is None:
+            return False
+        return self._derived_literals(predicate) == (set(), False)
+
+    def steps(self, predicate: Predicate, sideways: SidewaysBindings) -> Table:
+        """Of a closure, enough rows to have all the terms at either end: a path has a first step and a last."""
+        return self._of_sources(predicate, self.dependencies.first_steps(predicate) or (), sideways)
 
     def within(self, predicate: Predicate, sideways: SidewaysBindings, span: Span) -> Table:
         """As `table`, but perhaps only within the span. So a name costs no more than the body of its RULE."""
@@ -247,11 +258,7 @@ class Relations:
 
     def answers(self, predicate: Predicate, sideways: SidewaysBindings, span: Span = ALL_TIME) -> Table:
         """As `within`, but where a literal is stated, no other literal of the same value is derived beside it."""
-        rules = self.dependencies.rules_below([predicate]) if predicate.arity == 2 else []
-        derived = {term for rule in rules for term in rule.head.constants if isinstance(term, Literal)}
-        is_computed = any(map(computes_values, rules)) and any(
-            self.dependencies.is_stated(s.predicate) for s in self.dependencies.sources(predicate)
-        )
+        derived, is_computed = self._derived_literals(predicate)
         if not derived and not is_computed:
             return self.within(predicate, sideways, span)
         subjects = {place: codes for place, codes in sideways.items() if place == "0"}
@@ -266,6 +273,14 @@ class Relations:
 
         alone = anti_join(with_values(table.filter(is_in_axiom)), with_values(stated).drop("1"), self.circuit)
         return restrict(merge(stack([table.filter(~is_in_axiom), stated, alone.drop("value")])), sideways)
+
+    def _derived_literals(self, predicate: Predicate) -> tuple[set[Literal], bool]:
+        """The literals that rules give a property, and whether they compute others beside stated ones."""
+        rules = self.dependencies.rules_below([predicate]) if predicate.arity == 2 else []
+        derived = {term for rule in rules for term in rule.head.constants if isinstance(term, Literal)}
+        return derived, any(map(computes_values, rules)) and any(
+            self.dependencies.is_stated(s.predicate) for s in self.dependencies.sources(predicate)
+        )
 
     def unmerged(self, predicate: Predicate) -> Table | None:
         """The rows of a large predicate that is only stated, for a caller that will merge them; else None."""

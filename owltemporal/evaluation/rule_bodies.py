@@ -289,6 +289,9 @@ class _BodyEvaluator(Evaluator):
         rows = self.relations.unmerged(predicate) if may_be_unmerged and not known and self.view is None else None
         return self.read(predicate, known, span) if rows is None else rows
 
+    def _is_closure(self, predicate: Predicate) -> bool:
+        return self.view is None and super()._is_closure(predicate)
+
     def _match(
         self, arguments: tuple[Argument, ...], sideways: SidewaysBindings, lookup: Callable[[SidewaysBindings], Table]
     ) -> Table:

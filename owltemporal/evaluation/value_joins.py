@@ -3,11 +3,13 @@
 The values go on a line, on which each row is an interval, or just a point. Pairs are then found as they are in time.
 They include all that pass the comparisons, and some more, so the filter still runs. A value that is not of the most
 common kind bounds nothing: it meets every row, and gets its notice if it fails.
+
+Where no third value may lie between two, a row's interval ends at the next such value, as in an as-of join.
 """
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from functools import cache
-from itertools import product
+from itertools import chain, permutations, product
 
 import numpy as np
 import polars as pl
@@ -15,29 +17,39 @@ from numpy.typing import NDArray
 
 from owltemporal.core.frames import pick
 from owltemporal.core.terms import is_iri, typed_lexical_forms
-from owltemporal.evaluation.axis import count_overlaps, distinct_values, overlaps
+from owltemporal.core.timeline import FOREVER
+from owltemporal.evaluation.axis import Integers, count_overlaps, distinct_values, key_numbers, overlaps
 from owltemporal.evaluation.expressions import Expressions
-from owltemporal.evaluation.intervals import Table, keys_of, times_of, with_times
-from owltemporal.evaluation.joins import compatible
+from owltemporal.evaluation.intervals import Table, keys_of, times_of, with_columns, with_times
+from owltemporal.evaluation.joins import SidewaysBindings, compatible, many_pairs, sideways_from
+from owltemporal.evaluation.value_lines import OFF_THE_LINE, places_on_line
 from owltemporal.planning import plan as p
 from owltemporal.planning.building import columns_in
 from owltemporal.sparql import algebra
 
 _Floats = NDArray[np.float64]
+_Line = tuple[pl.DataFrame, pl.DataFrame]  # both tables, with intervals of values instead of their times
+# Gives those rows of a plan that are certain, and hold for as long as the join is asked for.
+SureRows = Callable[[p.Plan, SidewaysBindings], Table]
 _ROUNDING = 1e-9  # far more than floats lose, as a share of the numbers involved
 _LARGEST = 1e100
 _MOST_GAPS = 6
 
 
 def compatible_by_values(
-    left: Table, right: Table, gaps: Sequence[p.Gap], expressions: Expressions
+    left: Table, right: Table, node: p.Join | p.Optional, sure_rows: SureRows, expressions: Expressions
 ) -> tuple[pl.Series, pl.Series]:
-    """As `compatible`, less some of the pairs that are not within the gaps."""
+    """As `compatible`, less some of the pairs that are outside the node's gaps, or have a barrier between them."""
     shared = [name for name in keys_of(left) if name in right.columns]
-    if left.is_empty() or any(table[name].has_nulls() for table in (left, right) for name in shared):
+    has_unbound = any(table[name].has_nulls() for table in (left, right) for name in shared)
+    if has_unbound or not (fewest := many_pairs(left, right)):
         return compatible(left, right)
-    lines = [(left, right), *_lines(left, right, gaps, shared, expressions.quiet())]
-    best = min(lines, key=lambda sides: count_overlaps(sides[0], sides[1], shared))
+    gaps = [*node.gaps, *(p.Gap(gap.right, gap.left, -gap.most, -gap.least) for gap in node.gaps)]
+    best, quiet = (left, right), expressions.quiet()
+    barred = (_barred(left, right, barrier, gaps, shared, sure_rows, quiet) for barrier in node.barriers)
+    for line in chain(_lines(left, right, gaps, shared, quiet), filter(None, barred)):
+        if (pairs := count_overlaps(*line, shared)) < fewest:
+            best, fewest = line, pairs
     left_rows, right_rows = overlaps(*best, shared)
     (start, end), (other_start, other_end) = times_of(left), times_of(right)
     rows, others = left_rows.to_numpy(), right_rows.to_numpy()
@@ -47,13 +59,12 @@ def compatible_by_values(
 
 def _lines(
     left: Table, right: Table, gaps: Sequence[p.Gap], shared: Sequence[str], expressions: Expressions
-) -> Iterator[tuple[pl.DataFrame, pl.DataFrame]]:
-    """For each bound from above with each from below, both tables with intervals of values instead of their times.
+) -> Iterator[_Line]:
+    """A line for each bound from above with each from below.
 
     If `a <= d` and `c <= b`, the interval between a and b overlaps that between c and d.
     """
-    turned = (p.Gap(gap.right, gap.left, -gap.most, -gap.least) for gap in gaps)
-    usable = [gap for gap in (*gaps, *turned) if _settles(left, gap.left) and _settles(right, gap.right)][:_MOST_GAPS]
+    usable = [gap for gap in gaps if _settles(left, gap.left) and _settles(right, gap.right)][:_MOST_GAPS]
     above, below = [gap for gap in usable if gap.most < np.inf], [gap for gap in usable if gap.least > -np.inf]
     values = cache(lambda expression, is_left: expressions.values(expression, left if is_left else right).alias(""))
     for upper, lower in product(above or below[:1], below or above[:1]):
@@ -78,6 +89,47 @@ def _lines(
             with_times(pick(left, shared), first[: left.height], last[: left.height]),
             with_times(pick(right, shared), first[left.height :], last[left.height :]),
         )
+
+
+def _barred(
+    left: Table,
+    right: Table,
+    barrier: p.Barrier,
+    gaps: Sequence[p.Gap],
+    shared: Sequence[str],
+    sure_rows: SureRows,
+    expressions: Expressions,
+) -> _Line | None:
+    """The line on which each row of one table reaches as far as its next barrier, and the other's rows are points."""
+    for (near, far), (asking, other) in product(permutations(barrier.bounds), permutations((left, right))):
+        has_keys = all(name in asking.columns and not asking[name].has_nulls() for name in barrier.keys)
+        if has_keys and _settles(asking, near.right) and _settles(other, far.right):
+            break
+    else:
+        return None
+    rows = sure_rows(barrier.rows, sideways_from(asking, barrier.keys))
+    values = [(near.right, asking), (far.right, other), (near.left, rows)]
+    places = places_on_line([expressions.values(*pair) for pair in values], expressions)
+    end = max(int(one.max(initial=0)) for one in places) + 1
+    # From here on, the barriers lie ahead.
+    own, points, barriers = (one if near.sign > 0 else np.where(one == OFF_THE_LINE, one, end - one) for one in places)
+    offsets = key_numbers([asking, with_columns(rows, barrier.keys)], barrier.keys, FOREVER // end) * end
+    ahead = np.append(np.sort((offsets[asking.height :] + barriers)[barriers != OFF_THE_LINE]), FOREVER + end)
+    offsets = offsets[: asking.height]
+    reach = np.minimum(ahead[ahead.searchsorted(offsets + own, "right" if near.is_strict else "left")] - offsets, end)
+    is_ordered = any(
+        (gap.left, gap.right) == (near.right, far.right) and (gap.most <= 0 if near.sign > 0 else gap.least >= 0)
+        for gap in gaps
+    )
+
+    def on_line(table: Table, first: Integers, last: Integers, places: Integers) -> pl.DataFrame:
+        return with_times(pick(table, shared), first, np.where(places == OFF_THE_LINE, end, last))
+
+    line = (
+        on_line(asking, own if is_ordered else np.zeros_like(own), reach, own),
+        on_line(other, points, points, points),
+    )
+    return line if asking is left else (line[1], line[0])
 
 
 def _settles(table: Table, expression: algebra.Expression) -> bool:

@@ -174,7 +174,7 @@ class BasicPlanner:
                     relation, inverted = repeated
                     first, second = (object_, subject) if inverted else (subject, object_)
                     ways.append(self._entailed_axioms(first, relation, second))
-                return p.Union(tuple(ways))
+                return p.Union(tuple(way if wanted is None else project(way, wanted) for way in ways))
             case a.NegatedPath(excluded):
                 column = self._fresh()
                 others = p.RowExpression(a.Call("NOT IN", (variable(column), *excluded)))

@@ -1,11 +1,13 @@
 """Small tools for making plan nodes, with the simplifications that need no look at the data."""
 
 from collections.abc import Collection, Iterable
+from decimal import Decimal
 from itertools import count
 
-from pyoxigraph import Variable
+from pyoxigraph import Literal, Variable
 
 from owltemporal.expressions.evaluator import is_volatile
+from owltemporal.expressions.values import Number, typed
 from owltemporal.planning import plan as p
 from owltemporal.sparql import algebra as a
 from owltemporal.sparql.algebra import mentioned, transform, walk
@@ -48,9 +50,27 @@ def conjuncts(expression: a.Expression) -> list[a.Expression]:
     return [expression]
 
 
+def number_of(term: a.Expression) -> float | None:
+    """The value of a constant number of moderate size, and None for any other expression."""
+    match typed(term.value, term.datatype.value) if isinstance(term, Literal) else None:
+        case Number("integer" | "decimal" | "double", Decimal() | float() as amount) if abs(float(amount)) < 1e100:
+            return float(amount)
+    return None
+
+
 def is_repeatable(formula: p.RowExpression) -> bool:
     """Whether an expression has the same value for a row each time, and at every time point."""
     return not formula.exists_tests and not is_volatile(formula.expression)
+
+
+def is_steady(plan: p.Plan) -> bool:
+    """Whether a plan gives the same rows each time, as it does unless it calls a function such as RAND."""
+    for node in p.nodes(plan):
+        match node:
+            case p.Filter(_, formula) | p.Extend(_, _, formula) | p.Optional(_, _, p.RowExpression() as formula):
+                if is_volatile(formula.expression):
+                    return False
+    return True
 
 
 def inlined(expression: a.Expression, column: p.Column, value: a.Expression) -> a.Expression | None:

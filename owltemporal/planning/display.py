@@ -238,6 +238,15 @@ class Display:
         left, right = (write_expression(side, self._prefixes) for side in (gap.left, gap.right))
         return f"on {left} - {right} in [{gap.least + 0:g}, {gap.most + 0:g}]"
 
+    def _barrier(self, barrier: p.Barrier) -> str:
+        low, high = sorted(barrier.bounds, key=lambda bound: -bound.sign)
+        value, *ends = (write_expression(side, self._prefixes) for side in (low.left, low.right, high.right))
+        return f"with no {value} between {' and '.join(ends)}"
+
+    def _sweep(self, sweep: p.Sweep) -> str:
+        line = sweep.time if sweep.comparison is None else write_expression(sweep.comparison.left, self._prefixes)
+        return f"  [by a sweep over {line}]"
+
     def _label(self, plan: p.Plan) -> str:
         match plan:
             case p.Match(atom):
@@ -258,14 +267,17 @@ class Display:
                 return f"the outer values of {' '.join(columns)}{_within(plan)}"
             case p.Sometime(_, range_, p.Extremes() as extremes):
                 return f"{_operator(p.Sometime, range_)}, {_keeping(extremes)}"
-            case p.Join(_, several, gaps):
-                return ", ".join(["join", *map(_keeping, several), *map(self._gap, gaps)])
+            case p.Join(_, several, gaps, barriers):
+                return ", ".join(
+                    ["join", *map(_keeping, several), *map(self._gap, gaps), *map(self._barrier, barriers)]
+                )
             case p.Union() | p.Minus():
                 return type(plan).__name__.lower()
             case p.LateralJoin(seed=seed):
                 return f"join, handing {' '.join(seed.columns) or 'nothing'} to the second part"
-            case p.Optional(condition=condition):
-                return "optional" if condition is None else f"optional if {self._formula(condition)}"
+            case p.Optional(condition=condition, barriers=barriers):
+                label = "optional" if condition is None else f"optional if {self._formula(condition)}"
+                return ", ".join([label, *map(self._barrier, barriers)])
             case p.Filter(condition=condition):
                 return f"filter {self._formula(condition)}"
             case p.Extend(_, column, value):
@@ -276,7 +288,7 @@ class Display:
                 return "keep duplicates apart"
             case p.Group(_, keys, aggregates):
                 results = "".join(f", {name} = {write_expression(one, self._prefixes)}" for name, one in aggregates)
-                how = f"  [by a sweep over {plan.sweep.time}]" if plan.sweep else ""
+                how = self._sweep(plan.sweep) if plan.sweep else ""
                 how = "  [by whole runs]" if plan.weighs_runs else how
                 return f"group by {' '.join(keys) or 'nothing'}{results}{how}"
             case p.Arrange(_, columns, order, offset, limit, tally):
@@ -347,7 +359,7 @@ class Display:
 
 def _keeping(extremes: p.Extremes) -> str:
     ends = " and ".join("greatest" if sign > 0 else "least" for sign in extremes.signs)
-    return f"keeping the {ends} {extremes.column}"
+    return f"keeping the {ends} {extremes.column}{' of each sign' if extremes.is_for_each_sign else ''}"
 
 
 def _within(leaf: p.Seed | p.Times) -> str:

@@ -10,13 +10,16 @@ from owltemporal.planning import plan as p
 from owltemporal.planning.passes.confine_outer_values import confine_outer_values
 from owltemporal.planning.passes.join_by_values import join_by_values
 from owltemporal.planning.passes.join_in_bands import join_in_bands
+from owltemporal.planning.passes.join_neighbours import join_neighbours
 from owltemporal.planning.passes.keep_extremes import keep_extremes
+from owltemporal.planning.passes.negate_ranges import negate_ranges
 from owltemporal.planning.passes.nest_ordered_times import nest_ordered_times
 from owltemporal.planning.passes.order_joins import order_joins
 from owltemporal.planning.passes.push_filters import push_filters
 from owltemporal.planning.passes.stop_at_limit import stop_at_limit
 from owltemporal.planning.passes.subtract_after_grouping import subtract_after_grouping
 from owltemporal.planning.passes.sweep_aggregates import sweep_aggregates
+from owltemporal.planning.passes.sweep_comparisons import sweep_comparisons
 
 Pass = Callable[[p.Plan], p.Plan]
 
@@ -24,6 +27,7 @@ Pass = Callable[[p.Plan], p.Plan]
 PASSES: tuple[Pass, ...] = (
     push_filters,
     subtract_after_grouping,
+    negate_ranges,
     keep_extremes,
     order_joins,
     stop_at_limit,
@@ -31,7 +35,10 @@ PASSES: tuple[Pass, ...] = (
     nest_ordered_times,
     confine_outer_values,
     join_by_values,
-    sweep_aggregates,  # last, as later passes would not reach the plans in a sweep
+    # These come last, as later passes would not reach the plans in a barrier or a sweep.
+    join_neighbours,
+    sweep_aggregates,
+    sweep_comparisons,
 )
 
 

@@ -182,6 +182,7 @@ class Extremes:
     column: Column
     signs: tuple[int, ...]  # 1 for the greatest, -1 for the least
     is_computed_on: bool  # whether the value goes through arithmetic before it is compared
+    is_for_each_sign: bool = False  # whether the positive and the negative numbers each need their own
 
 
 @dataclass(frozen=True, slots=True)
@@ -198,12 +199,36 @@ class Gap:
 
 
 @dataclass(frozen=True, slots=True)
+class Comparison:
+    """`left` is greater than `right` if the sign is 1, and less if it is -1; or equal to it, unless `is_strict`."""
+
+    left: Expression
+    right: Expression
+    sign: int
+    is_strict: bool
+
+
+@dataclass(frozen=True, slots=True)
+class Barrier:
+    """Says that the query needs no row with which one of `rows` agrees on `keys`, and passes both `bounds`.
+
+    Each bound has one value of `rows` on its left, so that value lies between the two on their right. The plan `rows`
+    is made of nodes that the query has elsewhere, and is not among the join's `inputs`.
+    """
+
+    rows: Plan
+    keys: tuple[Column, ...]
+    bounds: tuple[Comparison, Comparison]
+
+
+@dataclass(frozen=True, slots=True)
 class Join:
-    """The rows of all parts together. Those that `extremes` or `gaps` do not need may be left out."""
+    """The rows of all parts together. Those that `extremes`, `gaps` or `barriers` do not need may be left out."""
 
     parts: tuple[Plan, ...]
     extremes: tuple[Extremes, ...] = ()  # each of a column that only one part has
     gaps: tuple[Gap, ...] = ()
+    barriers: tuple[Barrier, ...] = ()
 
 
 @dataclass(frozen=True, slots=True)
@@ -244,6 +269,7 @@ class Optional:
     right: Plan
     condition: RowExpression | None = None
     gaps: tuple[Gap, ...] = ()  # which the condition implies
+    barriers: tuple[Barrier, ...] = ()  # likewise
 
 
 @dataclass(frozen=True, slots=True)
@@ -289,6 +315,9 @@ class Sweep:
 
     That input is each row of `probes`, with each row of `members` that agrees with it on `shared` and holds at the
     point in its column `time`. Both are made of the input's own nodes, and are not among the group's `inputs`.
+
+    With a `comparison`, a probe has instead the members that pass it, with the probe's value on the left. The column
+    `time` is then added in evaluation, for the place of that value among the others.
     """
 
     probes: Plan
@@ -297,6 +326,7 @@ class Sweep:
     shared: tuple[Column, ...]
     is_joined: bool  # whether the probes rest on more than the members
     is_optional: bool  # whether a probe with no member stands for one row, which leaves their variables unbound
+    comparison: Comparison | None = None
 
 
 @dataclass(frozen=True, slots=True)

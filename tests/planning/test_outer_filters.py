@@ -19,6 +19,12 @@ CONDITIONS = [
     "?then - ?now = 1.5", "1 >= ?now - ?then && ?then <= ?now", "?then = ?now && ?now > 1", "STR(?then) = STR(?now)",
     "?then <= ?now + 2 && ?now <= ?then * 2", "?then - 1 < ?now * ?now && ?now - 3 < -?then",
 ]  # fmt: skip
+RELATIVE = [
+    "(?now - ?then) / ?then > 0.2", "(?now - ?then) / ?then <= -0.25", "?then != 0 && 0.25 < (?then - ?now) / ?then",
+    "100 * (?now - ?then) / ?then >= 50", "ABS((?now - ?then) / ?then) * 100 > 40", "?now / ?then - 1 < -1.5",
+    "(?then - ?now) / ?now > 0.5 || ?then / ?now < -1", "ABS(?now / ?then - 1) > 2", "(?now - ?then) / ?then < -0.75",
+    "ABS((?now - ?then) / ?then) < 0.3", "?now / ?then > 1 && ?now / ?then < 2",
+]  # fmt: skip
 WINDOWS = ["", "[1, *]", "[1, 3]", "[2, 2]", "[PT1S, PT3H]", "[PT2H, PT4H]", "[PT2H, *]", "WITHIN P1M"]
 PATTERNS = [
     "{some} {{ ?s :reads ?then FILTER({test}) }}",
@@ -37,11 +43,14 @@ PATTERNS = [
     "OPTIONAL {{ {some} {{ ?found :reads ?then }} FILTER({test}) }}",
     "{some} {{ ?found :reads ?old }} BIND(?old + 1 AS ?then) FILTER({test})",
     "FILTER EXISTS {{ ?o :reads ?now FILTER(?o != ?s) }}",
+    "{every} {{ FILTER NOT EXISTS {{ ?s :reads ?then FILTER({test}) }} }}",
+    "OPTIONAL {{ ?found :reads 1 }} {every} {{ FILTER NOT EXISTS {{ ?found :reads ?then FILTER({test}) }} "
+    "FILTER NOT EXISTS {{ ?s :reads ?other FILTER(?other = ?now) }} }}",
 ]
 
 
-def random_readings(rng):
-    values = rng.choice([NUMBERS, NUMBERS, NUMBERS + OTHERS, OTHERS])
+def random_readings(rng, numbers):
+    values = rng.choice([numbers, numbers, numbers + OTHERS, OTHERS])
     snapshots = {}
     for hour in sorted(rng.sample(range(20), 14)):
         readings = (f":{s} :reads {rng.choice(values)} ." for s in "ab" for _ in range(rng.choice([0, 1, 1, 1, 2])))
@@ -52,11 +61,23 @@ def random_readings(rng):
 @pytest.mark.filterwarnings("ignore")
 @pytest.mark.parametrize("seed", range(2 * len(PATTERNS)))
 def test_the_rows_are_those_of_plain_evaluation(seed, monkeypatch):
+    assert_as_plain(random.Random(seed), PATTERNS[seed % len(PATTERNS)], CONDITIONS, NUMBERS, monkeypatch)
+
+
+@pytest.mark.filterwarnings("ignore")
+@pytest.mark.parametrize("seed", range(len(RELATIVE)))
+def test_a_relative_change_has_the_rows_of_plain_evaluation(seed, monkeypatch):
     rng = random.Random(seed)
-    kb, window = random_readings(rng), rng.choice(WINDOWS)
+    numbers = [*NUMBERS, "-4", "-2", "-5e0", "-1e0", "0e0", "-0e0", '"1e-60"^^xsd:float']
+    pattern = rng.choice([*PATTERNS[:4], *PATTERNS[11:13]])
+    assert_as_plain(rng, pattern, [RELATIVE[seed % len(RELATIVE)]], numbers, monkeypatch)
+
+
+def assert_as_plain(rng, pattern, conditions, numbers, monkeypatch):
+    kb, window = random_readings(rng, numbers), rng.choice(WINDOWS)
     some, every, until = rng.choice([("ONCE", "HISTORICALLY", "SINCE"), ("EVENTUALLY", "ALWAYS", "UNTIL")])
-    pattern = PATTERNS[seed % len(PATTERNS)].format(
-        some=f"{some} {window}", every=f"{every} {window}", until=f"{until} {window}", test=rng.choice(CONDITIONS)
+    pattern = pattern.format(
+        some=f"{some} {window}", every=f"{every} {window}", until=f"{until} {window}", test=rng.choice(conditions)
     )
     query = f"SELECT {rng.choice(['?s ?now', ''])} ?t ?found {{ AT ?t {{ ?s :reads ?now {pattern} }} }}"
     monkeypatch.setattr(extremes, "_FEW_ROWS", 0)
@@ -86,6 +107,8 @@ def series(values):
         ("ONCE [1, *] { ?s :reads ?then FILTER(ABS(?then - ?now) < 3) }", 299),
         ("OPTIONAL { ONCE { ?s :reads ?then } FILTER(?then = ?now - 1) } FILTER(!BOUND(?then))", 1),
         ("FILTER NOT EXISTS { AT ?u { ?s :reads ?then } FILTER(?then > ?now) }", 1),
+        ("HISTORICALLY [1, *] { FILTER NOT EXISTS { ?s :reads ?then FILTER(?then >= ?now) } }", 300),
+        ("ONCE [1, *] { ?s :reads ?then FILTER(?then > 0 && (?now - ?then) / ?then > 9) }", 289),
     ],
 )
 def test_no_step_makes_all_pairs(pattern, count, monkeypatch):

@@ -79,6 +79,9 @@ class ProvenanceEvaluator(Evaluator):
             self._matches.append((plan, rows))
         return rows
 
+    def _is_closure(self, predicate: Predicate) -> bool:
+        return False  # each row must go through its `Match`, to be recorded
+
     def decide(self, plan: p.Certain, entailment: Entailment, sideways: SidewaysBindings) -> Table:
         assert plan.query_formula is not None
         rows = self._gated(super().decide(plan, entailment, sideways))

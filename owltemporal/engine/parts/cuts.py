@@ -15,6 +15,7 @@ from owltemporal.engine.parts.demands import CannotSplitError
 from owltemporal.planning import plan as p
 from owltemporal.planning.building import FreshColumns, variable
 from owltemporal.planning.passes.sweep_aggregates import sweep_aggregates
+from owltemporal.planning.passes.sweep_comparisons import sweep_comparisons
 from owltemporal.sparql import algebra as a
 
 IS_OWN = "is in this part"  # a function that no query can name
@@ -153,7 +154,7 @@ def _of_groups(plan: p.Arrange, group: p.Group, anchor: str) -> Cut:
     def above(node: p.Plan) -> p.Plan:
         return merged if node is group else p.with_inputs(node, above)
 
-    of_part = p.Arrange(sweep_aggregates(own), columns)
+    of_part = p.Arrange(sweep_comparisons(sweep_aggregates(own)), columns)
     rest = replace(plan, plan=above(plan.plan))
     return Cut(of_part, rest, [(group.plan, anchor)], is_apart=False, has_repeats=False)
 

@@ -6,14 +6,10 @@ It only marks the join with each `Gap`. The filters stay, and `evaluation.value_
 import math
 from collections.abc import Iterator
 from dataclasses import replace
-from decimal import Decimal
-
-from pyoxigraph import Literal
 
 from owltemporal.expressions.evaluator import is_volatile
-from owltemporal.expressions.values import Number, typed
 from owltemporal.planning import plan as p
-from owltemporal.planning.building import columns_in, conjuncts, inlined, is_repeatable
+from owltemporal.planning.building import columns_in, conjuncts, inlined, is_repeatable, number_of
 from owltemporal.sparql import algebra as a
 
 
@@ -63,19 +59,12 @@ def _gaps(condition: a.Expression) -> Iterator[p.Gap]:
 
 def _gap(left: a.Expression, right: a.Expression, least: float, most: float) -> p.Gap:
     """The gap between two expressions. If one is a number and the other a difference, that of the difference."""
-    if _number(left) is not None:
+    if number_of(left) is not None:
         left, right, least, most = right, left, -most, -least
-    if (number := _number(right)) is not None:
+    if (number := number_of(right)) is not None:
         match left:
             case a.Call("-", (first, second)):
                 return p.Gap(first, second, least + number, most + number)
             case a.Call("ABS", (a.Call("-", (first, second)),)):
                 return p.Gap(first, second, -most - number, most + number)
     return p.Gap(left, right, least, most)
-
-
-def _number(term: a.Expression) -> float | None:
-    match typed(term.value, term.datatype.value) if isinstance(term, Literal) else None:
-        case Number("integer" | "decimal" | "double", Decimal() | float() as amount) if abs(float(amount)) < 1e100:
-            return float(amount)
-    return None

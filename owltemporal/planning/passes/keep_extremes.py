@@ -14,6 +14,7 @@ from owltemporal.core.namespaces import XSD
 from owltemporal.expressions.evaluator import is_volatile
 from owltemporal.planning import plan as p
 from owltemporal.planning.building import columns_in, inlined, is_repeatable, join, variable
+from owltemporal.planning.passes.relative_changes import is_decided_in_each_sign
 from owltemporal.sparql import algebra as a
 from owltemporal.sparql.algebra import walk
 
@@ -108,7 +109,8 @@ def _extremes(column: p.Column, conditions: Sequence[a.Expression]) -> p.Extreme
     """The extremes that decide whether some value in the column passes the conditions; None if others can matter."""
     whole = a.Call("&&", tuple(c for c in conditions if column in columns_in(c)))
     if not (signs := _deciding(whole, column)):
-        return None
+        is_relative = is_decided_in_each_sign(conditions, column)
+        return p.Extremes(column, (-1, 1), is_computed_on=True, is_for_each_sign=True) if is_relative else None
     calls = (node for node in walk(whole) if isinstance(node, a.Call) and column in columns_in(node))
     return p.Extremes(column, tuple(sorted(signs)), any(call.function not in _KEEPS_VALUES for call in calls))
 

@@ -4,9 +4,8 @@ from collections.abc import Iterator
 from dataclasses import replace
 from itertools import chain, pairwise
 
-from owltemporal.expressions.evaluator import is_volatile
 from owltemporal.planning import plan as p
-from owltemporal.planning.building import columns_in, is_repeatable
+from owltemporal.planning.building import columns_in, is_repeatable, is_steady
 
 _Path = tuple[p.Plan, ...]  # from the input of a group down to one of its nodes
 _OF_RUNS = ("COUNT", "MIN", "MAX", "SAMPLE")  # what the ends of a run tell of its times
@@ -23,7 +22,7 @@ def sweep_aggregates(plan: p.Plan) -> p.Plan:
     """
     if not isinstance(plan, p.Group) or any(one.distinct and one.argument is None for _, one in plan.aggregates):
         return plan
-    paths = [] if any(map(_is_volatile, p.nodes(plan.plan))) else list(_paths(plan.plan))
+    paths = list(_paths(plan.plan)) if is_steady(plan.plan) else []
     windows = [path for path in paths if _time_of(path) is not None and _is_window(path[-1])]
     # The members had best be the window whose values are aggregated.
     arguments = columns_in(*(one.argument for _, one in plan.aggregates))
@@ -56,13 +55,6 @@ def _outermost_at(plan: p.Plan) -> p.AtEach | None:
             if (at := _outermost_at(inner)) is not None and at.column not in columns_in(formula.expression):
                 return replace(at, plan=replace(plan, plan=at.plan))
     return None
-
-
-def _is_volatile(node: p.Plan) -> bool:
-    match node:
-        case p.Filter(_, formula) | p.Extend(_, _, formula) | p.Optional(_, _, p.RowExpression() as formula):
-            return is_volatile(formula.expression)
-    return False
 
 
 def _is_window(node: p.Plan) -> bool:
