@@ -95,8 +95,8 @@ ENDS = [
 def test_single_ends_and_first_paths_are_those_of_the_whole_closure(seed, monkeypatch):
     rng = random.Random(seed)
     extras = [
-        ":p owl:propertyDisjointWith :r . :g0 { :n0 :p :n3 ; :r :n3 } :n1 :p :n2 ; :r :n2 .",
-        ":p a owl:IrreflexiveProperty .",
+        ":r rdfs:subPropertyOf :p ; owl:propertyDisjointWith :s . :n0 :r :n3 ; :s :n3 . :n3 :r :n6 ; :s :n6 .",
+        ":u rdfs:subPropertyOf :p ; a owl:FunctionalProperty . :m0 :u :n2, :n4 . :n6 :u :n0, :z .",
         ":n2 :p 1, 1.0 . :n3 :q 1 . :n4 :p 1.0 .",
         ":n1 owl:sameAs :n5 .",
         f":A rdfs:subClassOf {some(':p', ':B')} .",
