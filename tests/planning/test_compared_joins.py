@@ -63,6 +63,7 @@ COUNTED = [
     ("?k", "?x :has ?v . ?y :has ?u BIND(?v > 1 AS ?k) ?y :has ?w FILTER({test})"),
     ("?k", "?x :has ?v . ?y :has ?w BIND(?v > 1 AS ?k) FILTER({test})"),
     ("?s", "?s :reads ?v . ?y :reads ?w FILTER({test})"),
+    ("?x", "AT ?x {{ [] :reads ?v }} AT ?y {{ [] :reads ?w }} FILTER({test})"),
 ]
 COMPARISONS = ["?w > ?v", "?w <= ?v", "?v > ?w", "?v <= ?w", "?w < ?v + 1", "STR(?w) >= STR(?v)"]
 AGGREGATES = [
@@ -135,7 +136,7 @@ def series():
         ),
         *(
             (f"SELECT ?x (SUM(?w) AS ?n) {{ {COUNTED[n][1].format(test='?w < ?v')} }} GROUP BY ?x", count)
-            for n, count in [(0, 299), (1, 299), (4, 299), (5, 300), (6, 300)]
+            for n, count in [(0, 299), (1, 299), (4, 299), (5, 300), (6, 300), (12, 299)]
         ),
     ],
 )

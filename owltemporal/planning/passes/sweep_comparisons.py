@@ -20,9 +20,7 @@ def sweep_comparisons(plan: p.Plan) -> p.Plan:
 
     The sides may share variables, and the members may be an OPTIONAL. The keys must be on the side of the probes.
     """
-    if not isinstance(plan, p.Group) or plan.sweep is not None or plan.weighs_runs:
-        return plan
-    if any(one.distinct and one.argument is None for _, one in plan.aggregates):
+    if not isinstance(plan, p.Group) or any(one.distinct and one.argument is None for _, one in plan.aggregates):
         return plan
     steps: list[_Step] = []  # the innermost first
     inner = plan.plan
@@ -36,7 +34,11 @@ def sweep_comparisons(plan: p.Plan) -> p.Plan:
             sweep = _of_optional(plan, inner, condition, steps)
         case _:
             return plan
-    return replace(plan, sweep=sweep) if sweep is not None and is_steady(inner) else plan
+    if sweep is None or sweep.comparison is None or not is_steady(inner):
+        return plan
+    # A sweep over time costs less, unless its probes have to list the compared values, and so make all the pairs.
+    compared = columns_in(sweep.comparison.left, sweep.comparison.right)
+    return plan if plan.sweep is not None and compared.isdisjoint(plan.sweep.shared) else replace(plan, sweep=sweep)
 
 
 def _of_join(group: p.Group, join: p.Join, steps: list[_Step]) -> p.Sweep | None:
