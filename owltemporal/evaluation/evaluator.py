@@ -170,7 +170,7 @@ class Evaluator:
             return first
         match plan:
             case p.Match(atom):
-                return self._match(atom.arguments, sideways, partial(self.relations.answers, atom.predicate, span=span))
+                return self._match(atom.arguments, sideways, partial(self._atoms, atom.predicate, span))
             case p.AnyTriple(arguments, derived):
                 return self._match(arguments, sideways, lambda known: self.relations.triples(derived, known))
             case p.Rows() | p.Stated() | p.Nodes() | p.Times() | p.Seed():
@@ -399,6 +399,10 @@ class Evaluator:
         return self.judged_solutions(probes, tallies), self.judged_solutions(members, tallies)
 
     # Leaves
+
+    def _atoms(self, predicate: Predicate, span: Span, known: SidewaysBindings) -> Table:
+        """The table of a predicate, at least within the span. The body of a rule reads other tables."""
+        return self.relations.answers(predicate, known, span)
 
     def _before_merging(self, plan: p.Plan, span: Span, sideways: SidewaysBindings) -> Table | None:
         """The rows of a filter on a large stated property, not yet merged; None for any other plan."""

@@ -285,9 +285,11 @@ class _BodyEvaluator(Evaluator):
             self.kept[id(plan)] = super()._evaluate(plan, self._whole, {})
         return self.kept[id(plan)]
 
-    def _atoms(self, predicate: Predicate, span: Span, known: SidewaysBindings, may_be_unmerged: bool = False) -> Table:
-        rows = self.relations.unmerged(predicate) if may_be_unmerged and not known and self.view is None else None
-        return self.read(predicate, known, span) if rows is None else rows
+    def _atoms(self, predicate: Predicate, span: Span, known: SidewaysBindings) -> Table:
+        return self.read(predicate, known, span)
+
+    def _before_merging(self, plan: p.Plan, span: Span, sideways: SidewaysBindings) -> Table | None:
+        return super()._before_merging(plan, span, sideways) if self.view is None else None
 
     def _is_closure(self, predicate: Predicate) -> bool:
         return self.view is None and super()._is_closure(predicate)
