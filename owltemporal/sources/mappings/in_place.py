@@ -63,9 +63,9 @@ class ParquetSource(FactSource):
         indexes = file.table().column_indexes(mapping.variables)
         self._headings = {name: file.headings[index] for name, index in indexes.items() if mapping.reads(name)}
         self._subjects: dict[tuple[a.Triple, ...], pl.DataFrame] = {}
-        key = self._key([*mapping.times, m.PRIORITY])
+        key = self._key([*mapping.times, *m.RANKS])
         if key is None or _makes_new_terms(mapping):
-            reason = "its time or priority does not follow from columns by BINDs alone"
+            reason = "its time, priority or source does not follow from columns by BINDs alone"
             raise UnsupportedError(
                 f"The mapping {mapping.name} cannot read {file.name} in place: "
                 f"{reason if key is None else 'it makes blank nodes or other terms that differ each time'}. "

@@ -231,7 +231,7 @@ class MappingQuery:
     def only_copies(self, name: str) -> bool:
         """Whether a column goes straight to objects of the template, so that nothing looks at its values."""
         elsewhere = variable_names(term for triple in self.template for term in (triple.subject, triple.predicate))
-        used = (*TIMES, PRIORITY, *elsewhere, *self.bound, *names_in(self.body.pattern))
+        used = (*TIMES, *RANKS, *elsewhere, *self.bound, *names_in(self.body.pattern))
         return name not in used
 
     def has(self, kind: type[Node]) -> bool:

@@ -89,6 +89,14 @@ def test_in_place_reads_only_what_a_query_needs(parquet, monkeypatch):
     assert {*read[-1]["name"]} == {"s1"}
 
 
+def test_in_place_keeps_the_rows_of_every_source(tmp_path):
+    table = pl.DataFrame({"name": ["a", "b"], "time": 1, "value": [1, 2], "meter": ["x", "y"]})
+    table.write_parquet(path := tmp_path / "t.parquet")
+    mapping = """CONSTRUCT { ?s :value ?value } WHERE {
+        BIND(IRI(CONCAT(STR(:), ?name)) AS ?s) BIND(IRI(CONCAT(STR(:), ?meter)) AS ?ot_source) }"""
+    assert values(mapped(path, mapping, in_place=True)) == ["1 a 1", "1 b 2"]
+
+
 def test_in_place_refuses_what_it_cannot_do(parquet):
     kb = mapped(parquet, MAPPING, in_place=True)
     with pytest.raises(InputError, match="in place"):
