@@ -191,7 +191,7 @@ class Engine:
         replace: bool = False,
     ) -> GraphName | None:
         """As `KnowledgeBase.add`."""
-        from owltemporal.store.additions import add_sources, add_to_graph, as_sources, graph_for
+        from owltemporal.store.additions import add_sources, add_to_graph, as_sources, graph_for, snapshots_at
         from owltemporal.store.removals import has_graph, keep_dating, remove_graphs
         from owltemporal.store.replacing import settle_earlier_facts, tell_of_files_gone
 
@@ -212,7 +212,10 @@ class Engine:
                     keep_dating(change, quads, dataset, self.store.header, target)
             if replace and graph is None and not change.files:
                 raise InputError("Only what a file or a graph gave can be replaced. Give a path, or name the graph.")
-            settle_earlier_facts(change, self.store, dataset, target, replace=replace)
+            targets = [] if target is None else [target]
+            if replace and graph is None and time is not None:
+                targets += snapshots_at(time, dataset, change.header)
+            settle_earlier_facts(change, self.store, dataset, targets, replace=replace)
             if replace and target is None:
                 tell_of_files_gone(change, self.store, sources)
             return target

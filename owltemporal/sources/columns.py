@@ -145,9 +145,12 @@ class Block:
         unknown = (pl.lit(None, dtype).alias(name) for name, dtype in STATEMENT.items() if name not in known.columns)
         return known.with_columns(unknown).select(STATEMENT.names())
 
-    def with_graphs(self, new_names: Mapping[str, str]) -> "Block":
-        graphs = per_distinct(self.columns[GRAPH], lambda names: names.replace(new_names))
-        return replace(self, columns=put(self.columns, graphs))
+    def renamed(self, place: str, new_names: Mapping[str, str]) -> "Block":
+        """The block with other names for some of its graphs or inputs."""
+        if (name := self.constants.get(place)) is not None:
+            return replace(self, constants={**self.constants, place: new_names.get(name, name)})
+        names = per_distinct(self.columns[place], lambda names: names.replace(new_names))
+        return replace(self, columns=put(self.columns, names))
 
 
 def _is_among(terms: Sequence[str] | pl.Series) -> Callable[[pl.Series], pl.Series]:

@@ -150,9 +150,7 @@ class Reading:
     in_place: tuple[FactSource, ...]  # the tables that stay in their files
     recorder: Recorder
     prefixes: dict[str, str]
-    declarations: tuple[
-        tuple[str, str], ...
-    ]  # each prefix with each namespace that it is given, in order of precedence
+    declarations: tuple[tuple[str, str], ...]  # each prefix with each of its namespaces, in order of precedence
     unknown_terms: tuple[NamedNode, ...]
     notices: tuple[str, ...]
     missing_imports: tuple[str, ...]
@@ -318,9 +316,11 @@ class SourceReader:
         unknown_terms = find_unknown_terms(OxigraphSource(store))  # of mappings, the text is searched instead
         mapped = MappingOutcome()
         if self._header.options.mappings or self._tables:
+            has_foreign = bool(self._together) or whole.is_live
             mapped = self._mapper.apply(
-                store, prefixes, self._progress, whole.graph_names, into=into, has_foreign=bool(self._together)
+                store, prefixes, self._progress, whole.graph_names, into=into, has_foreign=has_foreign
             )
+            recorder.note_tables(mapped.tables, [one for one in self._tables if isinstance(one, Document)])
         if self._header.options.in_place and not mapped.in_place:
             notices.append("No Parquet file is among the sources, so --in-place (in_place= in Python) has no effect.")
         catalogs = [os.path.join(os.path.dirname(file), CATALOG) for file in files]

@@ -10,7 +10,7 @@ import hashlib
 import io
 import os
 import re
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from enum import Enum, auto
 from functools import partial
 from itertools import chain, islice
@@ -28,6 +28,7 @@ from owltemporal.sources.documents import Document
 from owltemporal.sources.fact_source import GRAPH, INPUT, QUAD, ROW, STATEMENT
 from owltemporal.sources.outlining import take_outline
 from owltemporal.sources.stores import bulk_load, extend_in_parts
+from owltemporal.sources.tables.table import PART_MARK
 
 WRITTEN = "written"
 RECORD = pl.Schema({**STATEMENT, WRITTEN: pl.String()})
@@ -136,23 +137,14 @@ def as_records(rows: pl.DataFrame) -> pl.DataFrame:
     return rows.with_columns(missing).select(RECORD.names()).cast(RECORD)
 
 
-def records_of_tables(statements: pl.DataFrame) -> pl.DataFrame:
-    """Statements as records."""
-    return as_records(statements.with_columns(recorded_inputs(statements[INPUT])))
+def records_of_tables(statements: pl.DataFrame, inputs: Mapping[str, str]) -> pl.DataFrame:
+    """Statements as records. They name a table as the user did, and `inputs` says what records call it."""
+    return as_records(statements.with_columns(pl.col(INPUT).replace(inputs)) if inputs else statements)
 
 
-def recorded_inputs(inputs: pl.Series) -> pl.Series:
-    """What records call these inputs of statements, which name a table's file as the user did: its `input_name`.
-
-    A table in an archive is recorded under the archive, so that the next version of that replaces it.
-    """
-    names = {
-        name: input_name(file)
-        for name in inputs.unique().drop_nulls()
-        for file in (name, *Path(name).parents)
-        if os.path.isfile(file)
-    }
-    return inputs.replace(names) if names else inputs
+def files_behind(input: str) -> list[str]:
+    """The files that an input may stand for: itself, or a workbook or database of which it is one table."""
+    return [input, *(input[:place] for place, mark in enumerate(input) if mark == PART_MARK)]
 
 
 class Recording(Enum):
@@ -168,6 +160,7 @@ class Recorder:
     """Gathers the transcripts of one reading, and fills its store from them.
 
     `bulk` has the records that it has kept out of the store, and `untraced` the files that have no transcript.
+    `table_inputs` says what records call each table of a file.
     """
 
     def __init__(self, recording: Recording, documents: Sequence[Document], *, needs_all_quads: bool) -> None:
@@ -180,6 +173,16 @@ class Recorder:
         self.bulk = NO_RECORDS
         self.files: list[str] = []
         self.untraced: list[str] = []
+        self.table_inputs: dict[str, str] = {}
+
+    def note_tables(self, names: Iterable[str], documents: Sequence[Document]) -> None:
+        """A table in an archive is recorded under the archive, so that the next version of that replaces it."""
+        by_name = {document.name: document for document in documents}
+        for name in names:
+            document = next(filter(None, map(by_name.get, files_behind(name))), None)
+            if document is not None and document.file is not None:
+                part = name.removeprefix(document.name) if document.archive is None else ""
+                self.table_inputs[name] = input_name(document.file) + part
 
     def transcript_for(self, document: Document, graph: NamedNode | None, *, merges_graphs: bool) -> Transcript | None:
         """An empty transcript, or None if the document is to go straight to the store."""

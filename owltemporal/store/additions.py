@@ -14,7 +14,7 @@ from pyoxigraph import NamedNode, Quad, RdfFormat, Store, serialize
 
 from owltemporal.core.deadline import checked, wait_for
 from owltemporal.core.namespaces import OT
-from owltemporal.core.terms import parse_terms
+from owltemporal.core.terms import is_in_namespace, parse_terms
 from owltemporal.errors import InputError
 from owltemporal.sources.columns import ColumnSource
 from owltemporal.sources.dataset import Dataset
@@ -43,6 +43,7 @@ from owltemporal.store.changes import (
 )
 from owltemporal.store.opening import joined_header, open_store, own_dates, split_folders
 
+_UUID = "urn:uuid:"
 # No usual path has a line break, angle brackets or braces, or ends as a statement does.
 _RDF_TEXT = re.compile(r"[\n<{]|^\s*[@#\[]|\s\.\s*$|^\s*$")
 
@@ -73,6 +74,7 @@ def add_sources(
     reading = reader.read() if into is None else reader.read_into(into)
     recorder, mappings = reading.recorder, change.header.options.mappings
     change.records, change.bulk_added, change.files = recorder.records(), recorder.bulk, tuple(recorder.files)
+    change.table_inputs = recorder.table_inputs
     change.is_listed &= recorder.bulk.is_empty()
     if mappings:
         of_rdf = quads_of(reading.store)
@@ -102,6 +104,12 @@ def graph_for(sources: Sequence[object], time: object, dataset: Dataset, header:
     return NamedNode(uuid.uuid4().urn)
 
 
+def snapshots_at(time: object, dataset: Dataset, header: Header) -> list[GraphName]:
+    """The graphs that earlier additions at this time have got from `graph_for`, with whatever other files they came."""
+    graphs = _holding_just_then(dataset, list(stating_time(OT.time, time, dataset.timeline, header.options)))
+    return parse_terms(graphs.filter(is_in_namespace(graphs, _UUID)).to_list())
+
+
 def _named_after(value: object) -> NamedNode:
     return NamedNode(uuid.uuid5(uuid.NAMESPACE_URL, ascii(value)).urn)
 
@@ -117,7 +125,7 @@ def add_to_graph(
 ) -> GraphName:
     """The undated triples of the data go into the graph of that `name`, which is dated by `time`."""
     # The data may declare the name's prefix, so it is read into a draft. Files' blank nodes are labelled after that.
-    is_known = isinstance(name, NamedNode) and name.value.startswith("urn:uuid:")
+    is_known = isinstance(name, NamedNode) and name.value.startswith(_UUID)
     draft = name if isinstance(name, NamedNode) and is_known else _named_after(str(name))
     add_sources(change, store, sources, progress, into=draft)
     added = change.added
@@ -132,7 +140,7 @@ def add_to_graph(
     dated = dataset.stated_times.filter(pl.any_horizontal(pl.col("stated_start", "stated_end").is_not_null()))
     undated_graphs = [draft, *_undated_graphs(added, draft, graph, change.header, dated["graph"])]
     new_names = dict.fromkeys(map(str, undated_graphs), str(graph))
-    change.rows = ColumnSource(block.with_graphs(new_names) for block in change.rows.blocks)
+    change.rows = ColumnSource(block.renamed(GRAPH, new_names) for block in change.rows.blocks)
     if not (change.records.is_empty() and change.bulk_added.is_empty()):
         in_graph = pl.col(GRAPH).replace(new_names)
         change.records, change.bulk_added = (
@@ -202,18 +210,26 @@ def _undated_graphs(
     return undated
 
 
+def _holding_just_then(dataset: Dataset, stated: Sequence[Quad]) -> pl.Series:
+    """The graphs that hold at the time or over the period that these triples state, and at no other."""
+    timeline, spans = dataset.timeline, dataset.stated_times
+    if not timeline.dated:
+        return spans["graph"].clear()
+    ends: dict[NamedNode, int | None] = {quad.predicate: timeline.value_of(quad.object) for quad in stated}
+    for quad in stated:
+        if quad.predicate == OT.to:
+            ends[OT.to] = last_moment(str(quad.object), timeline.kind, dataset.moments)
+    start, end = (ends.get(OT.time, ends.get(name)) for name in (OT["from"], OT.to))
+    is_then = spans["stated_start"].eq_missing(start) & spans["stated_end"].eq_missing(end)
+    return spans["graph"].filter(is_then & spans["graph"].is_unique())
+
+
 def _needs_time(dataset: Dataset, graph: GraphName, stated: Sequence[Quad]) -> bool:
     """Whether the graph is yet to be given this time. A second time is refused: it would date the old facts too."""
-    spans = dataset.stated_times.filter(pl.col("graph") == str(graph)).select("stated_start", "stated_end").rows()
-    if not spans and str(graph) not in dataset.skipped:
+    if str(graph) not in dataset.stated_times["graph"] and str(graph) not in dataset.skipped:
         return True
-    if dataset.timeline.dated:
-        ends: dict[NamedNode, int | None] = {quad.predicate: dataset.timeline.value_of(quad.object) for quad in stated}
-        for quad in stated:
-            if quad.predicate == OT.to:
-                ends[OT.to] = last_moment(str(quad.object), dataset.timeline.kind, dataset.moments)
-        if spans == [(ends.get(OT.time, ends.get(OT["from"])), ends.get(OT.time, ends.get(OT.to)))]:
-            return False
+    if str(graph) in _holding_just_then(dataset, stated):
+        return False
     raise InputError(
         f"The graph {graph} exists, and does not hold at just this time. Choose another name, remove that graph "
         "first, or give no time to add to it as it is."

@@ -99,6 +99,7 @@ class Change:
     is_columnar: bool = False  # whether it is for a durable store
     is_listed: bool = True
     files: tuple[str, ...] = ()  # those that it adds, as records call them
+    table_inputs: Mapping[str, str] = field(default_factory=dict)  # what records call the tables of those files
     has_mapped_rdf: bool = False
     operation: str = "add"  # what a store's history calls it
 
@@ -116,7 +117,7 @@ class Change:
     def state_tables(self, tables: ColumnSource) -> None:
         """Add the quads that tables are mapped to."""
         if self.is_columnar:
-            self.state(_records_in(tables))
+            self.state(self._records_in(tables))
             return
         rows = ColumnSource(block for block in tables.blocks if block.has_rows)
         is_large = rows.size > MOST_QUADS_LISTED
@@ -127,12 +128,12 @@ class Change:
             copy_outline(tables, self.added)
             self.is_listed = False
         else:
-            self.records = pl.concat([self.records, _records_in(rows)])
+            self.records = pl.concat([self.records, self._records_in(rows)])
         self.rows += rows
 
     def list_rows_among(self, quads: pl.DataFrame) -> None:
         """List those of the `rows` that state one of these quads, with their records, as a small change would."""
-        records = records_of_tables(self.rows.statements_of(quads))
+        records = records_of_tables(self.rows.statements_of(quads), self.table_inputs)
         add_quads(self.added, records)
         self.records = pl.concat([self.records, without(records, self.records, records.columns)])
 
@@ -147,7 +148,11 @@ class Change:
         """At least one record for each quad that it adds."""
         quads = quads_of(self.added)
         listed = [among(self.records, quads), as_records(without(quads, self.records))]
-        return pl.concat([*listed, self.bulk_added, NO_RECORDS if self.is_listed else _records_in(self.rows)])
+        return pl.concat([*listed, self.bulk_added, NO_RECORDS if self.is_listed else self._records_in(self.rows)])
+
+    def _records_in(self, tables: ColumnSource) -> pl.DataFrame:
+        statements = pl.concat([STATEMENT.to_frame(), *(decoded(block.statements()) for block in tables.blocks)])
+        return records_of_tables(statements, self.table_inputs)
 
     def speaks_of(self, graph: str) -> bool:
         """Whether it adds a triple about the graph with this term text."""
@@ -193,10 +198,6 @@ class Undo:
         for quad in self.new_quads:
             store.remove(quad)
         copy_quads(self.restored, store)
-
-
-def _records_in(tables: ColumnSource) -> pl.DataFrame:
-    return records_of_tables(pl.concat([STATEMENT.to_frame(), *(decoded(one.statements()) for one in tables.blocks)]))
 
 
 def copy_quads(source: Store, target: Store) -> None:

@@ -9,7 +9,6 @@ import shutil
 from collections.abc import Callable, Collection, Iterator
 from contextlib import contextmanager, suppress
 from dataclasses import replace
-from functools import cached_property
 from importlib.metadata import version as release_of
 from pathlib import Path
 from typing import Any
@@ -32,7 +31,7 @@ from owltemporal.store import version_1
 from owltemporal.store.changes import MOST_QUADS_LISTED, Change, HeldQuads, quads_of, without
 from owltemporal.store.history import HISTORY, find_version, list_versions
 from owltemporal.store.locations import Folder, locate
-from owltemporal.store.log import LOG, TABLE, Entry, Log, now
+from owltemporal.store.log import LOG, TABLE, Entry, Log, entry_name, now
 from owltemporal.store.manifest import (
     FORMAT_VERSION,
     MARKER,
@@ -47,6 +46,7 @@ from owltemporal.store.source import Outline, TableSource
 from owltemporal.store.table import REPEAT, Draft, Table, is_in_graphs, is_one_of
 
 _CONSISTENCY = "consistent.json"
+_LAST = "\U0010ffff"  # of all characters
 
 
 @dataclass(frozen=True)
@@ -142,7 +142,7 @@ class DiskStore(TransactionalStore):
         return _Version(Entry(0, now(), _fields(manifest, operation, table.height), table.files), manifest, table, text)
 
     def _manifest_of(self, entry: Entry) -> Manifest:
-        with reading_json(self.address, f"{LOG}/{entry.version:020}.json"):
+        with reading_json(self.address, entry_name(entry.version)):
             return Manifest.of(entry.fields, entry.version, lambda number: self._log.entry(number).fields)
 
     def _move_to(self, version: _Version) -> None:
@@ -159,11 +159,14 @@ class DiskStore(TransactionalStore):
             return None
         before = self._version
         with storage_errors("read", self.address):
-            if before.old_marker is not None:
-                if self._location.read(STORE_MARKER) == before.old_marker:
-                    return None
+            if not self._is_still_there(before):
                 before_leaving()
+                if self._location.read(STORE_MARKER) is None:
+                    self._create(is_wanted=False)
+                self._log = Log(self._location)
                 return self._start_again(self._read())
+            if before.old_marker is not None:
+                return None
             entries: list[Entry] = []
             while (entry := self._log.find(before.number + len(entries) + 1)) is not None:
                 entries.append(entry)
@@ -189,6 +192,12 @@ class DiskStore(TransactionalStore):
         self._move_to(after)
         return change
 
+    def _is_still_there(self, version: _Version) -> bool:
+        """Whether the version is one of the store that is at this address now."""
+        if version.old_marker is not None:
+            return self._location.read(STORE_MARKER) == version.old_marker
+        return self._log.still_has(version.entry)
+
     def _start_again(self, version: _Version) -> Change:
         self._outline.start_again(version.table)
         self._move_to(version)
@@ -204,9 +213,10 @@ class DiskStore(TransactionalStore):
         table = self._version.table
         return table.collect(table.rows().filter(is_one_of(INPUT, inputs) | is_in_graphs(graphs)).drop(REPEAT))
 
-    def inputs(self) -> set[str]:
-        table = self._version.table
-        return set(table.collect(table.rows().select(INPUT).unique())[INPUT].drop_nulls())
+    def inputs(self, starts: tuple[str, ...]) -> set[str]:
+        table, is_near = self._version.table, pl.col(INPUT).is_between(pl.lit(min(starts)), pl.lit(max(starts) + _LAST))
+        near = table.collect(table.rows().filter(is_near).select(INPUT).unique())[INPUT]
+        return {input for input in near if input.startswith(starts)}
 
     def records_of(self, quads: pl.DataFrame) -> pl.DataFrame:
         return self._version.table.records_of(quads)
@@ -214,11 +224,11 @@ class DiskStore(TransactionalStore):
     def untraced(self, files: Collection[str], traced: Collection[str]) -> list[str]:
         return [file for file in files if file not in traced] if self._began_in_format_1 else []
 
-    @cached_property
+    @property
     def _began_in_format_1(self) -> bool:
         """Whether it has quads from that format, which keeps neither their inputs nor their rows."""
         with storage_errors("read", self.address):
-            first = self._version.entry if self._version.old_marker is not None else self._log.entry(0)
+            first = self._version.entry if self._version.old_marker is not None else self._log.first
         return first.fields.get("operation") == "migrate"
 
     def written_otherwise(self) -> pl.DataFrame:

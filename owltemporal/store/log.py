@@ -11,7 +11,7 @@ import time
 import uuid
 from collections.abc import Mapping, Sequence
 from contextlib import suppress
-from functools import lru_cache
+from functools import cached_property, lru_cache
 from typing import Any, NamedTuple
 
 import polars as pl
@@ -69,12 +69,16 @@ class Log:
         self.location = location
         self.entry = lru_cache(maxsize=8)(self._entry)
 
+    @cached_property
+    def first(self) -> Entry:
+        return self.entry(0)
+
     def newest(self) -> int | None:
         found = filter(None, map(_ENTRY.fullmatch, self.location.names(LOG)))
         return max((int(match[1]) for match in found), default=None)
 
     def find(self, version: int) -> Entry | None:
-        name = f"{LOG}/{version:020}.json"
+        name = entry_name(version)
         if (text := self.location.read(name)) is None:
             return None
         with reading_json(self.location.address, name):
@@ -82,8 +86,16 @@ class Log:
 
     def _entry(self, version: int) -> Entry:
         if (entry := self.find(version)) is None:
-            raise damaged(self.location.address, f"{LOG}/{version:020}.json is missing")
+            raise damaged(self.location.address, f"{entry_name(version)} is missing")
         return entry
+
+    def still_has(self, entry: Entry) -> bool:
+        """Whether the entry is this log's. It is not once the store has been built anew, or restored from a backup."""
+        text = self.location.read(entry_name(entry.version)) or b""
+        if text.startswith(b'{"commitInfo":{"timestamp":%d,' % entry.milliseconds):  # every call asks
+            return True
+        found = self.find(entry.version)
+        return found is not None and found.milliseconds == entry.milliseconds
 
     def files(self, version: int) -> tuple[DataFile, ...]:
         """The files of a version."""
@@ -104,7 +116,7 @@ class Log:
     def append(self, entry: Entry) -> None:
         """Commit the entry, or raise FileExistsError if another writer has made that version."""
         lines = "".join(json.dumps(action, separators=(",", ":")) + "\n" for action in _actions(entry))
-        self.location.create(f"{LOG}/{entry.version:020}.json", lines.encode())
+        self.location.create(entry_name(entry.version), lines.encode())
 
     def checkpoint_if_due(self, version: int) -> None:
         if version and not version % _VERSIONS_PER_CHECKPOINT:
@@ -124,6 +136,10 @@ class Log:
         for name in self.location.names(TABLE):
             if (match := _DATA_FILE.search(name)) and int(match[1]) <= newest and name not in kept:
                 self.location.delete(f"{TABLE}/{name}")
+
+
+def entry_name(version: int) -> str:
+    return f"{LOG}/{version:020}.json"
 
 
 def now() -> int:

@@ -18,7 +18,7 @@ from owltemporal.sources.fact_source import ANY_TRIPLE, GRAPH, INPUT, QUAD, Fact
 from owltemporal.sources.header import Header
 from owltemporal.sources.imports import wanted_imports
 from owltemporal.sources.loading import Progress, add_first
-from owltemporal.sources.transcripts import NO_RECORDS, WRITTEN, as_records, recorded_inputs, records_of_tables
+from owltemporal.sources.transcripts import NO_RECORDS, WRITTEN, as_records, records_of_tables
 from owltemporal.store.changes import Change, HeldQuads, Undo, among, copy_quads, quads_of, without
 from owltemporal.store.ledger import Ledger
 
@@ -39,6 +39,7 @@ class TransactionalStore:
         self.changes = 0
         self._quads: Store | None = Store()
         self._columns = ColumnSource()  # the facts of tables
+        self._table_inputs: dict[str, str] = {}  # what records call the inputs of those columns
         self._ledger = Ledger()
         self._held = held
         self._dead_quads, self._next_count = 0, _FEWEST_DEAD_QUADS
@@ -47,7 +48,7 @@ class TransactionalStore:
         """The first addition, of all the sources. It needs no undoing, since a store that fails it is dropped."""
         held = [one.source for one in self._held]
         dataset, header, self._quads, self._columns, recorder = add_first(self.header, held, sources, progress)
-        self._ledger = Ledger(recorder)
+        self._ledger, self._table_inputs = Ledger(recorder), recorder.table_inputs
         self.header = keeping_dating_method(header, dataset)
         return dataset
 
@@ -75,9 +76,11 @@ class TransactionalStore:
     def records(self, inputs: Collection[str], graphs: Collection[str]) -> pl.DataFrame:
         """The records of some files, and at least one for each quad of some named graphs."""
         blocks = self._columns.blocks if self._columns.has_rows else ()
-        of_inputs = (b.where(INPUT, lambda n: recorded_inputs(n).is_in(list(inputs))) for b in blocks if b.has_inputs)
+        wanted = set(inputs)
+        names = [*wanted, *(name for name, input in self._table_inputs.items() if input in wanted)]
+        of_inputs = (block.where(INPUT, lambda some: some.is_in(names)) for block in blocks if block.has_inputs)
         in_graphs = (block.matching(ANY_TRIPLE, list(graphs)) for block in blocks if graphs)
-        of_tables = records_of_tables(ColumnSource([*of_inputs, *in_graphs]).statements())
+        of_tables = records_of_tables(ColumnSource([*of_inputs, *in_graphs]).statements(), self._table_inputs)
         is_wanted = pl.col(INPUT).is_in(list(inputs)) | pl.col(GRAPH).is_in(list(graphs))
         records = pl.concat([self._ledger.records(), of_tables]).filter(is_wanted)
         if not graphs:
@@ -87,15 +90,17 @@ class TransactionalStore:
         )
         return pl.concat([records, as_records(without(quads, records))])
 
-    def inputs(self) -> set[str]:
-        """The files and frames that have records."""
+    def inputs(self, starts: tuple[str, ...]) -> set[str]:
+        """The inputs that have records, and whose names start in one of these ways."""
         blocks = self._columns.blocks if self._columns.has_rows else ()
-        of_tables = (recorded_inputs(block.terms(INPUT)) for block in blocks if block.has_inputs)
-        return set(pl.concat([self._ledger.records()[INPUT], *of_tables]).unique().drop_nulls())
+        of_tables = (block.terms(INPUT) for block in blocks if block.has_inputs)
+        names = pl.concat([self._ledger.records()[INPUT], *of_tables]).unique().drop_nulls()
+        return {input for name in names if (input := self._table_inputs.get(name, name)).startswith(starts)}
 
     def records_of(self, quads: pl.DataFrame) -> pl.DataFrame:
         """The records of some quads. A quad that no file or table has given may have none."""
-        return pl.concat([among(self._ledger.records(), quads), records_of_tables(self._columns.table_rows_of(quads))])
+        of_tables = records_of_tables(self._columns.table_rows_of(quads), self._table_inputs)
+        return pl.concat([among(self._ledger.records(), quads), of_tables])
 
     def untraced(self, files: Collection[str], traced: Collection[str]) -> list[str]:
         """Those of the files that may have given quads without records. `traced` are those that have records."""
@@ -132,6 +137,7 @@ class TransactionalStore:
                 self._roll_back(undo, change)
             raise
         self._ledger.keep(records)
+        self._table_inputs = {**change.table_inputs, **self._table_inputs}
         self._columns, self._dead_quads = columns, self._dead_quads + len(change.removed)
         self.header, self.changes = header, self.changes + 1
 
@@ -193,7 +199,9 @@ class TransactionalStore:
             for quad in repeated:
                 change.added.remove(quad)
         graphs = [*change.added.named_graphs(), *(self.writable_quads().named_graphs() if not change.is_listed else ())]
-        columns += change.rows
+        # After a change of the working folder, one relative name may stand for two files.
+        taken = {name: new for name, new in change.table_inputs.items() if self._table_inputs.get(name, new) != new}
+        columns += ColumnSource(block.renamed(INPUT, taken) for block in change.rows.blocks) if taken else change.rows
         return columns.beside(list(set(map(str, graphs)))) if columns.blocks else columns, repeated
 
     def _untraced_near(self, rows: ColumnSource) -> pl.DataFrame:

@@ -1,43 +1,48 @@
 """What becomes of the facts that a file gave before, when it is added again: they are replaced, or said to stay."""
 
 import os
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 from pathlib import Path
 
 import polars as pl
 from pyoxigraph import Store
 
+from owltemporal.core.namespaces import OT
 from owltemporal.core.terms import parse_terms
 from owltemporal.core.text import counted, listing
 from owltemporal.errors import InputError, UnsupportedError
 from owltemporal.sources.dataset import Dataset
-from owltemporal.sources.fact_source import GRAPH, INPUT, QUAD
-from owltemporal.sources.transcripts import RECORD, input_name
+from owltemporal.sources.fact_source import GRAPH, INPUT, QUAD, as_quads
+from owltemporal.sources.tables.table import PART_MARK
+from owltemporal.sources.transcripts import RECORD, files_behind, input_name
 from owltemporal.store.changes import Change, GraphName, among, dating_names, dating_quads, quads_of, without
 from owltemporal.store.memory import TransactionalStore
 
+_ENDS = [str(OT[name]) for name in ("from", "to", "toExclusive")]
 _HOW_TO_REPLACE = "To replace them, use --replace (replace=True in Python)."
 
 
 def settle_earlier_facts(
-    change: Change, store: TransactionalStore, dataset: Dataset, target: GraphName | None, *, replace: bool
+    change: Change, store: TransactionalStore, dataset: Dataset, targets: Collection[GraphName], *, replace: bool
 ) -> None:
     """Deal with what the change's files gave before and give no longer.
 
-    If they are added to a `target` graph, that concerns only the graphs which they fill now. So one file name can
-    bring a new snapshot each day.
+    If they are added to a graph or at a time, that concerns only the `targets` and the graphs which they fill now. So
+    one file name can bring a new snapshot each day.
     """
     if not change.files:
         return
-    if replace and target is None and change.has_mapped_rdf:
+    if replace and not targets and change.has_mapped_rdf:
         raise UnsupportedError(
             "What a mapping makes of RDF is not traced to its file, so it cannot be replaced by file. Nothing was "
             "changed. Remove the graphs that it gave, and add the file again."
         )
-    old = _given_before(change, store, dataset, target, replace)
+    old = _given_before(change, store, dataset, targets, replace)
     if old.is_empty():
         return
     new = change.added_records()
+    if replace:
+        _restore_periods(change, store, old, new)
     is_traced = pl.col(INPUT).is_not_null()
     stale = pl.concat([without(old.filter(is_traced), new, RECORD.names()), without(old.filter(~is_traced), new)])
     stale = without(
@@ -68,8 +73,8 @@ def tell_of_files_gone(change: Change, store: TransactionalStore, sources: Seque
     paths = [os.fsdecode(source) for source in sources if isinstance(source, str | os.PathLike)]
     if not (folders := tuple(os.path.join(input_name(path), "") for path in paths if os.path.isdir(path))):
         return
-    earlier = sorted(store.inputs().difference(change.files))
-    if gone := [file for file in earlier if file.startswith(folders) and not os.path.lexists(file)]:
+    earlier = sorted(store.inputs(folders).difference(change.files))
+    if gone := [input for input in earlier if not any(map(os.path.isfile, files_behind(input)))]:
         change.notices += (
             f"The facts of {counted(len(gone), 'file')} that the folder no longer has stay: {listing(gone)}. "
             "To drop those of a file, replace it with an empty one. If all have new names, load them into a new store.",
@@ -77,18 +82,22 @@ def tell_of_files_gone(change: Change, store: TransactionalStore, sources: Seque
 
 
 def _given_before(
-    change: Change, store: TransactionalStore, dataset: Dataset, target: GraphName | None, replace: bool
+    change: Change, store: TransactionalStore, dataset: Dataset, targets: Collection[GraphName], replace: bool
 ) -> pl.DataFrame:
-    known = dataset.graphs["graph"]
-    if target is not None:
-        graphs = [name for name in map(str, {target, *change.added.named_graphs()}) if name in known]
+    inputs = {*change.files, *change.table_inputs.values()}
+    if replace:  # a workbook or a database may have lost a table
+        parts = store.inputs(tuple(file + PART_MARK for file in change.files))
+        inputs.update(part for part in parts if not os.path.isfile(part))
+    if targets:
+        known = dataset.graphs["graph"]
+        graphs = [name for name in map(str, {*targets, *change.added.named_graphs()}) if name in known]
         if not graphs:
             return RECORD.to_frame()
         dates_one = pl.col(GRAPH).is_null() & pl.col("s").is_in(graphs)
-        return store.records(change.files, ()).filter(pl.col(GRAPH).is_in(graphs) | dates_one)
+        return store.records(inputs, ()).filter(pl.col(GRAPH).is_in(graphs) | dates_one)
 
-    old = store.records(change.files, ())
-    untraced = store.untraced(change.files, set(old[INPUT].unique()))
+    old = store.records(inputs, ())
+    untraced = store.untraced(change.files, {file for input in old[INPUT].unique() for file in files_behind(input)})
     # A file that is dated by its name has a graph of that name, which tells what it gave.
     own_graphs = {file: name for file in untraced if (name := f"<{Path(file).as_uri()}>") in store.header.file_dates}
     if others := [file for file in untraced if file not in own_graphs]:
@@ -109,10 +118,24 @@ def _tell_of_untraced(change: Change, files: list[str], replace: bool) -> None:
         change.notices += (f"{listing(files)} came with `load` already, and the old facts stay.",)
 
 
+def _restore_periods(change: Change, store: TransactionalStore, old: pl.DataFrame, new: pl.DataFrame) -> None:
+    """A period that the files state again takes the place of the one to which a removal has cut it."""
+    ends = new.filter(pl.col("p").is_in(_ENDS), pl.col("s").is_in(old[GRAPH].unique().implode()))
+    if not ends.is_empty():
+        pattern = (None, _ENDS, None)
+        held = among(as_quads(store.source.scan(pattern), pattern), ends, ["s"])
+        _retract_untraced(change, store, without(held, ends))
+
+
 def _drop_emptied(change: Change, store: TransactionalStore, dataset: Dataset, graphs: set[GraphName]) -> None:
     """The times of a graph that is left empty go with it, unless a file states them."""
     dating = Store()
     dating.extend(dating_quads(store.held_quads(), graphs, dating_names(dataset)))
     quads = quads_of(dating)
-    change.retract(without(quads, among(store.records_of(quads).drop_nulls(INPUT), quads)))
+    _retract_untraced(change, store, quads)
     change.dropped |= graphs
+
+
+def _retract_untraced(change: Change, store: TransactionalStore, quads: pl.DataFrame) -> None:
+    """Remove those of the quads that no file states."""
+    change.retract(without(quads, store.records_of(quads).drop_nulls(INPUT)))

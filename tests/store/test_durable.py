@@ -5,6 +5,7 @@ import runpy
 from pathlib import Path
 
 import polars as pl
+import pyoxigraph
 import pytest
 
 import owltemporal
@@ -181,3 +182,12 @@ def test_a_large_file_gives_the_same_outline(tmp_path, monkeypatch, most_listed)
     with owltemporal.load(tmp_path) as kb:
         assert sorted(str(row.g) for row in kb.query("SELECT ?g { GRAPH ?g {} }")) == ["urn:x:g", "urn:x:i"]
         assert sorted(row.v.value for row in kb.query("SELECT ?v { ?s a :C ; :p ?v }")) == [1, 3]
+
+
+def test_a_table_looks_things_up_in_every_store(tmp_path):
+    stores = [stored(tmp_path / name, f':{name} :code "{name}" .') for name in "ab"]
+    (table := tmp_path / "t.csv").write_text("id,time\na,1\nb,2\n")
+    mapping = "CONSTRUCT { ?s a :Warm } WHERE { ?s :code ?id }"
+    assert rows(owltemporal.load(*stores, table, mappings=mapping)) == ["a 1", "b 2"]
+    with pytest.raises(owltemporal.UnsupportedError, match="matches triples"):
+        owltemporal.load(stores[0], pyoxigraph.Store(), table, mappings=mapping)

@@ -2,6 +2,7 @@
 
 import logging
 import os
+import shutil
 import urllib.request
 from datetime import timedelta
 from pathlib import Path
@@ -104,3 +105,20 @@ def test_the_commands(tmp_path, capsys, monkeypatch):
     assert lines[3][2:] == ["replace", "2", "2", str(tmp_path / "data.ttl"), "true"]
     assert main(["query", "s", "--as-of", "1", "-e", WARM]) == 2
     assert main(["load", "data.ttl", "--store", "s", "--as-of", "2"]) == 2
+
+
+def test_a_store_that_is_built_anew_or_restored_is_read_anew(tmp_path):
+    folder = stored(tmp_path / "store", TWO_DAYS)
+    shutil.copytree(folder, tmp_path / "backup")
+    with owltemporal.open(folder) as kb:
+        kb.add(text(":c a :Hot ."), time=4)
+        assert rows(kb) == ["a 1", "b 3", "c 4"]
+        shutil.rmtree(folder)
+        with pytest.raises(owltemporal.InputError, match="There is no store"):
+            rows(kb)
+        shutil.copytree(tmp_path / "backup", folder)
+        assert rows(kb) == ["a 1", "b 3"]
+        shutil.rmtree(folder)
+        stored(folder, ":g ot:time 7 . :g { :d a :Warm }")
+        kb.add(text(":e a :Warm ."), time=8)
+        assert rows(kb) == rows(owltemporal.load(folder)) == ["d 7", "e 8"]

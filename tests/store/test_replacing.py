@@ -1,8 +1,10 @@
 """Files that are added again, and what a store keeps of them: their rows, and their literals as written."""
 
 import random
+import sqlite3
 import warnings
 from collections import Counter
+from contextlib import closing
 
 import pytest
 
@@ -209,3 +211,65 @@ def test_a_large_table_in_memory_stays_in_columns_and_acts_as_a_small_one(tmp_pa
     assert large == small and few == many - 4
     assert "a 10 1" in large[3][1]
     assert large[-1][1] == ["b 20 2", "c 30 2", "c 30 4", "c 30 5", "d 41 4", "e 51 5"]
+
+
+@pytest.mark.parametrize("again", ["2024-01-01T09:00:00Z", "2024-01-01T10:00:00+01:00"])
+def test_one_file_of_a_snapshot_is_replaced(start, tmp_path, again):
+    first, second = write(tmp_path / "a.ttl", ":a :reads 1 ."), write(tmp_path / "b.ttl", ":b :reads 2 .")
+    kb = start()
+    kb.add(first, time="2024-01-01T08:00:00Z")
+    kb.add([first, second], time="2024-01-01T09:00:00Z")
+    kb.add(write(first, ":a :reads 3 ."), time=again, replace=True)
+    eight, nine = "2024-01-01T08:00:00+00:00", "2024-01-01T09:00:00+00:00"
+    assert rows(kb, VALUES) == [f"a 1 {eight}", f"a 3 {nine}", f"b 2 {nine}"]
+    kb.add([write(first, ":a :reads 4 ."), second], time=again, replace=True)
+    assert rows(kb, VALUES) == [f"a 1 {eight}", f"a 4 {nine}", f"b 2 {nine}"]
+
+
+def test_a_database_of_several_tables_is_replaced(start, tmp_path, monkeypatch):
+    def run(script):
+        with closing(sqlite3.connect("plant.sqlite")) as connection:
+            connection.executescript(script)
+
+    monkeypatch.chdir(tmp_path)
+    run("CREATE TABLE x AS SELECT 'a' id, 1 day, 1 v; CREATE TABLE 'line #2' AS SELECT 'b' id, 1 day, 2 v")
+    kb = start("plant.sqlite", mappings=MAPPING)
+    run("UPDATE x SET v = 3")
+    with pytest.warns(owltemporal.Notice, match="plant.sqlite#x.* added before"):
+        kb.add("plant.sqlite")
+    kb.add(tmp_path / "plant.sqlite", replace=True)
+    assert rows(kb, VALUES) == ["a 3 1", "b 2 1"]
+    run("DROP TABLE x")
+    kb.add("plant.sqlite", replace=True)
+    assert rows(kb, VALUES) == ["b 2 1"]
+
+
+def test_a_table_is_known_by_the_path_that_it_had(start, tmp_path, monkeypatch):
+    for name in "ab":
+        (tmp_path / name).mkdir()
+        (tmp_path / name / "r.csv").write_text(f"id,day,v\n{name},1,1\n")
+    monkeypatch.chdir(tmp_path / "a")
+    kb = start("r.csv", mappings=MAPPING)
+    monkeypatch.chdir(tmp_path / "b")
+    kb.add("r.csv", replace=True)
+    assert rows(kb, VALUES) == ["a 1 1", "b 1 1"]
+    (tmp_path / "a" / "r.csv").rename(tmp_path / "a" / "s.csv")
+    with pytest.warns(owltemporal.Notice, match="1 file that the folder no longer has"):
+        kb.add("../a", replace=True)
+    (tmp_path / "b" / "r.csv").write_text("id,day,v\nb,1,2\n")
+    kb.add("r.csv", replace=True)
+    assert rows(kb, VALUES) == ["a 1 1", "b 2 1"]
+
+
+@pytest.mark.parametrize("end", ["to", "toExclusive"])
+def test_a_file_whose_periods_a_removal_has_cut_is_replaced(start, tmp_path, end):
+    table = tmp_path / "periods.csv"
+    table.write_text(f"id,from,{end},v\na,1,5,1\n")
+    sources = [table, write(tmp_path / "periods.trig", f":g ot:from 2 ; ot:{end} 7 . :g {{ :b :reads 2 }}")]
+    mapping = MAPPING.replace("BIND(?day AS ?time)", "")
+    kb = start(*sources, mappings=mapping)
+    before = rows(kb, VALUES)
+    kb.remove(before=3)
+    assert rows(kb, VALUES) != before
+    kb.add(sources, replace=True)
+    assert rows(kb, VALUES) == before

@@ -123,6 +123,7 @@ class Mapper:
         of_rdf: list[Block] = []
         used = set()
         for table, file in checked(self._read_tables(mappings, mapped.notices, progress)):
+            mapped.tables += table.numbers.names
             for mapping in _mappings_for(mappings, table):
                 progress(f"Mapping {os.path.basename(table.name)}")
                 mapped.notices += misspelt_columns(mapping, table)
@@ -132,7 +133,7 @@ class Mapper:
                     )
                 looked_up: ForeignStore = OxigraphStore(store)
                 if self._beside and mapping.has(a.Triple):
-                    looked_up = self._beside[0].excerpt(mapping.patterns)
+                    looked_up = fact_source.union_of(self._beside).excerpt(mapping.patterns)
                 if file is None:
                     mapped.blocks += self._map_stack(mapping, looked_up, into, table, mapped.notices)
                 else:
