@@ -69,10 +69,11 @@ def take(table: pl.DataFrame, rows: pl.Series) -> pl.DataFrame:
 
 
 def gathered(column: pl.Series, rows: pl.Series) -> pl.Series:
-    """The values in the rows of these numbers. A long `repeated` column stays one, whose extremes Polars knows."""
+    """The values in the rows of these numbers. Many of one value are `repeated`, so Polars knows their extremes."""
     if len(rows) < _MANY_ROWS or rows.has_nulls() or column.has_nulls() or not column.dtype.is_integer():
         return column[rows]
-    if not column.flags["SORTED_ASC"] or column[0] != column[-1]:
+    is_quick_to_tell = column.flags["SORTED_ASC"] or 8 * len(column) < len(rows)
+    if not is_quick_to_tell or column.min() != column.max():
         return column[rows]
     return column if len(column) == len(rows) else repeated(column[0], len(rows), type(column.dtype), column.name)
 

@@ -6,6 +6,7 @@ a call costs a hundredth as much, which is what counts on small tables.
 
 from collections.abc import Callable, Sequence
 from itertools import accumulate, pairwise
+from typing import TypeVar
 
 import numpy as np
 import polars as pl
@@ -18,6 +19,7 @@ from owltemporal.errors import LimitError
 from owltemporal.evaluation.memory import check_size
 
 Integers = NDArray[np.int64]
+_Count = TypeVar("_Count", np.uint32, np.int64)
 
 START, END = "start", "end"
 # AT spells out each time as a term, which takes far more memory than a row of codes.
@@ -104,7 +106,7 @@ def unions(low: Integers, high: Integers) -> tuple[Integers, Integers] | None:
 def dense_ranks(values: Integers) -> Integers:
     """From 0, in order, and equal for equal non-negative values."""
     if len(values) and (largest := int(values.max())) <= _DENSE * len(values):
-        return _counts_below(values, largest).take(values).astype(np.int64)
+        return _counts_below(values, largest, np.uint32).take(values).astype(np.int64)
     order = sort_order(values)
     ordered = values[order]
     ranks = np.zeros(len(values), np.int64)
@@ -112,10 +114,10 @@ def dense_ranks(values: Integers) -> Integers:
     return ranks
 
 
-def _counts_below(values: Integers, largest: int) -> NDArray[np.uint32]:
+def _counts_below(values: Integers, largest: int, dtype: type[_Count]) -> NDArray[_Count]:
     """For each number up to `largest` + 1, how many distinct values are below it."""
     check_time()
-    counts = np.zeros(largest + 2, np.uint32)
+    counts = np.zeros(largest + 2, dtype)
     counts[1:][values] = 1
     return counts.cumsum(out=counts)
 
@@ -124,7 +126,7 @@ def ranks_around(points: Integers, low: Integers, high: Integers) -> tuple[Integ
     """The `dense_ranks` of points; and for each interval, the first rank in it and the first after it."""
     largest = max(int(ends.max(initial=0)) for ends in (points, high))
     if largest <= _DENSE * (len(points) + len(high)):
-        below = _counts_below(points, largest).astype(np.int64)
+        below = _counts_below(points, largest, np.int64)
         return below.take(points), below.take(low), below[1:].take(high)
     examples, ranks = distinct_places(points)
     return ranks, points[examples].searchsorted(low), points[examples].searchsorted(high, "right")

@@ -143,9 +143,7 @@ def group_swept(
     points = with_times(with_columns(probes, shared), positions, positions)
     if node.sweep.is_optional:
         members = stack([members, subtract(merge(points), merge(with_columns(members, shared)))])
-    (asked, _), (low, high) = lay_out([points, members], shared)
-    places, first, stop = ranks_around(asked, low, high)
-    stretches = Cover(first, stop, int(places.max(initial=-1)) + 1)
+    places, stretches = _stretches_at(points, members, shared)
     if not (has_members := stretches.counts > 0).all():
         probes, places = rows_where(probes, has_members[places]), places[has_members[places]]
     groups, slots, rows = _grouped_probes(probes, places, stretches, node.keys, [node.sweep.time, *shared])
@@ -157,6 +155,13 @@ def group_swept(
         else:
             results.append(_of_members(one, members, node, slots, groups, expressions).alias(name))
     return as_certain(put(groups, *results))
+
+
+def _stretches_at(points: Table, members: Table, shared: Sequence[str]) -> tuple[Integers, Cover]:
+    """Each distinct point of each key as a stretch: the number of each point's, and those that each member is in."""
+    (asked, _), (low, high) = lay_out([points, members], shared)
+    places, first, stop = ranks_around(asked, low, high)
+    return places, Cover(first, stop, int(places.max(initial=-1)) + 1)
 
 
 def _grouped_probes(
