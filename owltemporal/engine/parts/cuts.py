@@ -144,10 +144,11 @@ def _of_groups(plan: p.Arrange, group: p.Group, anchor: str) -> Cut:
 
     keys = list(dict.fromkeys(keys))
     columns = (*keys, *(name for name, _ in partial))
-    own = replace(
-        group, plan=_own(group.plan, anchor), keys=tuple(keys), aggregates=tuple(partial), universe=None, sweep=None
+    # Both are built anew, since a shortcut that the optimiser found for the group holds only for its own input.
+    own = p.Group(_own(group.plan, anchor), tuple(keys), tuple(partial), group.solution, None, group.tallies)
+    merged: p.Plan = p.Group(
+        p.Seed(GATHERED, columns), group.keys, tuple(final), group.solution, group.universe, group.tallies
     )
-    merged: p.Plan = replace(group, plan=p.Seed(GATHERED, columns), aggregates=tuple(final), sweep=None)
     for name, expression in means:
         merged = p.Extend(merged, name, p.RowExpression(expression))
 

@@ -86,6 +86,14 @@ def test_rows_are_merged_by_the_query(kb, text, semantics):
     assert outcome_in_parts(kb, text, semantics, split) == expected
 
 
+@pytest.mark.parametrize("keys", ["", "?v", "?s"])
+def test_totals_over_all_times_are_split(kb, keys):
+    totals = "(COUNT(*) AS ?n) (AVG(?v) AS ?mean) (MAX(?t) AS ?last)"
+    text = f"SELECT {keys} {totals} {{ AT ?t {{ ?s :temp ?v }} }} {keys and 'GROUP BY'} {keys}"
+    split = next(split for split in splits_of(kb, text, "iar", 2) if split.anchor == "?s")
+    assert outcome_in_parts(kb, text, "iar", split) == outcome(lambda: kb.query(text, semantics="iar"))
+
+
 @pytest.mark.parametrize(
     "text",
     [
