@@ -1,15 +1,18 @@
 """Ranks the facts of conflicts: by priority, then as a `Preference` says, and last by their sources (`standings`).
 
 The *support* of a fact is the number of its statements: one for each row of a table that it was mapped from, and one
-for each graph that has it from no row.
+for each graph that has it from no row. Literals clash by value, so the statements of `77` also support `77.0`.
 """
 
 from dataclasses import replace
 
+import numpy as np
 import polars as pl
 
+from owltemporal.evaluation.automata import by_value
 from owltemporal.evaluation.axis import dense_ranks
-from owltemporal.evaluation.facts import Facts
+from owltemporal.evaluation.facts import FACT, Facts
+from owltemporal.evaluation.intervals import row_numbers
 from owltemporal.evaluation.lineage import LINEAGE
 from owltemporal.repairs.conflicts import ANCHOR, CONFLICT, RANK, Conflicts, Preference
 from owltemporal.repairs.standings import Standing, joined
@@ -37,16 +40,16 @@ def ranked(conflicts: Conflicts, preference: Preference, facts: Facts) -> Confli
 def with_support(described: pl.DataFrame, facts: Facts) -> pl.DataFrame:
     """A table like `Conflicts.facts`, with each fact's SUPPORT."""
     source = facts.dataset.source
-    if not source.has_rows:
-        return described.with_columns(pl.col("graphs").list.len().cast(pl.Int64).alias(SUPPORT))
-    quads = described.select(LINEAGE, *PLACES, pl.col("graphs").alias(GRAPH)).explode(GRAPH)
-    quads = quads.with_columns(facts.terms.decode(quads[place]).alias(place) for place in QUAD)
-    quads = quads.with_columns(pl.col(GRAPH).replace(DEFAULT_GRAPH, None))
-    statements = quads.join(source.table_rows_of(quads.select(QUAD).unique()), on=QUAD, how="left", nulls_equal=True)
-    # A row counts once, even if it puts the fact into several graphs.
-    statements = statements.select(LINEAGE, INPUT, ROW, pl.when(pl.col(ROW).is_null()).then(GRAPH)).unique()
-    counts = statements.group_by(LINEAGE).agg(pl.len().cast(pl.Int64).alias(SUPPORT))
-    return described.join(counts, on=LINEAGE, maintain_order="left")
+    claims = row_numbers(described.with_columns(by_value(described["o"], facts.terms)), FACT)
+    statements = described.select(*PLACES, pl.col("graphs").alias(GRAPH), claim=claims).explode(GRAPH)
+    if source.has_rows:
+        quads = statements.with_columns(facts.terms.decode(statements[place]).alias(place) for place in QUAD)
+        quads = quads.with_columns(pl.col(GRAPH).replace(DEFAULT_GRAPH, None))
+        rows = quads.join(source.table_rows_of(quads.select(QUAD).unique()), on=QUAD, how="left", nulls_equal=True)
+        # A row counts once, even if it puts the fact into several graphs.
+        statements = rows.select("claim", INPUT, ROW, pl.when(pl.col(ROW).is_null()).then(GRAPH))
+    counts = np.bincount(statements.drop(PLACES, strict=False).unique()["claim"].to_numpy())
+    return described.with_columns(pl.Series(SUPPORT, counts[claims.to_numpy()], pl.Int64))
 
 
 def _standings(described: pl.DataFrame, facts: Facts) -> dict[int, Standing]:

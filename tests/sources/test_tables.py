@@ -232,3 +232,12 @@ def test_a_table_with_no_header(table):
     assert values(mapped(table, mapping, header=False)) == ["1 a 2.5", "2 b 3.5"]
     with pytest.raises(InputError, match="--no-header"):
         mapped(table, mapping)
+
+
+def test_a_whole_number_in_two_spellings():
+    table = "name,time,value\n" + "".join(f"a,1,{value}\n" for value in (77, 77, 77.0, 77.0, 80, 80, 80))
+    kb = mapped(table, rdf=":value a owl:FunctionalProperty .", prefer="majority")
+    assert {float(row.v) for row in kb.query("SELECT ?v { :a :value ?v }", semantics="possible")} == {77}
+    assert "both 77 and 77.0" in notices(kb)
+    converting = READINGS.replace("?value }", "?v }").replace("?s) }", "?s) BIND(xsd:decimal(?value) AS ?v) }")
+    assert not notices(mapped(table, converting))

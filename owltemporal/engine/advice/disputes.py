@@ -16,7 +16,7 @@ from owltemporal.planning import plan as p
 _POSSIBLE = "the possible rows: those of all repairs together, even where they exclude each other"
 _COUNTED = {
     "iar": "only the sure rows: those that follow from the facts that all repairs keep",
-    "ar": "only the likely rows: those that every repair has",
+    "ar": "only the likely rows: those that every repair has, alike in all their variables",
     "brave": _POSSIBLE,
     "all": _POSSIBLE,
 }
@@ -42,8 +42,11 @@ def disputed_aggregates(overlay: Overlay, question: Question, planned: p.Arrange
             watching.to_arrange(planned, question.span)
     if not any(group.aggregates for group in overlay.disputed):
         return []
+    how_to_ignore = (
+        " To ignore a disputed value, drop it in a SELECT DISTINCT subquery." if question.semantics == "ar" else ""
+    )
     return [
-        f"An aggregate is over disputed rows. It counts {_COUNTED[question.semantics]}. "
+        f"An aggregate is over disputed rows. It counts {_COUNTED[question.semantics]}.{how_to_ignore} "
         "For its least and greatest value over the repairs, ask under the semantics range."
     ]
 

@@ -50,6 +50,7 @@ from owltemporal.sources.mappings.mistakes import (
     misplaced_terms,
     misspelt_columns,
     misspelt_ends,
+    numbers_spelled_twice,
 )
 from owltemporal.sources.mappings.outcome import MappingOutcome
 from owltemporal.sources.mappings.solving import solve_on_graphs, solve_on_table
@@ -140,6 +141,7 @@ class Mapper:
                     map_rows = partial(self._map_table, mapping, looked_up, into)
                     mapped.in_place.append(ParquetSource(file, mapping, map_rows, graphs(), mapped.notices))
                 used.add(mapping)
+        mapped.notices += numbers_spelled_twice(mapped.blocks)
         for mapping in checked(mappings):
             if mapping not in used and not mapping.inputs and (has_triples or not self._beside):
                 progress(f"Mapping with {mapping.name}")

@@ -1,13 +1,16 @@
-"""Notices about a mapping that loses facts or ends: by expressions that fail, or by a misspelt variable."""
+"""Notices about a mapping that loses facts or ends, by a failing expression or a misspelt variable, or doubles them."""
 
+from collections import defaultdict
 from collections.abc import Iterator, Sequence
 
 import polars as pl
 from pyoxigraph import Variable
 
 from owltemporal.core.coded import per_distinct
+from owltemporal.core.namespaces import XSD
 from owltemporal.core.terms import is_blank, is_iri
 from owltemporal.core.text import counted
+from owltemporal.sources.columns import Block
 from owltemporal.sources.mappings.computing import failure_of, marks_of
 from owltemporal.sources.mappings.mapping import ENDS, FAILURE, RANKS, ROW, MappingQuery, variable_names
 from owltemporal.sources.tables.table import RowNumbers, Table, name_key
@@ -26,6 +29,24 @@ def failed_binds(mapping: MappingQuery, solutions: pl.DataFrame, table: RowNumbe
             effect = "its triples are left out" if name in mapping.outputs else "the facts go without it"
             where, example = _counted_with_example(failed, table)
             yield f"?{name} of {mapping.name} has no value in {where}, so {effect}. {example}"
+
+
+def numbers_spelled_twice(blocks: Sequence[Block]) -> Iterator[str]:
+    """A notice for each property that has one whole number both as an integer and as a decimal."""
+    by_property = defaultdict(list)
+    for block in blocks:
+        if "p" in block.constants and not block.has_floats:
+            by_property[block.constants["p"]].append(block.terms("o"))
+    end = f'"^^{XSD.decimal}'
+    for name, some in by_property.items():
+        values = pl.concat(some)
+        decimals = values.filter(values.str.ends_with(end)).str.strip_suffix(end).str.strip_prefix('"')
+        decimals = decimals.filter(~decimals.str.contains(".", literal=True))
+        if len(decimals) and len(both := decimals.filter(decimals.is_in(values.implode()))):
+            yield (
+                f"The tables give {name} both {both[0]} and {both[0]}.0. These are different terms, so a reading that "
+                "is given in both ways is listed and counted twice. Convert it in the mapping with xsd:decimal(…)."
+            )
 
 
 def failed_filters(mapping: MappingQuery, dropped: Sequence[pl.DataFrame], table: RowNumbers | None) -> Iterator[str]:
