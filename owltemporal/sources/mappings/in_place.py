@@ -3,15 +3,23 @@
 The *key* of a variable is the columns from which BINDs alone compute it. Rows with equal keys agree on the variable,
 so mapping one row for each key tells which rows have a given subject, and which belong to a given graph. Polars then
 pushes that filter into the files, whose statistics rule out whole groups of rows.
+
+Mapping costs far more than reading, and one triple such as `?s a ?class` serves the scans of many classes. So the facts
+of the latest scans are kept.
 """
 
+from collections import Counter
 from collections.abc import Callable, Collection, Iterator, Sequence
 from functools import cached_property, partial
+from itertools import accumulate
+from threading import RLock
+from typing import NamedTuple
 
 import polars as pl
 from pyoxigraph import BlankNode, Variable
 
 from owltemporal.core.coded import decoded
+from owltemporal.core.deadline import holding
 from owltemporal.core.frames import put
 from owltemporal.core.namespaces import RDF
 from owltemporal.errors import UnsupportedError
@@ -40,6 +48,23 @@ MapRows = Callable[[Table, Sequence[a.Triple], list[str] | None], list[Block]]
 
 _TERM = "#term"
 MOST_ROWS_IN_PLACE = 2**32 - 2  # of one stack, as rows are numbered in 32 bits
+_MOST_KEPT_FACTS = 500_000
+_LEAST_WEIGHT = 10_000  # in facts, so that small scans do not pile up
+
+
+class _Mapped(NamedTuple):
+    """The facts that some triples of the template make of the rows with some keys."""
+
+    triples: tuple[a.Triple, ...]
+    keys: Sequence[pl.DataFrame]
+    blocks: list[Block]
+
+    def covers(self, triples: tuple[a.Triple, ...], keys: Sequence[pl.DataFrame]) -> bool:
+        return triples == self.triples and all(any(map(own.equals, keys)) for own in self.keys)
+
+    @property
+    def weight(self) -> int:
+        return max(sum(map(len, [*self.keys, *(block.columns for block in self.blocks)])), _LEAST_WEIGHT)
 
 
 class ParquetSource(FactSource):
@@ -63,6 +88,8 @@ class ParquetSource(FactSource):
         indexes = file.table().column_indexes(mapping.variables)
         self._headings = {name: file.headings[index] for name, index in indexes.items() if mapping.reads(name)}
         self._subjects: dict[tuple[a.Triple, ...], pl.DataFrame] = {}
+        self._kept: list[_Mapped] = []  # the latest first; it is replaced and never changed, as threads share it
+        self._turns: dict[tuple[a.Triple, ...], RLock] = {}  # or scans side by side would each map the same rows
         key = self._key([*mapping.times, *m.RANKS])
         if key is None or _makes_new_terms(mapping):
             reason = "its time, priority or source does not follow from columns by BINDs alone"
@@ -143,6 +170,29 @@ class ParquetSource(FactSource):
                 self._subjects[triples] = _terms_by_key(rows, key, blocks, "s", self._file.numbers)
             yield self._subjects[triples].filter(pl.col(_TERM).is_null() | test(pl.col(_TERM)))
 
+    def _mapped(self, triples: Sequence[a.Triple], keys: Sequence[pl.DataFrame]) -> list[Block]:
+        """At least the facts that these triples make of the rows that have one of the keys in each table.
+
+        However many they are, they are kept until other rows are mapped. They take far less memory than mapping did.
+        """
+        if any(table.is_empty() for table in keys):
+            return []
+        self._file.check_unchanged()
+        with holding(self._turns.setdefault(tuple(triples), RLock())):
+            found = next((kept for kept in self._kept if kept.covers(tuple(triples), keys)), None)
+            if found is None:
+                self._drop_excess()
+                rows = self._rows(triples, keys)
+                blocks = self._map_rows(self._file.table(rows), triples, None) if rows.height else []
+                found = _Mapped(tuple(triples), keys, [block for block in blocks if block.has_rows])
+            self._kept = [found, *(kept for kept in self._kept if kept is not found)]
+        return found.blocks
+
+    def _drop_excess(self) -> None:
+        fitting = [kept for kept in self._kept if kept.weight <= _MOST_KEPT_FACTS]
+        totals = accumulate(kept.weight for kept in fitting)
+        self._kept = [kept for kept, total in zip(fitting, totals, strict=True) if total <= _MOST_KEPT_FACTS]
+
     def _triples(self, pattern: TriplePattern) -> list[a.Triple]:
         """The triples of the template that can match."""
         _, properties, objects = pattern
@@ -151,30 +201,34 @@ class ParquetSource(FactSource):
             terms = zip((triple.subject, triple.predicate), pattern, strict=False)
             if any(among is not None and not isinstance(t, Variable) and str(t) not in among for t, among in terms):
                 continue
-            if isinstance(triple.predicate, Variable) and properties and self._names[0].isdisjoint(properties):
+            if isinstance(triple.predicate, Variable) and properties and self._names[0].keys().isdisjoint(properties):
                 continue
-            if properties == [str(RDF.type)] and objects is not None and self._names[1].isdisjoint(objects):
+            if properties == [str(RDF.type)] and objects is not None and self._names[1].keys().isdisjoint(objects):
                 continue
             found.append(triple)
         return found
 
     @cached_property
-    def _names(self) -> tuple[set[str], set[str]]:
-        """At least the properties and the classes that are used. Reading axioms asks for many that are not."""
-        template = self._mapping.template
-        typed = [t for t in template if t.predicate == RDF.type]
-        varying = [
-            t for t in template if isinstance(t.predicate, Variable) or (t in typed and isinstance(t.object, Variable))
-        ]
-        facts = ColumnSource(self._mapped(varying, []) if varying else ())
-        properties = {*facts.distinct(ANY_TRIPLE, ["p"])["p"], *(str(t.predicate) for t in template)}
-        classes = {*facts.distinct((None, [str(RDF.type)], None), ["o"])["o"], *(str(t.object) for t in typed)}
-        return {name for name in properties if not name.startswith("?")}, classes
+    def _names(self) -> tuple[Counter[str], Counter[str]]:
+        """At least the properties and the classes that are used, each with about how many facts it has.
 
-    def _mapped(self, triples: Sequence[a.Triple], keys: Sequence[pl.DataFrame]) -> list[Block]:
-        rows = self._rows(triples, keys)
-        blocks = self._map_rows(self._file.table(rows), triples, None) if rows.height else []
-        return [block for block in blocks if ROW in block.columns.columns]
+        Reading axioms asks for many that are not used. A triple that names its own counts once for each row.
+        """
+        properties, classes, varying = Counter[str](), Counter[str](), []
+        for triple in self._mapping.template:
+            is_typing = triple.predicate == RDF.type
+            if isinstance(triple.predicate, Variable) or (is_typing and isinstance(triple.object, Variable)):
+                varying.append(triple)
+                continue
+            properties[str(triple.predicate)] += self._height
+            if is_typing:
+                classes[str(triple.object)] += self._height
+        for block in self._mapped(varying, []) if varying else ():
+            properties.update(_counts(block, "p"))
+            if (typing := block.matching((None, [str(RDF.type)], None))) is not None:
+                classes.update(_counts(typing.in_text(), "o"))
+        self._drop_excess()
+        return properties, classes
 
     def _columns(self, pattern: TriplePattern, graphs: Graphs = None, test: TermTest | None = None) -> ColumnSource:
         """Columns that hold at least the matching quads whose subjects pass the test."""
@@ -199,7 +253,12 @@ class ParquetSource(FactSource):
         return self._columns(pattern, graphs, test if place == "s" else None).scan_where(pattern, graphs, place, test)
 
     def count(self, pattern: TriplePattern) -> int:
-        return self._height * len(self._triples(pattern))
+        _, properties, objects = pattern
+        if properties is None:
+            return self._height * len(self._triples(pattern))
+        if properties == [str(RDF.type)] and objects is not None:
+            return sum(self._names[1][name] for name in objects)
+        return sum(self._names[0][name] for name in properties)
 
     def present(self, patterns: Sequence[TriplePattern]) -> list[bool]:
         seen = zip(patterns, self._examples.present(patterns), strict=True)
@@ -221,6 +280,11 @@ class ParquetSource(FactSource):
 
     def statements(self, pattern: TriplePattern = ANY_TRIPLE, graphs: Graphs = None) -> pl.DataFrame:
         return self._columns(pattern, graphs).statements(pattern, graphs)
+
+
+def _counts(block: Block, place: str) -> dict[str, int]:
+    """How many rows have each term at a place."""
+    return dict(block.table([place]).to_series().value_counts().iter_rows())
 
 
 def _makes_new_terms(mapping: m.MappingQuery) -> bool:

@@ -93,8 +93,11 @@ class ParquetStack:
                     scan.select(pl.selectors.by_name(headings).hash().max()).collect()
             raise
         finally:
-            for file in self._files:
-                file.check_unchanged()
+            self.check_unchanged()
+
+    def check_unchanged(self) -> None:
+        for file in self._files:
+            file.check_unchanged()
 
     def table(self, rows: pl.DataFrame | None = None) -> Table:
         """Rows from `read` as a table, in which the other columns are empty. By default it has no rows."""

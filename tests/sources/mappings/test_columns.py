@@ -9,6 +9,7 @@ from pyoxigraph import RdfFormat
 
 import owltemporal
 from owltemporal import InputError, UnsupportedError
+from owltemporal.core.namespaces import RDF
 from owltemporal.evaluation import relations
 from owltemporal.knowledge_base import engine_of
 from owltemporal.sources.fact_source import store_of
@@ -95,6 +96,24 @@ def test_in_place_keeps_the_rows_of_every_source(tmp_path):
     mapping = """CONSTRUCT { ?s :value ?value } WHERE {
         BIND(IRI(CONCAT(STR(:), ?name)) AS ?s) BIND(IRI(CONCAT(STR(:), ?meter)) AS ?ot_source) }"""
     assert values(mapped(path, mapping, in_place=True)) == ["1 a 1", "1 b 2"]
+
+
+@pytest.mark.parametrize("most_kept", [0, 500_000])
+def test_in_place_maps_a_triple_once_for_all_its_classes(parquet, monkeypatch, most_kept):
+    monkeypatch.setattr("owltemporal.sources.mappings.in_place._MOST_KEPT_FACTS", most_kept)
+    source, copied = (
+        engine_of(mapped(parquet, MAPPING, AXIOMS, in_place=way)).state.dataset.source for way in (True, False)
+    )
+    read, original = [], ParquetStack.read
+    monkeypatch.setattr(ParquetStack, "read", lambda *arguments: read.append(original(*arguments)) or read[-1])
+    up, down = ((None, [str(RDF.type)], [f"<{EX}{name}>"]) for name in ("Up", "Down"))
+    for pattern in (up, down, (None, [f"<{EX}value>"], None), up, down):
+        assert {*source.scan(pattern).rows()} == {*copied.scan(pattern).rows()} != set()
+    assert len(read) == (1 if most_kept else 3)  # with no room, only the last scan is kept
+    assert [source.count(up), source.count(down)] == [copied.count(up), copied.count(down)]
+    parquet.unlink()
+    with pytest.raises(InputError, match="has changed or gone"):
+        source.scan(up)
 
 
 def test_in_place_refuses_what_it_cannot_do(parquet):
