@@ -42,6 +42,7 @@ from owltemporal.store.manifest import (
     storage_errors,
 )
 from owltemporal.store.memory import TransactionalStore, with_imports_checked
+from owltemporal.store.overrides import require_lasting_times
 from owltemporal.store.source import Outline, TableSource
 from owltemporal.store.table import REPEAT, Draft, Table, is_in_graphs, is_one_of
 
@@ -294,21 +295,24 @@ class DiskStore(TransactionalStore):
     @contextmanager
     def changing(self, change: Change) -> Iterator[Dataset]:
         with self._migrating(change), self._drafting() as draft:
+            overridden = (change.added_records(), describe(self.source, self.header)) if self.has_overrides else None
             with storage_errors("write to", self.address):
                 added, removed = self._write(change, draft)
             self._outline.follow(draft.table, change, added.filter(~pl.col(REPEAT)).select(QUAD))
             source = TableSource(draft.table, self._outline, has_lost_rows=self._began_in_format_1)
             header = with_imports_checked(change.header, source)
             dataset = describe(source, header, is_new=change.speaks_of)
-            yield dataset
-
-            header = keeping_dating_method(header, dataset)
             before = self._version
             own = replace(header, options=self.own_options, inputs=())
-            if own.options != header.options:
-                # The next opening may give no options, so the data must make sense under the store's own too.
+            reopened = dataset
+            if overridden is not None:
+                # The next opening may give no options, so the data must mean the same under the store's own.
                 own = replace(own, dating_method=before.manifest.header.dating_method)
-                own = keeping_dating_method(own, describe(source, own))
+                reopened = describe(source, own)
+                require_lasting_times(change, *overridden, dataset, reopened, own.options)
+            yield dataset
+
+            header, own = keeping_dating_method(header, dataset), keeping_dating_method(own, reopened)
             if added.height or removed or own != before.manifest.header:
                 inputs = added[INPUT].unique().drop_nulls().sort().to_list()
                 manifest = replace(before.manifest, header=own)
