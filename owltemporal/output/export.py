@@ -12,7 +12,7 @@ import polars as pl
 
 from owltemporal.core.namespaces import OT, Prefixes
 from owltemporal.core.terms import is_blank, plain_text
-from owltemporal.core.timeline import Timeline
+from owltemporal.core.timeline import FOREVER, Timeline
 from owltemporal.errors import InputError
 from owltemporal.output.formats import (
     Destination,
@@ -103,8 +103,13 @@ def entailed_quads(
 
     The graphs leave the timeline as it is. A new snapshot at the end of a stated period would close its gap, so there
     they are periods. A period that ends where nothing stated does would open a gap, so an empty snapshot stands there.
+    An interval that ends some points past the timeline is cut to it, since no time could name that end.
     """
     start, end = pl.col("start"), pl.col("end")
+    entailed = entailed.with_columns(
+        pl.when(side.abs() < FOREVER // 2).then(side.clip(0, timeline.size - 1)).otherwise(side)
+        for side in (start, end)
+    )
     snapshots = stated_times.filter(_IS_POINT)["end"].implode()
     is_new_end = ~end.is_in(stated_times["end"].implode()) & (end < timeline.size - 1)
     is_snapshot = (start == end) & (end.is_in(snapshots) | is_new_end)

@@ -163,6 +163,15 @@ def test_entailed_facts_are_added_once_and_per_interval():
     assert reload(text).export(entailed=True).count("entailed/") == text.count("entailed/")
 
 
+@pytest.mark.parametrize("step", [None, 1])
+def test_what_is_entailed_just_past_the_timeline_neither_lengthens_it_nor_holds_forever(step):
+    axioms = ":A rdfs:subClassOf :B, [ ot:previous :B ], [ ot:next :B ] ."
+    kb = load(axioms, {1: ":x a :A", 2: "", 3: "", 4: ":y a :A"}, step=step)
+    text = kb.export(entailed=True)
+    assert set(re.findall("entailed/(.*?)>", text)) == {"1--2", "3--4"}
+    assert rows(reload(text, step=step), HISTORY) == rows(kb, HISTORY)
+
+
 def test_contradictory_data_entails_nothing_useful():
     with pytest.raises(owltemporal.InconsistentError, match=r"uncontested.*repair"):
         load(EXCLUSIVE, CLASH).export(entailed=True)
