@@ -33,7 +33,7 @@ from owltemporal.core.terms import (
     string_term,
     typed_lexical_forms,
 )
-from owltemporal.expressions.values import ARITHMETIC, Number, lexical_of
+from owltemporal.expressions.values import ARITHMETIC, Number, lexical_of, zone_offset
 
 Form = Literal["exact", "double", "float", "time", "length", "string", "boolean"]
 
@@ -203,11 +203,7 @@ def timed(table: pl.DataFrame, zone: Zone) -> pl.DataFrame:
     """The form `time`, given all its columns but the instant."""
     clock, ending = pl.col("clock"), pl.col("zone")
     table = table.with_columns(clock=pl.when(clock.is_between(*CLOCK_RANGE)).then(clock))
-    offsets = {
-        text: 0 if text == "Z" else (int(text[:3]) * 60 + int(text[0] + text[4:])) * MINUTE
-        for text in table.filter(clock.is_not_null())["zone"].unique()
-        if text
-    }
+    offsets = {text: zone_offset(text) * MINUTE for text in table.filter(clock.is_not_null())["zone"].unique() if text}
     instant = clock - ending.replace_strict(offsets, default=None, return_dtype=pl.Int64)
     if (table["zone"] == "").any():
         known = clock if zone.is_fixed else pl.when(clock.is_between(*ZONE_RULES_RANGE)).then(clock)

@@ -5,7 +5,7 @@ import re
 import struct
 from datetime import date
 from decimal import ROUND_HALF_EVEN, Context, Decimal
-from functools import lru_cache
+from functools import cache, lru_cache
 from typing import NamedTuple
 
 from owltemporal.core.calendar import MINUTE, offset_text
@@ -111,20 +111,20 @@ DATED_KINDS = ("dateTime", "date", "gYearMonth", "gYear")  # those that have a p
 INTEGER_FORM = "[+-]?[0-9]+"
 DECIMAL_FORM = r"[+-]?(?:[0-9]+\.?[0-9]*|\.[0-9]+)"
 FLOATING_FORM = rf"{DECIMAL_FORM}(?:[eE][+-]?[0-9]+)?|[+-]?INF|NaN"
-ZONE_FORM = "(?P<zone>Z|[+-](?:(?:0[0-9]|1[0-3]):[0-5][0-9]|14:00))"
+_ZONE_FORM = "(?P<zone>Z|[+-](?:(?:0[0-9]|1[0-3]):[0-5][0-9]|14:00))"
 _FIELD_PATTERNS = {
     "year": "(?P<year>-?(?:[1-9][0-9]{4,15}|[0-9]{4}))",
     "second": r"(?P<second>[0-5][0-9](?:\.[0-9]+)?)",
     "minute": "(?P<minute>[0-5][0-9])",
     **{name: f"(?P<{name}>[0-9][0-9])" for name in ("month", "day", "hour")},
 }
-_MOMENT_PATTERNS = {kind: f"{layout.format(**_FIELD_PATTERNS)}{ZONE_FORM}?" for kind, layout in MOMENT_LAYOUTS.items()}
 _COUNT = "([0-9]{1,30})"
 _LENGTH = (
     rf"(-?)P(?=.)(?:{_COUNT}Y)?(?:{_COUNT}M)?(?:{_COUNT}D)?"
     rf"(?:T(?=.)(?:{_COUNT}H)?(?:{_COUNT}M)?(?:([0-9]+\.?[0-9]*|\.[0-9]+)S)?)?"
 )
 BOOLEANS = {"true": True, "1": True, "false": False, "0": False}
+_LEAP_YEAR = 1972
 _DAYS_IN_400_YEARS = 146_097
 _EPOCH = date(1970, 1, 1).toordinal()
 
@@ -139,14 +139,14 @@ def day_number(year: int, month: int, day: int) -> int:
 
 
 def zone_offset(zone: str) -> int:
-    """The minutes east of UTC, for a text in ZONE_FORM."""
+    """The minutes east of UTC, for a zone such as `Z` or `+01:00`."""
     return 0 if zone == "Z" else int(zone[:3]) * 60 + int(zone[0] + zone[4:])
 
 
 class Fields(NamedTuple):
     """A time as its clock shows it. A type that lacks a field has the default, which is in a leap year."""
 
-    year: int = 1972
+    year: int = _LEAP_YEAR
     month: int = 1
     day: int = 1
     hour: int = 0
@@ -250,36 +250,44 @@ def parse(lexical: str, kind: str) -> Value | None:
             return None
         return number(kind, Decimal(lexical) if kind == "decimal" else float(lexical))
     if kind in MOMENT_LAYOUTS or kind == "dateTimeStamp":
-        return _parse_moment(lexical, kind.removesuffix("Stamp"))
+        return parse_moment(lexical, kind.removesuffix("Stamp"))
     if kind in LENGTH_KINDS:
-        return _parse_length(lexical, kind)
+        return parse_length(lexical, kind)
     return BOOLEANS.get(lexical) if kind == "boolean" else None
 
 
-def _parse_moment(lexical: str, kind: str) -> Moment | None:
-    if not (match := re.fullmatch(_MOMENT_PATTERNS[kind], lexical)):
+def parse_moment(lexical: str, kind: str) -> Moment | None:
+    if not (match := _moment_form(kind).fullmatch(lexical)):
         return None
-    parts = match.groupdict()
-    zone, second = parts.pop("zone"), Decimal(parts.pop("second", 0))
-    fields = Fields(**{name: int(part) for name, part in parts.items()}, second=second)
-    if (fields.hour, fields.minute, second) > (24, 0, 0):
+    part = match.groupdict().get
+    hour, minute, second = int(part("hour", 0)), int(part("minute", 0)), Decimal(part("second", 0))
+    if (hour, minute, second) > (24, 0, 0):
         return None
-    offset = None if zone is None else zone_offset(zone)
     try:
-        return Moment(kind, fields._replace(hour=fields.hour % 24 if kind == "time" else fields.hour).clock(), offset)
+        days = day_number(int(part("year", _LEAP_YEAR)), int(part("month", 1)), int(part("day", 1)))
     except ValueError:
         return None
+    whole = days * SECONDS_IN_A_DAY + (hour % 24 if kind == "time" else hour) * 3600 + minute * 60
+    return Moment(kind, ARITHMETIC.add(whole, second), zone_offset(zone) if (zone := part("zone")) else None)
 
 
-def _parse_length(lexical: str, kind: str) -> Length | None:
+@cache
+def _moment_form(kind: str) -> re.Pattern[str]:
+    return re.compile(f"{MOMENT_LAYOUTS[kind].format(**_FIELD_PATTERNS)}{_ZONE_FORM}?")
+
+
+def parse_length(lexical: str, kind: str) -> Length | None:
     if not (match := re.fullmatch(_LENGTH, lexical)):
         return None
     minus, *parts = match.groups()
     if any({"yearMonthDuration": parts[2:], "dayTimeDuration": parts[:2]}.get(kind, ())):
         return None
     years, months, days, hours, minutes = (int(part or 0) for part in parts[:5])
-    sign, seconds = -1 if minus else 1, ((days * 24 + hours) * 60 + minutes) * 60 + Decimal(parts[5] or 0)
-    return Length(kind, sign * (years * 12 + months), sign * seconds)
+    sign, seconds = (
+        -1 if minus else 1,
+        ARITHMETIC.add(((days * 24 + hours) * 60 + minutes) * 60, Decimal(parts[5] or 0)),
+    )
+    return Length(kind, sign * (years * 12 + months), ARITHMETIC.multiply(sign, seconds))
 
 
 # Writing

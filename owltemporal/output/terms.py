@@ -13,6 +13,7 @@ from rdflib.term import Identifier
 from owltemporal.core.namespaces import XSD, Prefixes
 from owltemporal.core.terms import parse_terms, plain_text, used_prefixes, xsd_type
 from owltemporal.errors import UnsupportedError
+from owltemporal.expressions.values import DECIMAL_FORM, FLOATING_FORM, INTEGER_BOUNDS
 
 # rdflib compares literals by lexical form, so these are normalised its way: they then equal `Literal(python_value)`.
 # Any other literal keeps its lexical form, since rdflib's would drop a date's zone or an instant's nanoseconds.
@@ -20,12 +21,8 @@ _NUMBER = re.compile(r"-?[0-9.]+([eE][+-]?[0-9]+)?")
 _TIME_OF_DAY = re.compile(r"([0-9-]+T)?[0-9:]+(\.[0-9]{1,6})?(Z|[+-][0-9:]+)?")
 _NORMALISED = {XSD.double: _NUMBER, XSD.float: _NUMBER, XSD.dateTime: _TIME_OF_DAY, XSD.time: _TIME_OF_DAY}
 
-_INTEGERS = {
-    *("integer", "nonNegativeInteger", "positiveInteger", "nonPositiveInteger", "negativeInteger"),
-    *("long", "int", "short", "byte", "unsignedLong", "unsignedInt", "unsignedShort", "unsignedByte"),
-}
+_INTEGERS = set(INTEGER_BOUNDS)
 _FLOATS = {"double", "float"}
-_DECIMAL = r"[+-]?([0-9]+\.?[0-9]*|\.[0-9]+)"
 _MOST_DECIMAL_DIGITS = 38
 _DIGITS_A_DOUBLE_KEEPS = 15
 _DATE = "[0-9]{4}-[0-9]{2}-[0-9]{2}"
@@ -177,7 +174,7 @@ def _integers(texts: pl.Series) -> pl.Series:
 
 def _decimals(texts: pl.Series) -> pl.Series | None:
     whole, scale = _longest(texts, "^[+-]?0*([0-9]*)"), _longest(texts, r"\.([0-9]*)")
-    if not _all_match(texts, _DECIMAL) or whole + scale > _MOST_DECIMAL_DIGITS:
+    if not _all_match(texts, DECIMAL_FORM) or whole + scale > _MOST_DECIMAL_DIGITS:
         return None
     return texts.cast(pl.Decimal(_MOST_DECIMAL_DIGITS, scale), strict=False)
 
@@ -186,8 +183,7 @@ def _floats(texts: pl.Series, is_float: pl.Series) -> pl.Series | None:
     digits = texts.filter(~is_float).str.replace_all("[^0-9]", "").str.strip_chars_start("0")
     if (digits.str.len_bytes() > _DIGITS_A_DOUBLE_KEEPS).any():
         return None
-    is_valid = _all_match(texts, f"{_DECIMAL}([eE][+-]?[0-9]+)?|[+-]?INF|NaN")
-    return texts.cast(pl.Float64, strict=False) if is_valid else None
+    return texts.cast(pl.Float64, strict=False) if _all_match(texts, FLOATING_FORM) else None
 
 
 def _booleans(texts: pl.Series) -> pl.Series | None:

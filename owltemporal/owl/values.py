@@ -26,10 +26,9 @@ from owltemporal.expressions.values import (
     INTEGER_BOUNDS,
     INTEGER_FORM,
     SECONDS_IN_A_DAY,
-    ZONE_FORM,
-    day_number,
+    parse_length,
+    parse_moment,
     shortest_single,
-    zone_offset,
 )
 from owltemporal.owl.regexes import NAME_CHARACTERS, NAME_START_CHARACTERS
 
@@ -126,21 +125,6 @@ _LANGUAGE = re.compile(r"[a-zA-Z]{1,8}(?:-[a-zA-Z0-9]{1,8})*")
 # These two take long to compile, so that is left to their first use.
 _NAME_START = f"[{NAME_START_CHARACTERS}]"
 _NMTOKEN = f"[{NAME_CHARACTERS}]+"
-_YEAR = r"(?P<year>-?(?:[1-9][0-9]{3,}|0[0-9]{3}))"
-_MONTH = r"-(?P<month>[0-9]{2})"
-_DAY = r"-(?P<day>[0-9]{2})"
-_CLOCK = r"(?P<clock>(?:[01][0-9]|2[0-3]):[0-5][0-9]:[0-5][0-9](?:\.[0-9]+)?|24:00:00(?:\.0+)?)"
-_CALENDAR_FORMS = {
-    "dateTime": f"{_YEAR}{_MONTH}{_DAY}T{_CLOCK}",
-    "date": _YEAR + _MONTH + _DAY,
-    "time": _CLOCK,
-    "gYear": _YEAR,
-    "gYearMonth": _YEAR + _MONTH,
-}
-_DURATION = re.compile(
-    r"(-?)P(?=.)(?:(\d+)Y)?(?:(\d+)M)?(?:(\d+)D)?(?:T(?=.)(?:(\d+)H)?(?:(\d+)M)?(?:(\d+(?:\.\d+)?)S)?)?",
-    re.ASCII,
-)
 
 
 def value_of(literal: Literal) -> Value | None:
@@ -255,37 +239,23 @@ def _base64(text: str) -> Value:
     return Value(ValueKind.BASE64, len(octets), octets.hex())
 
 
-def _calendar(form: re.Pattern[str], kinds: tuple[ValueKind, ValueKind], text: str) -> Value | None:
-    match = form.fullmatch(text)
-    if match is None:
+def _calendar(name: str, text: str, *, needs_zone: bool = False) -> Value | None:
+    time = parse_moment(text, name)
+    if time is None or (needs_zone and time.offset is None):
         return None
-    parts = match.groupdict()
-    seconds: int | Fraction = 0
-    if clock := parts.get("clock"):
-        seconds = int(clock[:2]) * 3600 + int(clock[3:5]) * 60
-        seconds += Fraction(clock[6:]) if "." in clock else int(clock[6:])
-    if "year" in parts:
-        year, month, day = (int(parts.get(unit, 1)) for unit in ("year", "month", "day"))
-        seconds += day_number(year, month, day) * SECONDS_IN_A_DAY
-    else:
+    local, zoned = CALENDAR_KINDS[name]
+    seconds = Fraction(time.clock) if "." in text else int(time.clock)
+    if name == "time":
         seconds %= SECONDS_IN_A_DAY
-    zone = parts["zone"]
-    if zone is not None:
-        seconds -= zone_offset(zone) * 60
-    local, zoned = kinds
-    return Value(local if zone is None else zoned, seconds)
+    return Value(local, seconds) if time.offset is None else Value(zoned, seconds - time.offset * 60)
 
 
 def _duration(kinds: tuple[ValueKind, ...], text: str) -> Value | None:
-    match = _DURATION.fullmatch(text)
-    if match is None:
+    if (length := parse_length(text, "duration")) is None:
         return None
-    sign = -1 if match[1] else 1
-    years, months, days, hours, minutes, seconds = (Fraction(part or 0) for part in match.groups()[1:])
-    months += years * 12
-    seconds += days * SECONDS_IN_A_DAY + hours * 3600 + minutes * 60
+    months, seconds = length.months, Fraction(length.seconds)
     kind = DURATION_KINDS["duration"][2 * bool(months) + bool(seconds)]
-    detail = f"{sign * months} {sign * seconds}" if months or seconds else ""
+    detail = f"{months} {seconds}" if months or seconds else ""
     return Value(kind, 0, detail) if kind in kinds else None
 
 
@@ -294,13 +264,8 @@ _XSD_PARSERS: dict[str, Callable[[str], Value | None]] = {
     **{name: partial(_integer, *bounds) for name, bounds in INTEGER_BOUNDS.items()},
     **{name: partial(_string, widest) for name, widest in WIDEST_STRING_KIND.items()},
     **{name: partial(_duration, kinds) for name, kinds in DURATION_KINDS.items()},
-    **{
-        name: partial(_calendar, re.compile(f"{form}{ZONE_FORM}?"), CALENDAR_KINDS[name])
-        for name, form in _CALENDAR_FORMS.items()
-    },
-    "dateTimeStamp": partial(
-        _calendar, re.compile(_CALENDAR_FORMS["dateTime"] + ZONE_FORM), CALENDAR_KINDS["dateTime"]
-    ),
+    **{name: partial(_calendar, name) for name in CALENDAR_KINDS},
+    "dateTimeStamp": partial(_calendar, "dateTime", needs_zone=True),
     "decimal": _decimal,
     "double": partial(_floating, float),
     "float": partial(_floating, shortest_single),
