@@ -15,26 +15,20 @@ from owltemporal.evaluation.facts import Facts
 from owltemporal.expressions.failures import Failure
 from owltemporal.reasoning.components import Component
 from owltemporal.reasoning.reasoner import Reasoner
-from owltemporal.reasoning.rules import CONTRADICTION, THING, Atom, Kind, Predicate, Rule, Scope, variables_of
+from owltemporal.reasoning.rules import (
+    CONTRADICTION,
+    THING,
+    Atom,
+    Kind,
+    Predicate,
+    Rule,
+    Scope,
+    Source,
+    unfolded,
+    variables_of,
+)
 from owltemporal.reasoning.stated_rules import Body, has_body
 from owltemporal.sparql.algebra import Expression
-
-
-class Source(NamedTuple):
-    """A predicate whose rows count for another one, with their `places` in that order.
-
-    If `is_lasting`, a row counts at all times. If `is_stated_only`, derived rows do not count.
-    """
-
-    predicate: Predicate
-    places: tuple[int, ...]
-    is_lasting: bool
-    is_stated_only: bool = False
-
-    @property
-    def may_lead_with_literal(self) -> bool:
-        """Whether its rows can put a literal in the first place, where no stated fact has one."""
-        return self.places[:1] != (0,) or self.predicate.kind is Kind.HELPER
 
 
 class FailedInRule(NamedTuple):
@@ -146,21 +140,11 @@ class Dependencies:
         """The predicates whose facts, and the results of whose joining rules, make up this one."""
         if predicate not in self._sources:
             self.examine([predicate])
-            is_rigid = self.reasoner.program.is_rigid
-
-            def below(source: Source) -> Iterator[Source]:
-                for rule in () if source.is_stated_only else self._unfoldable.get(source.predicate, ()):
-                    (atom,) = rule.body
-                    places = tuple(atom.arguments.index(rule.head.arguments[place]) for place in source.places)
-                    is_lasting = source.is_lasting or is_rigid(atom.predicate)
-                    yield Source(atom.predicate, places, is_lasting, rule.scope is Scope.STATED)
-
-            found = reachable([Source(predicate, tuple(range(predicate.arity)), is_rigid(predicate))], below)
+            found = unfolded(predicate, lambda head: self._unfoldable.get(head, ()), self.reasoner.program.is_rigid)
             self._sources[predicate] = [
                 source
                 for source in (one if len(one.places) == 2 else self._without_closure(one) for one in found)
                 if self._has_rows(source)
-                if source.is_lasting or source._replace(is_lasting=True) not in found
             ]
         return self._sources[predicate]
 

@@ -6,13 +6,12 @@ from typing import Any
 
 import polars as pl
 
-from owltemporal.evaluation.dependencies import Source
 from owltemporal.evaluation.fixpoints import View
 from owltemporal.evaluation.intervals import Table, empty, keys_of, stack
 from owltemporal.evaluation.joins import Lookup, SidewaysBindings, place_columns, restrict
 from owltemporal.evaluation.leaps import leap
 from owltemporal.evaluation.worklist import Tables
-from owltemporal.reasoning.rules import Atom, Predicate, Rule
+from owltemporal.reasoning.rules import Atom, Predicate, Rule, Source
 from owltemporal.sparql.algebra import Direction
 
 Apply = Callable[[Rule, Sequence[tuple[Atom, Lookup]], SidewaysBindings], Table]
@@ -90,7 +89,7 @@ class Rounds:
         def with_rows(tables: Tables) -> _Whole:
             def table(predicate: Predicate) -> Table:
                 # A rigid name would carry the guess back in time.
-                sources = (source for source in self._recursive[predicate] if not source.is_lasting)
+                sources = (source for source in self._recursive[predicate] if not source.is_rigid)
                 return stack([whole(predicate), self._assemble(predicate, [(s, tables[s.predicate]) for s in sources])])
 
             return cache(table)

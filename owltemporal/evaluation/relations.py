@@ -21,7 +21,7 @@ from owltemporal.core.namespaces import RDF
 from owltemporal.core.terms import CODE, Term, TermDictionary
 from owltemporal.evaluation.automata import at_least, by_value, decide_component
 from owltemporal.evaluation.axis import END, START, distinct_values, is_among
-from owltemporal.evaluation.dependencies import Dependencies, FailedInRule, Source
+from owltemporal.evaluation.dependencies import Dependencies, FailedInRule
 from owltemporal.evaluation.fixpoints import conditional_fixpoint, least_fixpoint, transitive_closure
 from owltemporal.evaluation.intervals import (
     ALL_TIME,
@@ -53,7 +53,7 @@ from owltemporal.evaluation.worklist import Tables, Worklist
 from owltemporal.reasoning.components import Component
 from owltemporal.reasoning.reasoner import Shortfalls
 from owltemporal.reasoning.role_inclusions.search import Goal
-from owltemporal.reasoning.rules import THING, Argument, AtLeast, Atom, Kind, Predicate, Rule, X, Y, Z
+from owltemporal.reasoning.rules import THING, Argument, AtLeast, Atom, Kind, Predicate, Rule, Source, X, Y, Z
 from owltemporal.reasoning.stated_rules import computes_values, has_body
 
 if TYPE_CHECKING:
@@ -240,7 +240,7 @@ class Relations:
 
     def _own_within(self, source: Source, sideways: SidewaysBindings, span: Span) -> Table:
         predicate, rules = source.predicate, self.dependencies.joining_rules(source.predicate)
-        if source.is_lasting:
+        if source.is_rigid:
             return self._own(source, sideways)
         is_direct = self.dependencies.is_derived(source) and all(r.operator is None or has_body(r) for r in rules)
         if not is_direct or self._derived.has(predicate) or self._is_recursive(predicate):
@@ -287,7 +287,7 @@ class Relations:
         sources = self.dependencies.sources(predicate)
         if self._tables.get(predicate) is None and len(sources) == 1:
             (source,) = sources
-            is_plain = source.places == (0, 1) and not (source.is_lasting or source.may_lead_with_literal)
+            is_plain = source.places == (0, 1) and not (source.is_rigid or source.may_lead_with_literal)
             is_plain = is_plain and not self.dependencies.is_derived(source)
             most = _MOST_MERGED_IN_VAIN if source.predicate in self._view.stated else _MOST_MERGED_AT_FIRST
             if is_plain and (rows := self._stated(source.predicate, {})).height > most:
@@ -326,7 +326,7 @@ class Relations:
                 continue
             keys = (rows[str(place)].alias(str(n)) for n, place in enumerate(source.places))
             rows = frame([*keys, rows[START], rows[END], rows[LINEAGE]])
-            tables.append(distinct(throughout(rows)) if source.is_lasting else rows)
+            tables.append(distinct(throughout(rows)) if source.is_rigid else rows)
             may_have_literals |= source.may_lead_with_literal
         table = merge(stack(tables)) if len(tables) > 1 else tables[0]
         if may_have_literals and predicate.kind is Kind.NAMED:
@@ -444,7 +444,7 @@ class Relations:
         body = (predicate.of(X, Y), _EDGE.of(Y, Z)) if place == "0" else (predicate.of(Y, Z), _EDGE.of(X, Y))
         edges, start = self._given(predicate, members), {place: sideways[place]}
         given = {predicate: restrict(edges, start), _EDGE: edges}
-        recursive = {predicate: [Source(predicate, (0, 1), is_lasting=False)], _EDGE: []}
+        recursive = {predicate: [Source(predicate, (0, 1), is_rigid=False)], _EDGE: []}
         return restrict(self._fixpoint([Rule(predicate.of(X, Z), body)], given, recursive, start)[predicate], sideways)
 
     def _fixpoint(

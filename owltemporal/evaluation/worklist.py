@@ -13,10 +13,9 @@ import polars as pl
 from owltemporal.core.deadline import check_time
 from owltemporal.core.terms import CODE, TermDictionary
 from owltemporal.evaluation.axis import END, START
-from owltemporal.evaluation.dependencies import Source
 from owltemporal.evaluation.intervals import ALL_TIME, CERTAIN, Table, empty, keys_of
 from owltemporal.evaluation.joins import place_columns
-from owltemporal.reasoning.rules import Argument, Atom, Kind, Predicate, Rule
+from owltemporal.reasoning.rules import Argument, Atom, Kind, Predicate, Rule, Source
 
 Tables = Mapping[Predicate, Table]
 _Key = tuple[int, ...]
@@ -159,7 +158,7 @@ class Worklist:
         for predicate, source in self._readers[member]:
             read = tuple([key[place] for place in source.places])
             if predicate not in self._without_literals or read[0] not in literals:
-                yield predicate, (read, *ALL_TIME) if source.is_lasting else (read, start, end)
+                yield predicate, (read, *ALL_TIME) if source.is_rigid else (read, start, end)
 
     def _matches(
         self, body: Sequence[Atom], row: _Row, known: Mapping[Predicate, _Relation]

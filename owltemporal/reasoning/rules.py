@@ -13,13 +13,14 @@ explanations and notices can name them.
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from enum import IntEnum
 from functools import cached_property
 from typing import Any, NamedTuple
 
 from pyoxigraph import BlankNode, Literal, NamedNode
 
+from owltemporal.core.algorithms import reachable
 from owltemporal.core.lazy_dataclass import dataclass
 from owltemporal.core.namespaces import OWL
 from owltemporal.owl.axioms import Axiom
@@ -205,6 +206,41 @@ class Rule:
             return False
         (atom,) = self.body
         return atom.variables == atom.arguments and all(name in atom.arguments for name in self.head.arguments)
+
+
+class Source(NamedTuple):
+    """A predicate whose rows count for another one, with their `places` in that order."""
+
+    predicate: Predicate
+    places: tuple[int, ...]
+    is_rigid: bool  # a row counts at all times
+    is_stated_only: bool = False  # derived rows do not count
+    rejects_literals: bool = False  # nor do those with a literal in the first place; only a standalone query sets it
+
+    @property
+    def may_lead_with_literal(self) -> bool:
+        """Whether its rows can put a literal in the first place, where no stated fact has one."""
+        return self.places[:1] != (0,) or self.predicate.kind is Kind.HELPER
+
+
+def unfolded(
+    predicate: Predicate, renamings: Callable[[Predicate], Iterable[Rule]], is_rigid: Callable[[Predicate], bool]
+) -> list[Source]:
+    """The predicate and all that reach it by rules that only rename, which `renamings` gives for each head.
+
+    A source that also counts at all times is given only so.
+    """
+
+    def below(source: Source) -> Iterator[Source]:
+        for rule in () if source.is_stated_only else renamings(source.predicate):
+            (atom,) = rule.body
+            places = tuple(atom.arguments.index(rule.head.arguments[place]) for place in source.places)
+            yield Source(
+                atom.predicate, places, source.is_rigid or is_rigid(atom.predicate), rule.scope is Scope.STATED
+            )
+
+    found = reachable([Source(predicate, tuple(range(predicate.arity)), is_rigid(predicate))], below)
+    return [source for source in found if source.is_rigid or source._replace(is_rigid=True) not in found]
 
 
 class AtLeast(NamedTuple):

@@ -221,11 +221,11 @@ class _Finder:
         Rows that hold at all times meet every other row with their key. They are the anchors of one group for that key,
         so that they are not repeated in every stretch.
         """
-        is_lasting = (pl.col(START) == -FOREVER) & (pl.col(END) == FOREVER)
-        passing = rows.filter(~is_lasting)
+        is_timeless = (pl.col(START) == -FOREVER) & (pl.col(END) == FOREVER)
+        passing = rows.filter(~is_timeless)
         if passing.height < rows.height:
-            met = rows.join(rows.filter(is_lasting).select(keys).unique(), on=keys, how="semi")
-            self._number(met, row_numbers(met, keys), is_lasting)
+            met = rows.join(rows.filter(is_timeless).select(keys).unique(), on=keys, how="semi")
+            self._number(met, row_numbers(met, keys), is_timeless)
         if not passing.is_empty():
             members, numbers = segments(passing, keys).memberships()
             self._number(passing[members], numbers, pl.lit(True))

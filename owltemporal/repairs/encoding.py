@@ -41,16 +41,16 @@ class Neighbours:
     """The conflicts, indexed by fact.
 
     `rivals` spells out the pairs of the small groups, `memberships` leads to the large groups, and `sets` has the
-    conflicts that are listed whole. `priority` is each fact's rank.
+    conflicts that are listed whole. `ranks` has each fact's RANK.
     """
 
     def __init__(self, conflicts: Conflicts) -> None:
         facts = conflicts.facts
         self.impossible, self.tangles = set(conflicts.impossible), conflicts.tangles
         self.is_prioritised, self.standings = conflicts.is_ranked, conflicts.standings
-        self.priority: dict[int, int] = defaultdict(int)
+        self.ranks: dict[int, int] = defaultdict(int)
         if self.is_prioritised:
-            self.priority.update(zip(facts[LINEAGE], facts[RANK], strict=True))
+            self.ranks.update(zip(facts[LINEAGE], facts[RANK], strict=True))
 
         members = conflicts.groups.select(CONFLICT, LINEAGE, SIDE, ANCHOR)
         is_small = pl.len().over(CONFLICT) <= _SMALL_GROUP
@@ -78,8 +78,8 @@ class Neighbours:
         return not self.beats(fact, other)
 
     def beats(self, fact: int, other: int) -> bool:
-        if self.priority[fact] != self.priority[other]:
-            return self.priority[fact] > self.priority[other]
+        if self.ranks[fact] != self.ranks[other]:
+            return self.ranks[fact] > self.ranks[other]
         return bool(self.standings) and self.standings[fact].beats(self.standings[other])
 
 
@@ -273,7 +273,7 @@ class Encoding:
                     reasons.append(self._implying_all(map(self._kept, others)))
                     involved += others
             if self._tangles and fact in self._tangled:
-                rank = neighbours.priority[fact], neighbours.standings.get(fact)
+                rank = neighbours.ranks[fact], neighbours.standings.get(fact)
                 reasons.append(self._tangles.blocked(fact, rank, partial(neighbours.may_block, fact), involved))
             self._add(reasons)
             if neighbours.is_prioritised:
@@ -281,9 +281,9 @@ class Encoding:
 
     def _blocked_in_group(self, member: Member, involved: list[int]) -> int:
         """A variable that implies that a rival which the member does not beat is kept."""
-        auxiliaries, priority, standings = self._auxiliaries, self._neighbours.priority, self._neighbours.standings
+        auxiliaries, ranks, standings = self._auxiliaries, self._neighbours.ranks, self._neighbours.standings
         group, fact, side, is_anchor = member
-        members, own_level, standing = self._neighbours.groups[group], priority[fact], standings.get(fact)
+        members, own_level, standing = self._neighbours.groups[group], ranks[fact], standings.get(fact)
 
         def some_unbeaten_kept(key: Hashable, is_candidate: Callable[[Member], bool]) -> int:
             if standing is None or not standing.below:
@@ -291,7 +291,7 @@ class Encoding:
             if key not in self._peers:
                 self._peers[key] = defaultdict(dict)
                 for other in filter(is_candidate, members):
-                    self._peers[key][priority[other.fact]].setdefault(standings[other.fact], []).append(other.fact)
+                    self._peers[key][ranks[other.fact]].setdefault(standings[other.fact], []).append(other.fact)
             ways = [some_kept(key, filter(is_candidate, members), own_level + 1)]
             for peer, facts in self._peers[key][own_level].items():
                 if not standing.beats(peer):
@@ -308,12 +308,12 @@ class Encoding:
             Each level builds on the one above, as a preference can give every member a level of its own.
             """
             if key not in self._ladders:
-                waiting = sorted((other.fact for other in candidates), key=priority.__getitem__)
+                waiting = sorted((other.fact for other in candidates), key=ranks.__getitem__)
                 self._ladders[key] = waiting, [(_ABOVE_ALL_LEVELS, -self.variables[TRUE])]
             waiting, rungs = self._ladders[key]
-            while waiting and (top := priority[waiting[-1]]) >= level:
+            while waiting and (top := ranks[waiting[-1]]) >= level:
                 facts = []
-                while waiting and priority[waiting[-1]] == top:
+                while waiting and ranks[waiting[-1]] == top:
                     facts.append(waiting.pop())
                 involved.extend(facts)
                 rungs.append((top, self.implying_any([rungs[-1][1], *map(self._kept, facts)])))

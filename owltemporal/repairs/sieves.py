@@ -11,10 +11,9 @@ import polars as pl
 from numpy.typing import NDArray
 
 from owltemporal.evaluation.axis import START, Integers, spread
-from owltemporal.evaluation.dependencies import Source
 from owltemporal.evaluation.intervals import Table, rows_where, times_of
 from owltemporal.evaluation.relations import Relations
-from owltemporal.reasoning.rules import THING, Exclusion, X
+from owltemporal.reasoning.rules import THING, Exclusion, Source, X
 
 FactFilter = Callable[[pl.DataFrame], pl.DataFrame]
 
@@ -55,7 +54,7 @@ def on_several_sides(exclusion: Exclusion, relations: Relations) -> FactFilter |
         return None
     is_stated = relations.dependencies.is_stated
     sides = [[relations.facts.rows(s.predicate, {}) for s in side if is_stated(s.predicate)] for side in sources]
-    is_timed = not _is_lasting(sources) and all(np.equal(*times_of(facts)).all() for side in sides for facts in side)
+    is_timed = not _is_rigid(sources) and all(np.equal(*times_of(facts)).all() for side in sides for facts in side)
     pairs_of = subjects_and_starts if is_timed else _subjects_alone
 
     # The largest side comes last, and so is only looked up.
@@ -82,7 +81,7 @@ def at_violations(exclusion: Exclusion, violated: Table, relations: Relations) -
     subjects, (start, end) = violated[X].to_numpy(), times_of(violated)
     by_subject = Sieve(violated.height)
     by_subject.add(subjects, np.zeros_like(start))
-    if _is_lasting(sources) or (end - start).sum(dtype=np.float64) > violated.height << _SPARE_BITS:
+    if _is_rigid(sources) or (end - start).sum(dtype=np.float64) > violated.height << _SPARE_BITS:
         return lambda facts: rows_where(facts, by_subject.may_have(*_subjects_alone(facts)))
     rows, points = spread(start, end + 1, "A conflict")
     by_point = Sieve(4 * len(points))
@@ -113,8 +112,8 @@ def _direct_sources(exclusion: Exclusion, relations: Relations) -> list[list[Sou
     return None if any(is_indirect) else sources
 
 
-def _is_lasting(sources: Sequence[Sequence[Source]]) -> bool:
-    return any(source.is_lasting for side in sources for source in side)
+def _is_rigid(sources: Sequence[Sequence[Source]]) -> bool:
+    return any(source.is_rigid for side in sources for source in side)
 
 
 def _count(tables: Sequence[pl.DataFrame]) -> int:

@@ -14,7 +14,7 @@ from owltemporal.planning import plan as p
 from owltemporal.planning.to_sparql import temporal
 from owltemporal.planning.to_sparql.conflicts import Conflicts, PatternFinder
 from owltemporal.planning.to_sparql.facts import FROM, TAG, TO, Facts, argument_texts, bound_to, passes, place
-from owltemporal.planning.to_sparql.rules import Definitions, OnTimeline, Progressions, Source
+from owltemporal.planning.to_sparql.rules import Definitions, OnTimeline, Progressions
 from owltemporal.planning.to_sparql.scans import scan
 from owltemporal.planning.to_sparql.searches import Search
 from owltemporal.planning.to_sparql.tables import (
@@ -36,7 +36,7 @@ from owltemporal.planning.to_sparql.tables import (
     without,
 )
 from owltemporal.planning.to_sparql.time import LAST_PLACE, PLACE, Clock, Span, Tail, common_tail
-from owltemporal.reasoning.rules import Argument, Atom, Kind, Predicate, Rule, variables_of
+from owltemporal.reasoning.rules import Argument, Atom, Kind, Predicate, Rule, Source, variables_of
 from owltemporal.sparql.algebra import Direction
 
 _READS_A_CYCLE = "a choice or a temporal recursion reads something that other axioms make come and go for ever"
@@ -142,7 +142,7 @@ class Atoms:
         predicates = {source.predicate for source in sources}
         is_open = any(predicate.kind is Kind.OTHER_EDGES for predicate in predicates)
         table = self.facts.table(sources, self._dropped(None if is_open else predicates), tags=tags)
-        if all(source.is_lasting for source in sources):
+        if all(source.is_rigid for source in sources):
             return join(table, drop=[FROM, TO])
         return self._at_points(table, span)
 
@@ -164,7 +164,7 @@ class Atoms:
     def _derived(self, source: Source, rule: Rule, span: Span) -> Table:
         """The rows that one rule gives for a source."""
         asked = span
-        if source.is_lasting:
+        if source.is_rigid:
             # Without temporal axioms, a body that holds past an end of the timeline holds at that end too.
             tail = self._rule_tail(rule)
             margin = 0 if tail == Tail() else tail.lead + tail.period
@@ -192,7 +192,7 @@ class Atoms:
         if source.rejects_literals:
             tests.append(f"!isLiteral({place(0)})")
         row = {place(number): argument_texts(rule.head, names)[taken] for number, taken in enumerate(source.places)}
-        is_timed = not source.is_lasting and any(TIME in table.columns for table in tables)
+        is_timed = not source.is_rigid and any(TIME in table.columns for table in tables)
         binds = (bind(value, name) for name, value in row.items())
         columns = bound_columns(*row, TIME) if is_timed else bound_columns(*row)
         return select(columns, *tables, *binds, require(*tests))

@@ -26,9 +26,9 @@ from owltemporal.planning.to_sparql.facts import (
     place,
     same_value,
 )
-from owltemporal.planning.to_sparql.rules import CAUSES_CONFLICTS, Definitions, Source
+from owltemporal.planning.to_sparql.rules import CAUSES_CONFLICTS, Definitions
 from owltemporal.planning.to_sparql.tables import Table, bound_columns, rename, require, select, substitute, term, union
-from owltemporal.reasoning.rules import Argument, Atom, Exclusion, Kind, Predicate, Rule, variables_of
+from owltemporal.reasoning.rules import Argument, Atom, Exclusion, Kind, Predicate, Rule, Source, variables_of
 from owltemporal.reasoning.stated_rules import ON_TIMELINE
 
 MAX_PATTERNS = 5_000
@@ -138,7 +138,7 @@ class PatternFinder:
             head = _equating(arguments, row, inner)
             if source.rejects_literals:
                 head += Pattern(conditions=(f"!isLiteral({arguments[0]})",))
-            then = next(self._numbers) if source.is_lasting else moment
+            then = next(self._numbers) if source.is_rigid else moment
             options += [head + option for option in self._of_body(rule.body, self._fresh(rule.body) | inner, then)]
         return options
 

@@ -17,7 +17,6 @@ from owltemporal.core.namespaces import OWL, RDF, RESERVED_NAMESPACES
 from owltemporal.errors import UnsupportedError
 from owltemporal.owl.datatypes import Cut, Spans, all_of_kinds
 from owltemporal.owl.values import CALENDAR_KINDS, DURATION_KINDS, WIDEST_STRING_KIND, Value, ValueKind
-from owltemporal.planning.to_sparql.rules import Source
 from owltemporal.planning.to_sparql.tables import (
     NEVER_BOUND,
     UNBOUND,
@@ -38,7 +37,7 @@ from owltemporal.planning.to_sparql.tables import (
     values,
 )
 from owltemporal.planning.to_sparql.time import DEFAULT_GRAPH, END, GRAPH, NO_END, START
-from owltemporal.reasoning.rules import EVERY_EDGE, Atom, Constant, Kind, Predicate
+from owltemporal.reasoning.rules import EVERY_EDGE, Atom, Constant, Kind, Predicate, Source
 
 FACT = ("$s", "$p", "$o", START, END)  # the columns that identify a fact
 FROM, TO = "$from", "$to"  # the period in which a fact's consequence holds
@@ -124,7 +123,7 @@ class Facts:
         traits: dict[str, Sequence[int]] = {
             f"$takes{n}": [source.places[n] == 1 for source in sources] for n in range(arity)
         }
-        traits["$lasts"] = [source.is_lasting for source in sources]
+        traits["$rigid"] = [source.is_rigid for source in sources]
         traits["$guarded"] = [source.rejects_literals for source in sources]
         varying = [name for name, each in traits.items() if len(set(each)) > 1]
         if tags:
@@ -152,8 +151,8 @@ class Facts:
             self.graphs,
             "" if dropped is None else f"MINUS {dropped}",
             *(bind_key(self.represented(choose(f"$takes{n}", "$o", "$s")), place(n)) for n in range(arity)),
-            bind(choose("$lasts", f"-{NO_END}", START), FROM),
-            bind(choose("$lasts", str(NO_END), END), TO),
+            bind(choose("$rigid", f"-{NO_END}", START), FROM),
+            bind(choose("$rigid", str(NO_END), END), TO),
             "" if guard == "true" else require(guard),
         )
 

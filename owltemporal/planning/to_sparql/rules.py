@@ -41,9 +41,11 @@ from owltemporal.reasoning.rules import (
     Predicate,
     Rule,
     Scope,
+    Source,
     X,
     Y,
     named_class,
+    unfolded,
 )
 from owltemporal.reasoning.stated_rules import Body, has_body
 from owltemporal.sparql.algebra import Call, Direction, Range, Window, walk
@@ -454,16 +456,6 @@ def _shortest_returns(start: Predicate, moves: _Moves) -> tuple[int, int]:
 # Unfolding rules into definitions
 
 
-class Source(NamedTuple):
-    """A predicate whose rows count for another, with their `places` in that order; at all times if `is_lasting`."""
-
-    predicate: Predicate
-    places: tuple[int, ...]
-    is_lasting: bool
-    rejects_literals: bool = False  # in its first place
-    is_stated_only: bool = False  # the predicate's own rules do not count
-
-
 @dataclass(frozen=True)
 class Definition:
     """What a predicate rests on: stated facts, and rules that join or apply a temporal operator."""
@@ -502,13 +494,12 @@ class Definitions:
 
     def _unfold(self, predicate: Predicate) -> Definition:
         if predicate not in self._unfolded:
-            found = self._sources(predicate)
-            kept = [s for s in found if s.is_lasting or s._replace(is_lasting=True) not in found]
+            kept = unfolded(predicate, self._renamings, self.reasoner.program.is_rigid)
             joined = [
                 (_guarded(source, predicate), rule)
                 for source in kept
                 for rule in self._rules(source)
-                if not rule.only_renames and not _adds_nothing(source, rule, found)
+                if not rule.only_renames and not _adds_nothing(source, rule, kept)
                 if rule.operator is not None or all(self._can_hold(atom.predicate) for atom in rule.body)
             ]
             stated = [s for s in kept if s.predicate.kind in (Kind.NAMED, Kind.OTHER_EDGES) and s.predicate != THING]
@@ -525,18 +516,8 @@ class Definitions:
     def _can_hold(self, predicate: Predicate) -> bool:
         return predicate.kind is not Kind.HELPER or bool(self.rewritable.rules(predicate))
 
-    def _sources(self, predicate: Predicate) -> dict[Source, None]:
-        """The predicate itself, and all that reach it by rules that only rename."""
-        is_rigid = self.reasoner.program.is_rigid
-
-        def below(source: Source) -> Iterator[Source]:
-            for rule in (rule for rule in self._rules(source) if rule.only_renames):
-                (atom,) = rule.body
-                places = tuple(atom.arguments.index(rule.head.arguments[place]) for place in source.places)
-                is_lasting = source.is_lasting or is_rigid(atom.predicate)
-                yield Source(atom.predicate, places, is_lasting, is_stated_only=rule.scope is Scope.STATED)
-
-        return reachable([Source(predicate, tuple(range(predicate.arity)), is_rigid(predicate))], below)
+    def _renamings(self, predicate: Predicate) -> list[Rule]:
+        return [rule for rule in self.rewritable.rules(predicate) if rule.only_renames]
 
     def _recursion(self, cycle: list[Predicate]) -> UnsupportedError:
         rules = [rule for member in cycle for _, rule in self._unfold(member).joined]
@@ -559,10 +540,9 @@ def _adds_nothing(source: Source, rule: Rule, sources: Iterable[Source]) -> bool
     def gives_row(atom: Atom, other: Source) -> bool:
         return atom.predicate == other.predicate and [atom.arguments[place] for place in other.places] == row
 
-    return any(gives_row(atom, s) for s in sources if s.is_lasting >= source.is_lasting for atom in rule.body)
+    return any(gives_row(atom, s) for s in sources if s.is_rigid >= source.is_rigid for atom in rule.body)
 
 
 def _guarded(source: Source, predicate: Predicate) -> Source:
     """The source, set to reject literals where a range or an inverse could otherwise make one a subject."""
-    may_be_literal = source.places[:1] != (0,) or source.predicate.kind is Kind.HELPER
-    return source._replace(rejects_literals=may_be_literal and predicate.kind is Kind.NAMED)
+    return source._replace(rejects_literals=source.may_lead_with_literal and predicate.kind is Kind.NAMED)
