@@ -83,5 +83,10 @@ class Listing:
         return len(self.table.numbers)
 
     @property
+    def missing_because(self) -> str | None:
+        """Why the table lacks some or all of the conflicts, if it does."""
+        return self.failure or ("They are too many to list." if self.table.has_more else None)
+
+    @property
     def shown(self) -> ConflictTable:
         return self.table.part(self.table.numbers[: self.limit])

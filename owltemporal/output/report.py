@@ -37,6 +37,7 @@ _CONFLICTS_IN_TEXT = 10
 _FEWEST_CONFLICTS = 6  # for a summary; fewer are quicker to read one by one, unless there are majorities to show
 _WORST = 5
 _MOST_PERIODS = 60
+_ONLY_EXAMPLES = "The conflicts are too many to list, so these are only examples."
 _CALENDAR_UNITS = {
     "minute": r"[0-9-]+T\d\d:\d\d",
     "hour": r"[0-9-]+T\d\d",
@@ -104,6 +105,7 @@ class Report:
     def conflicts(self) -> Sequence[Conflict]:
         """The conflicts in order of time. They are found on first use, which raises LimitError if they are too many.
 
+        Where a rule ties too many together, one stands for them, and the printed report says so.
         An ontology that contradicts itself is inconsistent with no conflicts.
         """
         findings = self._findings
@@ -194,6 +196,8 @@ class Report:
             elif not self.consistent and not listing.total:
                 reason = listing.failure or "The ontology contradicts itself; the text format shows how."
                 warnings.warn(f"Inconsistent, but no conflicts are listed. {reason}", Notice, stacklevel=3)
+            elif listing.table.has_more:
+                warnings.warn(_ONLY_EXAMPLES, Notice, stacklevel=3)
             return write_rows(report_data.as_rows(listing.shown, findings.timeline), format)
         if not is_rdf(format):
             raise InputError(f"A report cannot be {format}. Write text, html, svg, json, csv, tsv or an RDF format.")
@@ -383,6 +387,8 @@ def chart_of(findings: Findings, listing: Listing) -> Chart:
         cause = "the ontology contradicts itself" if listing.failure is None else "the conflicts are too many to find"
         title = f"Inconsistent: {cause}"
     notes = lanes_left_out(total, "They have no more conflicts than these.")
+    if listing.table.has_more:
+        notes.append(_ONLY_EXAMPLES)
     if not findings.complete:
         notes.append("Axioms that are left out or missing could hide conflicts.")
     return Chart(title, "individual (conflicts)" if lanes else "", lanes, {}, conflicts, notes, findings.timeline)

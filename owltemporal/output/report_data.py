@@ -29,7 +29,6 @@ def as_rows(table: ConflictTable, timeline: Timeline) -> pl.DataFrame:
 
 
 def as_json(findings: Findings, listing: Listing) -> bytes:
-    missing_because = listing.failure or ("They are too many to list." if listing.table.has_more else None)
     report = {
         "consistent": findings.consistent,
         "undecided_because": findings.undecided or None,
@@ -43,8 +42,8 @@ def as_json(findings: Findings, listing: Listing) -> bytes:
         "axiom_count": findings.axiom_count,
         "ontology_clash": findings.ontology_conflict,
         "is_clash_smallest": findings.is_justification_minimal,
-        "conflict_count": None if missing_because else listing.total,
-        "conflicts_missing_because": missing_because,
+        "conflict_count": None if listing.missing_because else listing.total,
+        "conflicts_missing_because": listing.missing_because,
         **disputes_as_json(findings.summary(listing), listing.table),
         "conflicts": conflicts_as_json(listing.shown, findings.timeline),
         "unsatisfiable": [
@@ -86,8 +85,8 @@ def as_rdf(findings: Findings, listing: Listing) -> pl.DataFrame:
         *((_REPORT, name, text) for name, text in logic.items() if text),
         *((_REPORT, name, text) for name, text in zip(_FRAGMENT_PROPERTIES, findings.fragment or (), strict=False)),
         (_REPORT, OT.conflictCount, listing.total)
-        if listing.failure is None
-        else (_REPORT, OT.notice, f"The conflicts cannot be listed. {listing.failure}"),
+        if listing.missing_because is None
+        else (_REPORT, OT.notice, f"The conflicts cannot be listed. {listing.missing_because}"),
         *((_REPORT, OT.notice, notice) for notice in findings.notices),
         *((_REPORT, OT.clashingAxiom, axiom) for axiom in findings.ontology_conflict),
     ]

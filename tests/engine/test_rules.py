@@ -212,6 +212,10 @@ def test_conflicts_that_are_too_many_to_list_are_judged_all_the_same(tmp_path):
     assert not kb.query("ASK { HISTORICALLY { :a :reads 85 } }", semantics="brave").askAnswer
     report = kb.check()
     assert len(report.conflicts[0].facts) == 30 and "too many to list" in str(report)
+    assert b"too many to list" in report.serialize(format="svg")
+    assert b"too many to list" in report.serialize(format="turtle")
+    with pytest.warns(owltemporal.Notice, match="only examples"):
+        report.serialize(format="csv")
     assert "NEVER {" in str(kb.explain("ASK { :a :reads 85 }", semantics="brave"))
     kb.export(tmp_path / "repair.trig", keep="repair")
     assert len(owltemporal.load(tmp_path / "repair.trig").query("SELECT * { AT ?t { :a :reads ?v } }")) == 88
