@@ -68,10 +68,8 @@ from owltemporal.sparql.algebra import Aggregate
 
 GROUP, VALUE = "group", "value"
 _PICKING = ("MIN", "MAX", "SAMPLE")
-_UNBOUND = (
-    "some of its values are unbound",
-    "Leave those rows out with FILTER(BOUND(…)), or give a default with COALESCE.",
-)
+SOME_UNBOUND = "some of its values are unbound"
+_UNBOUND = (SOME_UNBOUND, "Leave those rows out with FILTER(BOUND(…)), or give a default with COALESCE.")
 
 
 @dataclass(frozen=True)

@@ -15,11 +15,13 @@ from owltemporal.engine.semantics import CONFIDENCE_COLUMN, arranged_by_confiden
 from owltemporal.engine.state import Overlay
 from owltemporal.evaluation.evaluator import Evaluator
 from owltemporal.evaluation.expressions import Expressions
+from owltemporal.evaluation.groups import SOME_UNBOUND
 from owltemporal.evaluation.intervals import Table, throughout
 from owltemporal.evaluation.lineage import Circuit
 from owltemporal.evaluation.memory import check_size
 from owltemporal.evaluation.modifiers import arrange, project, with_sort_keys
 from owltemporal.output.tables import CONFIDENCES
+from owltemporal.planning import plan as p
 
 
 def needs_merging(question: Question, found: Cut) -> bool:
@@ -67,11 +69,11 @@ class Merger:
         return arranged_by_confidence(possible, confidences(possible, likely, sure), brave, rest, expressions)
 
     def notices(self) -> Iterable[str]:
-        """About the expressions that have failed in `rows`."""
-        counting = self._evaluator(next(iter(self._rows)))
-        return failure_notices(
-            self._overlay, self._question, self._cut.rest, self.expressions, chosen=counting
-        ).values()
+        """About the expressions that have failed in `rows`. A part has told of an aggregate that failed in it."""
+        counting, rest = self._evaluator(next(iter(self._rows))), self._cut.rest
+        groups = (node for node in p.nodes(rest.plan) if isinstance(node, p.Group))
+        told = {(one, SOME_UNBOUND) for group in groups for _, one in group.aggregates if not one.distinct}
+        return failure_notices(self._overlay, self._question, rest, self.expressions, None, told, counting).values()
 
     def _solutions(self, semantics: str) -> Table:
         """The rows that go into the final sort and slice."""

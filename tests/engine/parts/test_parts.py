@@ -81,6 +81,10 @@ def limit_of(facts):
 )
 @pytest.mark.sampled
 def test_rows_are_merged_by_the_query(kb, text, semantics):
+    assert_same_in_parts(kb, text, semantics)
+
+
+def assert_same_in_parts(kb, text, semantics):
     expected = outcome(lambda: kb.query(text, semantics=semantics))
     split = next(split for split in splits_of(kb, text, semantics, 2) if split.anchor == "?s")
     assert outcome_in_parts(kb, text, semantics, split) == expected
@@ -90,8 +94,14 @@ def test_rows_are_merged_by_the_query(kb, text, semantics):
 def test_totals_over_all_times_are_split(kb, keys):
     totals = "(COUNT(*) AS ?n) (AVG(?v) AS ?mean) (MAX(?t) AS ?last)"
     text = f"SELECT {keys} {totals} {{ AT ?t {{ ?s :temp ?v }} }} {keys and 'GROUP BY'} {keys}"
-    split = next(split for split in splits_of(kb, text, "iar", 2) if split.anchor == "?s")
-    assert outcome_in_parts(kb, text, "iar", split) == outcome(lambda: kb.query(text, semantics="iar"))
+    assert_same_in_parts(kb, text, "iar")
+
+
+def test_an_aggregate_that_fails_in_a_part_is_told_of_once(kb):
+    with pytest.warns(owltemporal.Notice) as notices:
+        kb.query("SELECT (AVG(?r) AS ?m) { ?s :in ?r ; :temp ?v }", semantics="iar", memory_limit=limit_of(80))
+    (notice,) = (str(one.message) for one in notices if "fails" in str(one.message))
+    assert notice.startswith("`AVG(?r)` fails") and "from one of" in notice
 
 
 @pytest.mark.parametrize(
