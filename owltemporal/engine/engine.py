@@ -202,7 +202,7 @@ class Engine:
             if time is None and graph is None:
                 add_sources(change, quads, sources, progress)
             else:
-                name = graph_for(sources, time, dataset, change.header) if graph is None else graph
+                name = graph_for(sources, time, dataset, change.header, replace=replace) if graph is None else graph
                 old = read_graph_name(name, dataset.prefixes) if replace else None
                 replaced = [old] if old is not None and has_graph(dataset, old) else []
                 if replaced:

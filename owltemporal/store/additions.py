@@ -92,14 +92,15 @@ def add_sources(
         _copy_folder(folder, change, into)
 
 
-def graph_for(sources: Sequence[object], time: object, dataset: Dataset, header: Header) -> NamedNode:
+def graph_for(sources: Sequence[object], time: object, dataset: Dataset, header: Header, *, replace: bool) -> NamedNode:
     """The name for a snapshot that was given none. The same files at the same time get the same name again."""
     if sources and all(isinstance(source, str | os.PathLike) and os.path.exists(source) for source in sources):
         files = sorted(input_name(os.fsdecode(source)) for source in sources)  # type: ignore[arg-type]
         ends = stating_time(OT.time, time, dataset.timeline, header.options)
         graph = _named_after([files, [(str(quad.predicate), str(quad.object)) for quad in ends]])
         with suppress(InputError):  # a removal has since cut that graph's period short
-            _needs_time(dataset, graph, list(stating_time(graph, time, dataset.timeline, header.options)))
+            if not replace:
+                _needs_time(dataset, graph, list(stating_time(graph, time, dataset.timeline, header.options)))
             return graph
     return NamedNode(uuid.uuid4().urn)
 

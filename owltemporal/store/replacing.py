@@ -5,7 +5,7 @@ from collections.abc import Collection, Sequence
 from pathlib import Path
 
 import polars as pl
-from pyoxigraph import Store
+from pyoxigraph import NamedNode, Store
 
 from owltemporal.core.namespaces import OT
 from owltemporal.core.terms import parse_terms
@@ -15,10 +15,10 @@ from owltemporal.sources.dataset import Dataset
 from owltemporal.sources.fact_source import GRAPH, INPUT, QUAD, as_quads
 from owltemporal.sources.tables.table import PART_MARK
 from owltemporal.sources.transcripts import RECORD, files_behind, input_name
+from owltemporal.sources.vocabulary import RANKING_PROPERTIES
 from owltemporal.store.changes import Change, GraphName, among, dating_names, dating_quads, quads_of, without
 from owltemporal.store.memory import TransactionalStore
 
-_ENDS = [str(OT[name]) for name in ("from", "to", "toExclusive")]
 _HOW_TO_REPLACE = "To replace them, use --replace (replace=True in Python)."
 
 
@@ -42,7 +42,7 @@ def settle_earlier_facts(
         return
     new = change.added_records()
     if replace:
-        _restore_periods(change, store, old, new)
+        _undo_cuts(change, store, dataset, old, new)
     is_traced = pl.col(INPUT).is_not_null()
     stale = pl.concat([without(old.filter(is_traced), new, RECORD.names()), without(old.filter(~is_traced), new)])
     stale = without(
@@ -65,7 +65,9 @@ def settle_earlier_facts(
     left = left.filter(~left.is_in(pl.concat([new[GRAPH], staying[GRAPH]]).drop_nulls().unique().implode()))
     if len(left):
         filled = without(store.records((), left.to_list()), quads)[GRAPH]
-        _drop_emptied(change, store, dataset, set(parse_terms(list(set(left) - set(filled)))))
+        emptied = set(parse_terms(list(set(left) - set(filled))))
+        _undate(change, store, emptied, dating_names(dataset))
+        change.dropped |= emptied
 
 
 def tell_of_files_gone(change: Change, store: TransactionalStore, sources: Sequence[object]) -> None:
@@ -118,24 +120,22 @@ def _tell_of_untraced(change: Change, files: list[str], replace: bool) -> None:
         change.notices += (f"{listing(files)} came with `load` already, and the old facts stay.",)
 
 
-def _restore_periods(change: Change, store: TransactionalStore, old: pl.DataFrame, new: pl.DataFrame) -> None:
-    """A period that the files state again takes the place of the one to which a removal has cut it."""
-    ends = new.filter(pl.col("p").is_in(_ENDS), pl.col("s").is_in(old[GRAPH].unique().implode()))
-    if not ends.is_empty():
-        pattern = (None, _ENDS, None)
-        held = among(as_quads(store.source.scan(pattern), pattern), ends, ["s"])
-        _retract_untraced(change, store, without(held, ends))
+def _undo_cuts(
+    change: Change, store: TransactionalStore, dataset: Dataset, old: pl.DataFrame, new: pl.DataFrame
+) -> None:
+    """The times that the files state again for their graphs take the place of those that a removal has left them."""
+    names = dating_names(dataset).difference(RANKING_PROPERTIES)
+    is_time = pl.col("p").is_in(list(map(str, names)))
+    stated = new.filter(is_time).filter(pl.col("s").is_in(old[GRAPH].unique().implode()))
+    if not (stated := without(stated, old.filter(is_time), ["s"])).is_empty():
+        pattern = (None, [str(name) for name in names if name in OT], None)
+        others = without(among(as_quads(store.source.scan(pattern), pattern), stated, ["s"]), stated)
+        _undate(change, store, parse_terms(others["s"].unique().to_list()), names)
 
 
-def _drop_emptied(change: Change, store: TransactionalStore, dataset: Dataset, graphs: set[GraphName]) -> None:
-    """The times of a graph that is left empty go with it, unless a file states them."""
+def _undate(change: Change, store: TransactionalStore, graphs: Collection[GraphName], names: set[NamedNode]) -> None:
+    """Remove the triples with these properties that date or rank the graphs, unless a file states them."""
     dating = Store()
-    dating.extend(dating_quads(store.held_quads(), graphs, dating_names(dataset)))
+    dating.extend(dating_quads(store.held_quads(), graphs, names))
     quads = quads_of(dating)
-    _retract_untraced(change, store, quads)
-    change.dropped |= graphs
-
-
-def _retract_untraced(change: Change, store: TransactionalStore, quads: pl.DataFrame) -> None:
-    """Remove those of the quads that no file states."""
     change.retract(without(quads, store.records_of(quads).drop_nulls(INPUT)))

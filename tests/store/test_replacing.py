@@ -214,6 +214,7 @@ def test_a_large_table_in_memory_stays_in_columns_and_acts_as_a_small_one(tmp_pa
 
 
 @pytest.mark.parametrize("again", ["2024-01-01T09:00:00Z", "2024-01-01T10:00:00+01:00"])
+@pytest.mark.slow
 def test_one_file_of_a_snapshot_is_replaced(start, tmp_path, again):
     first, second = write(tmp_path / "a.ttl", ":a :reads 1 ."), write(tmp_path / "b.ttl", ":b :reads 2 .")
     kb = start()
@@ -226,6 +227,7 @@ def test_one_file_of_a_snapshot_is_replaced(start, tmp_path, again):
     assert rows(kb, VALUES) == [f"a 1 {eight}", f"a 4 {nine}", f"b 2 {nine}"]
 
 
+@pytest.mark.slow
 def test_a_database_of_several_tables_is_replaced(start, tmp_path, monkeypatch):
     def run(script):
         with closing(sqlite3.connect("plant.sqlite")) as connection:
@@ -244,6 +246,7 @@ def test_a_database_of_several_tables_is_replaced(start, tmp_path, monkeypatch):
     assert rows(kb, VALUES) == ["b 2 1"]
 
 
+@pytest.mark.slow
 def test_a_table_is_known_by_the_path_that_it_had(start, tmp_path, monkeypatch):
     for name in "ab":
         (tmp_path / name).mkdir()
@@ -261,15 +264,25 @@ def test_a_table_is_known_by_the_path_that_it_had(start, tmp_path, monkeypatch):
     assert rows(kb, VALUES) == ["a 1 1", "b 2 1"]
 
 
-@pytest.mark.parametrize("end", ["to", "toExclusive"])
-def test_a_file_whose_periods_a_removal_has_cut_is_replaced(start, tmp_path, end):
-    table = tmp_path / "periods.csv"
-    table.write_text(f"id,from,{end},v\na,1,5,1\n")
-    sources = [table, write(tmp_path / "periods.trig", f":g ot:from 2 ; ot:{end} 7 . :g {{ :b :reads 2 }}")]
+@pytest.mark.slow
+def test_files_whose_times_a_removal_has_cut_are_replaced(start, tmp_path):
+    def sources(last):
+        table = tmp_path / "periods.csv"
+        table.write_text("id,from,toExclusive,v\na,1,5,1\n")
+        dating = f":g ot:from 2 ; ot:to {last} . :h ot:time 1, {last} . :i time:hasTime [ time:hasEnd {last} ] ."
+        facts = ":g { :b :reads 2 } :h { :c :reads 3 } :i { :d :reads 4 }"
+        return [table, write(tmp_path / "periods.trig", dating + facts)]
+
     mapping = MAPPING.replace("BIND(?day AS ?time)", "")
-    kb = start(*sources, mappings=mapping)
-    before = rows(kb, VALUES)
+    kb = start(*sources(7), mappings=mapping)
     kb.remove(before=3)
-    assert rows(kb, VALUES) != before
-    kb.add(sources, replace=True)
-    assert rows(kb, VALUES) == before
+    kb.add(sources(6), replace=True)
+    assert rows(kb, VALUES) == rows(owltemporal.load(*sources(6), mappings=mapping), VALUES)
+
+
+def test_a_period_that_a_removal_has_cut_is_replaced(start, tmp_path):
+    kb = start()
+    kb.add(write(tmp_path / "a.ttl", ":a :reads 1 ."), time=(1, 5))
+    kb.remove(before=3)
+    kb.add(write(tmp_path / "a.ttl", ":a :reads 2 ."), time=(1, 5), replace=True)
+    assert rows(kb, VALUES) == ["a 2 1", "a 2 5"]
