@@ -13,12 +13,13 @@ import time
 from collections.abc import Generator, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from dataclasses import replace
+from functools import partial
 from importlib.metadata import version
 from pathlib import Path
 from typing import Any, NamedTuple
 from uuid import uuid4
 
-from owltemporal.core.deadline import POLL_SECONDS, check_time, time_left, time_limit
+from owltemporal.core.deadline import POLL_SECONDS, check_time, time_left, time_limit, wait_for
 from owltemporal.core.terms import parse_terms
 from owltemporal.engine.answer import plan
 from owltemporal.engine.engine import Engine, QueryArguments
@@ -90,19 +91,24 @@ def run_task(task: Task, number: int) -> PartAnswer:
     """Answer one part in a process that knows nothing but the task."""
     if releases() != task.releases:
         raise InputError(f"A worker has {' and '.join(releases())}. Install {' and '.join(task.releases)} there.")
+    # Dask's profiler holds on to the frames of its own threads, and so would drop Oxigraph's iterators on another one.
     with time_limit(task.timeout):
-        engine = _engine_for(task.origin)
-        bindings = dict(zip(task.bindings, parse_terms(list(task.bindings.values())), strict=True))
-        with engine.later_turn():
-            overlay, question = engine.ask(QueryArguments(task.text, task.semantics, task.time, bindings, task.prefer))
-            if task.is_consistent:
-                overlay = overlay.taken_as_consistent()
-            planned = plan(overlay, question)
-        has_stable_blanks = task.origin.version is not None
-        try:
-            return answer_part(overlay, question, planned, task.split, number, has_stable_blanks=has_stable_blanks)
-        finally:
-            gc.collect()  # the tables of a part hang in cycles
+        return wait_for(partial(_answer, task, number))
+
+
+def _answer(task: Task, number: int) -> PartAnswer:
+    engine = _engine_for(task.origin)
+    bindings = dict(zip(task.bindings, parse_terms(list(task.bindings.values())), strict=True))
+    with engine.later_turn():
+        overlay, question = engine.ask(QueryArguments(task.text, task.semantics, task.time, bindings, task.prefer))
+        if task.is_consistent:
+            overlay = overlay.taken_as_consistent()
+        planned = plan(overlay, question)
+    has_stable_blanks = task.origin.version is not None
+    try:
+        return answer_part(overlay, question, planned, task.split, number, has_stable_blanks=has_stable_blanks)
+    finally:
+        gc.collect()  # the tables of a part hang in cycles
 
 
 def _engine_for(origin: Origin) -> Engine:

@@ -7,13 +7,14 @@ import subprocess
 import sys
 import time
 from concurrent.futures import ThreadPoolExecutor
-from contextlib import ExitStack
+from contextlib import ExitStack, nullcontext
 
 import polars as pl
 import pytest
 
 import owltemporal
-from tests.engine.parts.test_parts import MAPPING, PREFIXES, WARM, limit_of
+from owltemporal.engine.parts import cluster as on_cluster
+from tests.engine.parts.test_parts import MAPPING, PREFIXES, WARM, limit_of, plant
 
 distributed = pytest.importorskip("distributed")
 
@@ -77,3 +78,27 @@ def test_a_killed_worker_changes_no_row(tmp_path, cluster):
         later.query(WARM, semantics="all", client=client)
     with pytest.raises(owltemporal.UnsupportedError, match="Load it into a store"):
         owltemporal.load(rows, mappings=MAPPING).query(WARM, client=client)
+
+
+@pytest.mark.slow
+@pytest.mark.filterwarnings("error::pytest.PytestUnraisableExceptionWarning")
+def test_a_profiler_may_drop_the_frames_of_a_task_on_another_thread(tmp_path, monkeypatch):
+    (path := tmp_path / "plant.trig").write_text(plant())
+    kb, frames = owltemporal.load(path), []
+
+    def profiled(client, task, threads):
+        for number in range(task.split.parts):
+            sys.setprofile(lambda frame, *_: frames.append(frame))
+            try:
+                answer = on_cluster.run_task(task, number)
+            finally:
+                sys.setprofile(None)
+            yield answer
+
+    monkeypatch.setattr(on_cluster, "connected", nullcontext)
+    monkeypatch.setattr(on_cluster, "capacity", lambda client: (2, 1e9))
+    monkeypatch.setattr(on_cluster, "answers_from", profiled)
+    assert list(kb.query(WARM, semantics="iar", client="any")) == list(kb.query(WARM, semantics="iar"))
+    assert frames
+    with ThreadPoolExecutor(1) as pool:
+        pool.submit(frames.clear).result()
