@@ -170,6 +170,7 @@ class Seed:
     name: Column
     columns: tuple[Column, ...]
     within: tuple[Range, ...] | None = None
+    bound: tuple[Column, ...] = ()  # those of `columns` that are known to have a value in every row
 
 
 # SPARQL's operators
@@ -577,7 +578,7 @@ def columns(plan: Plan) -> dict[Column, bool]:
         case Nodes(column) | Times(column):
             return {column: True}
         case Seed(name, names):
-            return {name: True} | dict.fromkeys(names, False)
+            return {name: True} | {column: column in plan.bound for column in names}
         case Join() | LateralJoin():
             joined: dict[Column, bool] = {}
             for part in inputs(plan):

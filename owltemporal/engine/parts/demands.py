@@ -13,6 +13,7 @@ What a link joins to one of the part's terms is one of them too.
 
 from collections import defaultdict
 from collections.abc import Collection, Iterable, Iterator, Sequence
+from dataclasses import replace
 from typing import NamedTuple
 
 from pyoxigraph import Literal
@@ -184,7 +185,7 @@ class Demands:
 
     def _of_plan(self, plan: p.Plan, own: Variables) -> Iterator[Demand]:
         own = self._linked(own.intersection(p.columns(plan)), list(_required_atoms(plan)))
-        inputs = p.inputs(plan)
+        inputs = _seeded_inputs(plan)
         match plan:
             case p.Match(atom):
                 demand = self._of_atom(atom, own)
@@ -289,6 +290,24 @@ def _cost(places: list[int | None]) -> tuple[int, int]:
 def _reads_only(demands: Iterable[Demand], read: Demand) -> bool:
     """Whether each use of the predicate is of just the rows that are `read`, for the part's own terms."""
     return read.place is not None and all(one == read for one in demands if one.predicate == read.predicate)
+
+
+def _seeded_inputs(plan: p.Plan) -> tuple[p.Plan, ...]:
+    """The inputs of a node, in which the seeds that it fills say which of their columns it is sure to bind."""
+    match plan:
+        case p.LateralJoin(giver, _, seed):
+            names = {seed.name}
+        case p.Filter(giver, tests) | p.Extend(giver, _, tests) | p.Optional(giver, _, p.RowExpression() as tests):
+            names = {test.seed.name for test in tests.exists_tests if test.seed}
+        case _:
+            return p.inputs(plan)
+
+    def marked(node: p.Plan) -> p.Plan:
+        if isinstance(node, p.Seed) and node.name in names:
+            return replace(node, bound=tuple(filter(p.columns(giver).get, node.columns)))
+        return p.with_inputs(node, marked)
+
+    return (giver, *map(marked, p.inputs(plan)[1:])) if names else p.inputs(plan)
 
 
 def _required_atoms(plan: p.Plan) -> Iterator[Atom]:

@@ -111,6 +111,8 @@ def test_an_aggregate_that_fails_in_a_part_is_told_of_once(kb):
         "SELECT ?a ?b ?t { ?a :near ?b AT ?t { ?a :temp ?v . ?b :temp ?v } }",  # by components
         "SELECT ?v ?t { AT ?t { :s3 :temp ?v } }",  # just one individual is read
         "CONSTRUCT { ?s a :Warm } { ?s :temp 4 }",
+        "SELECT ?s ?t { ?s :in :room1 AT ?t { FILTER NOT EXISTS { ?s :temp ?v FILTER(?v > 1) } } }",
+        "SELECT ?s { ?s :in ?r FILTER EXISTS { ONCE [0, 2] { FILTER NOT EXISTS { ?s :temp ?v FILTER(?v > 1) } } } }",
     ],
 )
 def test_a_limit_splits_a_query(kb, splits, text):
@@ -119,6 +121,13 @@ def test_a_limit_splits_a_query(kb, splits, text):
     found = kb.query(text, semantics="ar", memory_limit=limit_of(60)).serialize(format="tsv")
     assert found == expected and len(found.splitlines()) > 1
     assert (splits() == [1]) if ":s3" in text else (splits()[0] > 1)
+
+
+def test_an_outer_variable_that_may_be_unbound_is_tested_against_all_facts(kb):
+    text = "SELECT ?s ?t { { ?s :in :room1 } UNION { } AT ?t { FILTER NOT EXISTS { ?s :temp 5 } } }"
+    assert not any(
+        split.layout.places.get(("<http://example.org/temp>", None)) for split in splits_of(kb, text, "iar", 2)
+    )
 
 
 @pytest.mark.parametrize("kind", ["columns", "in place", "store"])
