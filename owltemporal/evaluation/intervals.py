@@ -104,7 +104,9 @@ def times_of(table: Table) -> tuple[Integers, Integers]:
 
 
 def rows_where(table: Table, mask: NDArray[np.bool_]) -> Table:
-    return table if mask.all() else filtered(table, pl.Series(mask))
+    if mask.all():
+        return table
+    return filtered(table, pl.Series(mask)) if mask.any() else table.clear()
 
 
 def stack(tables: Sequence[Table]) -> Table:
@@ -173,10 +175,13 @@ def merge(table: Table) -> Table:
     """Join certain intervals that touch, and drop the conditional stretches that they cover."""
     if table.height <= 1:
         return table
-    if not is_conditional(table):
-        return _coalesce(table)
+    return stack(_merged_parts(table)) if is_conditional(table) else _coalesce(table)
+
+
+def _merged_parts(table: Table) -> tuple[Table, Table]:
+    """The certain and the conditional rows that `merge` gives."""
     certain = _coalesce(must(table))
-    return stack([certain, subtract(distinct(conditional_rows(table)), certain)])
+    return certain, subtract(distinct(conditional_rows(table)), certain)
 
 
 def distinct(rows: pl.DataFrame) -> pl.DataFrame:
@@ -291,12 +296,14 @@ def disjoint(table: Table, circuit: Circuit, *, needs_all: bool = False) -> Tabl
 
     With `needs_all`, the rows are conditional, and that one holds only if all those at the point do.
     """
-    merged = merge(table)
-    if not is_conditional(merged):
-        return merged
-    open_rows = conditional_rows(merged)
-    if not _overlap(open_rows):
-        return merged
+    return stack(disjoint_parts(table, circuit, needs_all=needs_all)) if is_conditional(table) else merge(table)
+
+
+def disjoint_parts(table: Table, circuit: Circuit, *, needs_all: bool = False) -> tuple[Table, Table]:
+    """The certain and the conditional rows that `disjoint` gives."""
+    certain, open_rows = _merged_parts(table)
+    if open_rows.height <= 1 or not _overlap(open_rows):
+        return certain, open_rows
     stretches = segments(open_rows, keys_of(table))
     if (stretches.stop - stretches.first).sum() <= 8 * open_rows.height:
         rows, numbers = stretches.memberships()
@@ -304,7 +311,7 @@ def disjoint(table: Table, circuit: Circuit, *, needs_all: bool = False) -> Tabl
     else:
         inputs = _through_blocks(stretches, open_rows[LINEAGE], circuit, needs_all)
     gates = circuit.gates_by(inputs, ["segment"], is_and=needs_all)
-    return stack([must(merged), put(take(stretches.table, gates["segment"]), gates[LINEAGE])])
+    return certain, put(take(stretches.table, gates["segment"]), gates[LINEAGE])
 
 
 def _overlap(table: Table) -> bool:

@@ -20,9 +20,9 @@ from owltemporal.evaluation.intervals import (
     as_certain,
     common_time,
     complement,
-    conditional_rows,
     cut,
     disjoint,
+    disjoint_parts,
     has_unbound,
     is_conditional,
     keys_of,
@@ -65,9 +65,9 @@ def _always(table: Table, reach: Reach, circuit: Circuit) -> Table:
     if not is_conditional(table):
         return _certain_always(table, reach)
     # Where it may hold, it holds if all the conditional stretches in the range do.
-    settled = disjoint(table, circuit)
-    possible = _certain_always(may(settled), reach)
-    conditions = disjoint(reach.seeing(conditional_rows(settled)), circuit, needs_all=True)
+    certain, conditional = disjoint_parts(table, circuit)
+    possible = _certain_always(stack([certain, may(conditional)]), reach)
+    conditions = disjoint(reach.seeing(conditional), circuit, needs_all=True)
     return stack([subtract(possible, conditions), overlaps_of(conditions, possible)])
 
 

@@ -25,12 +25,10 @@ from owltemporal.evaluation.facts import FACT
 from owltemporal.evaluation.intervals import (
     Table,
     as_certain,
-    conditional_rows,
-    disjoint,
+    disjoint_parts,
     keys_of,
     may,
     merge,
-    must,
     rows_where,
     stack,
 )
@@ -137,18 +135,17 @@ class Repairs:
 
     def judge(self, table: Table, circuit: Circuit, wanted: Sequence[bool]) -> list[Table]:
         """For each True in `wanted` the rows that hold in every repair, and for each False those in some."""
-        rows = disjoint(table, circuit)
-        contested_rows = conditional_rows(rows)
+        certain, contested_rows = disjoint_parts(table, circuit)
         # A contested fact alone is in some repair, and not in all.
         is_gate = np.abs(contested_rows[LINEAGE].to_numpy()) >= FIRST_GATE
         # Rows with the same terms share lineages, and so should share a solver.
         places = np.flatnonzero(is_gate)
-        places = places[sort_order(lay_out([contested_rows], keys_of(rows))[0][0][places])]
+        places = places[sort_order(lay_out([contested_rows], keys_of(table))[0][0][places])]
         goals = np.outer(contested_rows[LINEAGE].to_numpy()[places], [-1 if in_every else 1 for in_every in wanted])
         found = np.ones((contested_rows.height, len(wanted)), np.bool_)
         found[places] = self._satisfiable(circuit, goals.ravel()).reshape(goals.shape)
         return [
-            merge(stack([must(rows), may(rows_where(contested_rows, is_found != in_every))]))
+            merge(stack([certain, may(rows_where(contested_rows, is_found != in_every))]))
             for in_every, is_found in zip(wanted, found.T, strict=True)
         ]
 
