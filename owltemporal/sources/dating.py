@@ -1,7 +1,7 @@
 """Chooses how the graphs are dated. `date_graphs` is the one rule, for a load and for every later change.
 
 Until something is dated, the first of these that applies dates the graphs: the known properties, the only property that
-gives graphs dates, or dates in the graphs' names. Dates in the names of files come last, and `reading` decides on them.
+gives graphs dates, or dates in the graphs' names. Dates in the names of files come last, and `loading` decides on them.
 From then on the header keeps the method, and the known properties apply beside it. The outcome is a table of stamps,
 as `graph_statements` defines them.
 """
