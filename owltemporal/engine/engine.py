@@ -215,7 +215,7 @@ class Engine:
             targets = [] if target is None else [target]
             if replace and graph is None and time is not None:
                 targets += snapshots_at(time, dataset, change.header)
-            settle_earlier_facts(change, self.store, dataset, targets, replace=replace)
+            settle_earlier_facts(change, self.store, dataset, sources, targets, replace=replace)
             if replace and target is None:
                 tell_of_files_gone(change, self.store, sources)
             return target
@@ -307,6 +307,8 @@ class Engine:
         changes = self.store.changes
         try:
             with self.store.changing(change) as dataset:
+                for review in change.reviews:
+                    review(dataset)
                 self.state = before.after(dataset, change)
                 self.enforce_strictness()
                 for guard in self.guards:

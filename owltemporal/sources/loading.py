@@ -156,6 +156,7 @@ class Reading:
     missing_imports: tuple[str, ...]
     inputs: tuple[str, ...]
     file_dates: Mapping[str, str]
+    filled_tables: frozenset[str]  # the names of the tables that have rows
 
     statements: GraphStatements | None = None
     """What the quads, with the sources that are dated `together` with them, say about graphs, if that was looked up."""
@@ -337,6 +338,7 @@ class SourceReader:
             missing_imports=missing_imports,
             inputs=tuple(dict.fromkeys(inputs)),
             file_dates={},
+            filled_tables=frozenset(mapped.tables).difference(mapped.empty_tables),
         )
         if mapped.dated_triples:
             dating = date_by_content(self._statements(reading), None, may_guess=False)

@@ -19,7 +19,7 @@ from owltemporal.errors import InputError
 from owltemporal.sources.columns import ColumnSource
 from owltemporal.sources.dataset import Dataset
 from owltemporal.sources.dating import date_graphs
-from owltemporal.sources.fact_source import ANY_TRIPLE, DEFAULT_GRAPH, GRAPH, QUAD, FactSource
+from owltemporal.sources.fact_source import ANY_TRIPLE, DEFAULT_GRAPH, GRAPH, INPUT, QUAD, FactSource
 from owltemporal.sources.graph_statements import GraphStatements
 from owltemporal.sources.header import BY_KNOWN_PROPERTIES, Header
 from owltemporal.sources.imports import wanted_imports
@@ -75,6 +75,8 @@ def add_sources(
     recorder, mappings = reading.recorder, change.header.options.mappings
     change.records, change.bulk_added, change.files = recorder.records(), recorder.bulk, tuple(recorder.files)
     change.table_inputs = recorder.table_inputs
+    giving = {name for block in reading.columns.blocks if block.has_inputs for name in block.terms(INPUT)}
+    change.factless_tables = sorted(reading.filled_tables - giving)
     change.is_listed &= recorder.bulk.is_empty()
     if mappings:
         of_rdf = quads_of(reading.store)

@@ -5,7 +5,7 @@ that callers give, and tells the triples of axioms and of dating from facts.
 """
 
 import re
-from collections.abc import Iterable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -100,7 +100,9 @@ class Change:
     is_listed: bool = True
     files: tuple[str, ...] = ()  # those that it adds, as records call them
     table_inputs: Mapping[str, str] = field(default_factory=dict)  # what records call the tables of those files
+    factless_tables: Sequence[str] = ()  # those that have rows, and yet give no fact
     has_mapped_rdf: bool = False
+    reviews: list[Callable[[Dataset], None]] = field(default_factory=list)  # may refuse the dataset that it leads to
     operation: str = "add"  # what a store's history calls it
 
     def state(self, records: pl.DataFrame) -> None:

@@ -3,6 +3,7 @@
 A change is applied at once, and undone if the data then cannot be described or the caller refuses it.
 """
 
+import os
 from collections.abc import Callable, Collection, Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import replace
@@ -137,7 +138,7 @@ class TransactionalStore:
                 self._roll_back(undo, change)
             raise
         self._ledger.keep(records)
-        self._table_inputs = {**change.table_inputs, **self._table_inputs}
+        self._table_inputs = {**self._table_inputs, **change.table_inputs} | self._table_inputs  # in order of arrival
         self._columns, self._dead_quads = columns, self._dead_quads + len(change.removed)
         self.header, self.changes = header, self.changes + 1
 
@@ -199,10 +200,25 @@ class TransactionalStore:
             for quad in repeated:
                 change.added.remove(quad)
         graphs = [*change.added.named_graphs(), *(self.writable_quads().named_graphs() if not change.is_listed else ())]
-        # After a change of the working folder, one relative name may stand for two files.
-        taken = {name: new for name, new in change.table_inputs.items() if self._table_inputs.get(name, new) != new}
-        columns += ColumnSource(block.renamed(INPUT, taken) for block in change.rows.blocks) if taken else change.rows
+        names = self._names_in_columns(change)
+        columns += ColumnSource(block.renamed(INPUT, names) for block in change.rows.blocks) if names else change.rows
         return columns.beside(list(set(map(str, graphs)))) if columns.blocks else columns, repeated
+
+    def _names_in_columns(self, change: Change) -> dict[str, str]:
+        """Other names for inputs of the change's rows, so that each file has one name, and each name one file."""
+        first = {
+            input: name
+            for name, input in reversed(self._table_inputs.items())
+            if os.path.basename(name) == os.path.basename(input)  # the tables of an archive share its input
+        }
+        names = {}
+        for name in {name for block in change.rows.blocks if block.has_inputs for name in block.terms(INPUT)} - {None}:
+            input = change.table_inputs.get(name, name)
+            # After a change of the working folder, one relative name may stand for two files.
+            usual = first.get(input, name if self._table_inputs.get(name, input) == input else input)
+            if usual != name:
+                names[name] = usual
+        return names
 
     def _untraced_near(self, rows: ColumnSource) -> pl.DataFrame:
         """The quads that may have no record, and that the rows may state again. The ledger must hear of those."""

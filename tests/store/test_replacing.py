@@ -4,7 +4,8 @@ import random
 import sqlite3
 import warnings
 from collections import Counter
-from contextlib import closing
+from contextlib import closing, nullcontext
+from functools import partial
 
 import pytest
 
@@ -286,3 +287,70 @@ def test_a_period_that_a_removal_has_cut_is_replaced(start, tmp_path):
     kb.remove(before=3)
     kb.add(write(tmp_path / "a.ttl", ":a :reads 2 ."), time=(1, 5), replace=True)
     assert rows(kb, VALUES) == ["a 2 1", "a 2 5"]
+
+
+def votes(kb):
+    """How many rows state each reading."""
+    found = kb._engine.state.dataset.source.statements((None, ["<http://example.org/reads>"], None))
+    return Counter(found["o"])
+
+
+def test_a_later_version_of_a_table_brings_no_further_votes(start, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    (table := tmp_path / "a.csv").write_text("id,day,v\na,1,5\n")
+    (tmp_path / "b.csv").write_text("id,day,v\na,1,5\n")
+    kb, most = start("a.csv", "b.csv", mappings=MAPPING.replace(" . [] :about ?s", "")), Counter("5")
+    for values, name in [("65", table), ("7655", "./a.csv"), ("56", "a.csv"), ("56", table)]:
+        table.write_text("id,day,v\n" + "".join(f"a,1,{value}\n" for value in values))
+        add = partial(kb.add, name)
+        add() if values == "56" else quietly(add)
+        most |= Counter(values)
+        assert votes(kb) == most + Counter("5")
+    kb.add("a.csv", replace=True)
+    assert votes(kb) == Counter("556")
+
+
+@pytest.mark.parametrize("form", [":a :reads {} {{| ot:time 1 |}} .", "_:g{0} ot:time 1 . _:g{0} {{ :a :reads {0} }}"])
+def test_a_later_version_of_a_file_does_not_repeat_its_blank_graphs(start, tmp_path, form):
+    path = write(tmp_path / "a.trig", form.format(5))
+    kb = start(path)
+    quietly(lambda: kb.add(write(path, form.format(6) + form.format(5))))
+    assert votes(kb) == Counter("56")
+    assert rows(kb, VALUES) == ["a 5 1", "a 6 1"]
+    assert kb._engine.state.dataset.graphs.height == 3
+
+
+@pytest.mark.parametrize("lenient", [False, pytest.param(True, marks=pytest.mark.slow)])
+def test_a_broken_correction_replaces_only_if_lenient(start, tmp_path, lenient):
+    table, graphs = tmp_path / "a.csv", write(tmp_path / "b.trig", ":g ot:time 2 . :g { :b :reads 6 }")
+    table.write_text("id,time,v\na,1,5\n")
+    kb = start(table, graphs, mappings=MAPPING.replace("BIND(?day AS ?time)", ""), lenient=lenient)
+    for path, content, message in [
+        (table, "id,time,v\na,soon,5\n", "No row of .*a.csv gives a fact.*\nNo readable time"),
+        (table, "id,stamp,v\na,1,5\n", "a.csv had times"),
+        (graphs, text(":g :tiem 2 . :g { :b :reads 6 }"), "b.trig had times"),
+    ]:
+        before = state(kb)
+        path.write_text(content)
+        with nullcontext() if lenient else pytest.raises(owltemporal.InputError, match=message):
+            kb.add(path, replace=True)
+        assert (state(kb) == before) != lenient
+    table.write_text("id,time,v\n")
+    kb.add(table, replace=True)
+    assert rows(kb, "SELECT ?s { ?s :reads ?v }") == ["b"]
+
+
+def test_a_broken_table_does_not_empty_its_snapshot(tmp_path):
+    kb, table = owltemporal.load(mappings=MAPPING.replace("BIND(?day AS ?time)", "")), tmp_path / "today.csv"
+    table.write_text("id,v\na,5\n")
+    kb.add(table, time=1, replace=True)
+    table.write_text("id,v\n,5\n")
+    with pytest.raises(owltemporal.InputError, match="No row of"):
+        kb.add(table, time=1, replace=True)
+    assert rows(kb, VALUES) == ["a 5 1"]
+
+
+def test_a_file_with_nothing_to_replace_is_named(tmp_path):
+    kb = owltemporal.load(write(tmp_path / "a.ttl", ":a :reads 1 ."))
+    with pytest.warns(owltemporal.Notice, match=r"Nothing was replaced by \S*fixed.ttl:"):
+        kb.add([tmp_path / "a.ttl", write(tmp_path / "fixed.ttl", ":a :reads 2 .")], replace=True)

@@ -123,7 +123,7 @@ class Mapper:
             mapped.notices.append("The mappings are not used: they apply to what is read, not to what a store holds.")
         of_rdf: list[Block] = []
         used = set()
-        for table, file in checked(self._read_tables(mappings, mapped.notices, progress)):
+        for table, file in checked(self._read_tables(mappings, mapped, progress)):
             mapped.tables += table.numbers.names
             for mapping in _mappings_for(mappings, table):
                 progress(f"Mapping {os.path.basename(table.name)}")
@@ -161,7 +161,7 @@ class Mapper:
         return mapped
 
     def _read_tables(
-        self, mappings: Sequence[MappingQuery], notices: list[str], progress: Callable[[str], None]
+        self, mappings: Sequence[MappingQuery], mapped: MappingOutcome, progress: Callable[[str], None]
     ) -> list[tuple[Table, ParquetStack | None]]:
         """Each table or stack. One that is read in place has no rows, and comes with its files."""
         variables = {name for text in self.mappings for name in text.words()}
@@ -170,7 +170,7 @@ class Mapper:
         partitions = partitions_of([source.name for source in self._tables if isinstance(source, Document)])
         tables: list[Table] = []
         files: list[ParquetFile] = []
-        empty: list[str] = []
+        notices, empty = mapped.notices, mapped.empty_tables
         for place, (source, name) in enumerate(zip(self._tables, names, strict=True)):
             if not self.mappings:
                 raise InputError(
