@@ -9,11 +9,13 @@ import json
 import os
 import re
 import textwrap
+from collections import Counter
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from functools import cache
 from itertools import groupby
 from operator import itemgetter
+from pathlib import PurePath
 from typing import Any
 
 import polars as pl
@@ -188,13 +190,14 @@ class Wording:
 
     def aligned(self, facts: Sequence[StatedFact], most_graphs: int = _GRAPHS_OF_A_FACT) -> list[str]:
         """A line for each fact, in three columns: the triple, when it holds, and where it is stated."""
-        rows = [self._cells(fact, most_graphs) for fact in facts]
+        files = _short_names({file for fact in facts for file, _ in fact.origins})
+        rows = [self._cells(fact, files, most_graphs) for fact in facts]
         widths = [min(max(map(len, column)), _WIDEST_PADDING) for column in zip(*rows, strict=True)]
         return ["  ".join(cell.ljust(width) for cell, width in zip(row, widths, strict=True) if width) for row in rows]
 
-    def _cells(self, fact: StatedFact, most_graphs: int) -> tuple[str, str, str]:
+    def _cells(self, fact: StatedFact, files: Mapping[str, str], most_graphs: int) -> tuple[str, str, str]:
         predicate = "a" if fact.predicate == str(RDF.type) else self.term(fact.predicate)
-        rows = _rows_by_file(fact.origins)
+        rows = _rows_by_file(fact.origins, files)
         named = [graph for graph in fact.graphs if not rows or (graph and MAPPED_GRAPHS not in graph)]
         # The label of a blank node is random, and the line has the triple that it annotates or holds.
         named = list(dict.fromkeys(_NAMELESS if is_blank_text(graph) else graph for graph in named))
@@ -208,9 +211,19 @@ class Wording:
         )
 
 
-def _rows_by_file(origins: Iterable[tuple[str, int]]) -> list[str]:
+def _short_names(files: Iterable[str]) -> dict[str, str]:
+    """Each file's name, with as many of its folders as tell it from the others."""
+    ends = {}
+    for file in files:
+        parts = PurePath(file).parts
+        ends[file] = [os.path.join(*parts[start:]) for start in reversed(range(len(parts)))]
+    uses = Counter(end for own in ends.values() for end in own)
+    return {file: next((end for end in own if uses[end] == 1), file) for file, own in ends.items()}
+
+
+def _rows_by_file(origins: Iterable[tuple[str, int]], names: Mapping[str, str]) -> list[str]:
     files = groupby(origins, itemgetter(0))
-    return [f"{os.path.basename(file)}, {row_listing([row for _, row in rows])}" for file, rows in files]
+    return [f"{names[file]}, {row_listing([row for _, row in rows])}" for file, rows in files]
 
 
 def margin(label: str) -> str:

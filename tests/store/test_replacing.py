@@ -1,6 +1,7 @@
 """Files that are added again, and what a store keeps of them: their rows, and their literals as written."""
 
 import random
+import re
 import sqlite3
 import warnings
 from collections import Counter
@@ -354,3 +355,13 @@ def test_a_file_with_nothing_to_replace_is_named(tmp_path):
     kb = owltemporal.load(write(tmp_path / "a.ttl", ":a :reads 1 ."))
     with pytest.warns(owltemporal.Notice, match=r"Nothing was replaced by \S*fixed.ttl:"):
         kb.add([tmp_path / "a.ttl", write(tmp_path / "fixed.ttl", ":a :reads 2 .")], replace=True)
+
+
+def test_a_conflict_tells_files_of_one_name_apart(tmp_path):
+    tables = [tmp_path / name for name in ("x/new/d.csv", "y/new/d.csv", "z/d.csv", "z/e.csv")]
+    for value, table in enumerate(tables):
+        table.parent.mkdir(parents=True, exist_ok=True)
+        table.write_text(f"id,day,v\na,1,{value}\n")
+    ontology = write(tmp_path / "ontology.ttl", ":reads a owl:FunctionalProperty, owl:DatatypeProperty .")
+    report = str(owltemporal.load(ontology, *tables, mappings=MAPPING).check())
+    assert re.findall(r"in (\S+), row 2", report) == ["x/new/d.csv", "y/new/d.csv", "z/d.csv", "e.csv"]

@@ -116,10 +116,11 @@ function card({ number, individual, facts, axioms }, spelling, onIndividual) {
   const list = element("dl");
   const add = (role, ...content) => list.append(element("dt", {}, role), element("dd", {}, ...content));
   const sides = [...Map.groupBy(facts, (fact) => fact.side).values()];
+  const files = shortNames(facts.flatMap(({ origins = [] }) => origins.map(({ file }) => file)));
   sides.slice(0, MOST_SIDES).forEach((side, place) => {
     side.slice(0, MOST_FACTS_OF_A_SIDE).forEach((fact, index) => {
       const role = index ? (fact.side === null ? "and" : "or") : place ? "against" : "fact";
-      add(role, triple(fact, spelling), " ", element("small", {}, origin(fact, spelling)));
+      add(role, triple(fact, spelling), " ", element("small", {}, origin(fact, files, spelling)));
     });
     if (side.length > MOST_FACTS_OF_A_SIDE) add("…", counted(side.length - MOST_FACTS_OF_A_SIDE, "more fact"));
   });
@@ -134,10 +135,17 @@ function triple({ subject, predicate, object }, spelling) {
   return element("code", {}, ...spelling.nodes(resource(subject)), " ", ...verb, " ", ...spelling.nodes(object));
 }
 
-function origin({ start, end, graphs, origins, priority }, spelling) {
+/** Each file's name, with as many of its folders as tell it from the others. */
+function shortNames(files) {
+  const endsOf = (file) => file.split(/[/\\]/).map((_, count, parts) => parts.slice(-count - 1).join("/"));
+  const uses = Map.groupBy([...new Set(files)].flatMap(endsOf), (end) => end);
+  return new Map(files.map((file) => [file, endsOf(file).find((end) => uses.get(end).length === 1) ?? file]));
+}
+
+function origin({ start, end, graphs, origins, priority }, files, spelling) {
   const period = [start && `from ${start}`, end && `to ${end}`].filter(Boolean).join(" ") || "always";
   const places = origins
-    ? origins.map(({ file, row }) => `${file.split("/").at(-1)}, row ${row}`)
+    ? origins.map(({ file, row }) => `${files.get(file)}, row ${row}`)
     : graphs.map((graph) => (graph ? spelling.name(graph) : "the default graph"));
   const when = start && start === end ? `at ${start}` : period;
   return `${when} in ${places.join("; ")}${priority ? `, priority ${priority}` : ""}`;
