@@ -69,7 +69,7 @@ def _refusal(stamps: pl.DataFrame, dataset: Dataset, given: str, own: str) -> In
     name = Prefixes(dataset.prefixes).shorten(parse_terms([graph])[0])
     return InputError(
         f"The time {term.partition('^^')[0]} of graph {name} rests on {given}, but the store keeps its own ({own}), "
-        "and would read that time otherwise when it is next opened. Nothing was changed. Leave the option out, or "
-        "export the new data with it, which spells the times out, and add that file. To change the option for all "
-        "the data, load it into a new store."
+        "and would read that time otherwise when it is next opened. Nothing was changed. Export the new data with the "
+        "option, which spells its times out, and add the export. Or leave the option out, if the store's own is meant. "
+        "To change it for all the data, load that into a new store."
     )
