@@ -4,6 +4,7 @@ Slices work on rows that are already judged, and so have no lineage.
 """
 
 from collections.abc import Mapping, Sequence
+from math import prod
 
 import numpy as np
 import polars as pl
@@ -19,7 +20,9 @@ from owltemporal.evaluation.axis import (
     key_numbers,
     order_with_ties,
     overlaps,
+    per_value,
     row_series,
+    sort_order,
 )
 from owltemporal.evaluation.expressions import Expressions
 from owltemporal.evaluation.intervals import (
@@ -72,16 +75,23 @@ def with_sort_keys(judged: Table, solutions: Table, node: p.Arrange) -> Table:
 
 def _order(table: Table, is_descending: Mapping[str, bool], expressions: Expressions) -> Integers:
     """The order of the rows by these columns. Ranking terms is costly, so it stops once no rows tie."""
-    keys, most_distinct = [], 1
+    keys, counts = [], {}
     for name in is_descending:
         ranks = expressions.ranks(table[name]).alias(name)
         keys.append(ranks.cast(pl.Int64) * -1 if is_descending[name] else ranks)
-        most_distinct *= int(ranks.to_numpy().max()) + 1
-        if most_distinct >= table.height or len(keys) == len(is_descending):
+        counts[name] = int(np.ptp(ranks.to_numpy())) + 1
+        if prod(counts.values()) >= table.height or len(keys) == len(is_descending):
             order, has_ties = order_with_ties(key_numbers([frame(keys)], [key.name for key in keys]))
             if not has_ties:
-                break
-    return order
+                return order
+    # Equal values, such as 1 and 1.0, come in the order of their text: that of their codes differs from run to run.
+    spellings = [
+        per_value(table[name], lambda codes: expressions.terms.decode(codes).rank("dense")).alias(f"text of {name}")
+        for name, count in counts.items()
+        if len(distinct_values(table[name])[0]) > count
+    ]
+    keys += spellings
+    return sort_order(key_numbers([frame(keys)], [key.name for key in keys])) if spellings else order
 
 
 def arrange(table: Table, node: p.Arrange, expressions: Expressions, *, is_single_point: bool) -> Table:

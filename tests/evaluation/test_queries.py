@@ -177,3 +177,15 @@ def test_each_solution_gets_its_own_new_term_though_its_variables_are_not_used(k
 def test_a_path_follows_entailed_types(query, expected):
     axioms = f":A rdfs:subClassOf :Top, {some(':p', ':B')} . :B rdfs:subClassOf :C ."
     assert rows(load(axioms, {0: ":a a :A . :b :p :a ."}), query) == expected
+
+
+@pytest.mark.parametrize(
+    "values",
+    [("1", "1.0", "1e0"), ('"2024-01-01T00:00:00Z"^^xsd:dateTime', '"2024-01-01T01:00:00+01:00"^^xsd:dateTime')],
+)
+def test_the_order_of_equal_values_does_not_depend_on_which_was_met_first(values):
+    def answer(values):
+        query = f"SELECT ?v {{ VALUES ?v {{ {' '.join(values)} UNDEF }} }} ORDER BY DESC(?v) LIMIT 1"
+        return load().query(query).serialize(format="tsv")
+
+    assert answer(values) == answer(values[::-1])
