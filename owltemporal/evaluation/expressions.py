@@ -5,6 +5,7 @@ from collections.abc import Callable
 import polars as pl
 from pyoxigraph import Literal, NamedNode, Variable
 
+from owltemporal.core.deadline import checked
 from owltemporal.core.frames import repeated
 from owltemporal.core.terms import CODE, TermDictionary
 from owltemporal.core.timeline import Timeline
@@ -19,6 +20,8 @@ from owltemporal.sparql.algebra import mentioned
 
 # Is told of an expression or an aggregate that failed in some of these rows.
 Listener = Callable[[a.Expression, pl.DataFrame, Outcome], None]
+
+_ROWS_AT_ONCE = 2**19
 
 
 class Expressions:
@@ -53,6 +56,8 @@ class Expressions:
             return repeated(self.terms.code(expression), rows.height, CODE)
         if rows.is_empty():
             return pl.Series(dtype=CODE)
+        if slices := self._slices(expression, rows):
+            return pl.concat([self.values(expression, some) for some in checked(slices)], rechunk=True)
         outcome, places = self._outcome(evaluate, expression, rows)
         codes = self.terms.encode(outcome.texts)
         return codes if places is None else codes[places]
@@ -61,8 +66,19 @@ class Expressions:
         """Its effective Boolean value in each row; null where that is an error."""
         if rows.is_empty():
             return pl.Series(dtype=pl.Boolean)
+        if slices := self._slices(expression, rows):
+            return pl.concat([self.truth(expression, some) for some in checked(slices)], rechunk=True)
         outcome, places = self._outcome(holds, expression, rows)
         return outcome.truth if places is None else outcome.truth[places]
+
+    def _slices(self, expression: a.Expression, rows: pl.DataFrame) -> list[pl.DataFrame]:
+        """The rows in slices, between which the call can be stopped; or none, if they are to be taken at once.
+
+        An expression of one variable is computed only for its distinct values. A listener, and BNODE, number the rows.
+        """
+        if rows.height <= _ROWS_AT_ONCE or self._listener is not None or is_volatile(expression):
+            return []
+        return list(rows.iter_slices(_ROWS_AT_ONCE)) if len(set(mentioned(expression))) > 1 else []
 
     def booleans(self, truth: bool) -> pl.Expr:
         return pl.lit(self.terms.code(Literal(truth)), CODE)
