@@ -21,7 +21,7 @@ from owltemporal.core.namespaces import Prefixes
 from owltemporal.core.profile import Profile, current_profile, timed
 from owltemporal.core.terms import CODE, TermDictionary, iri_of, is_blank, is_iri, triple_terms
 from owltemporal.engine.advice import advice_on
-from owltemporal.engine.advice.disputes import disputed_aggregates
+from owltemporal.engine.advice.disputes import advice_on_disputes
 from owltemporal.engine.advice.empty import why_empty
 from owltemporal.engine.advice.variables import hidden_variables
 from owltemporal.engine.arguments import Question
@@ -138,7 +138,7 @@ def _answer_by_rules(overlay: Overlay, question: Question, later: Turn) -> Answe
             *advice_on(overlay, question),
             *hidden_variables(query.body, planned),
             *failure_notices(overlay, question, planned, expressions).values(),
-            *disputed_aggregates(overlay, question, planned),
+            *advice_on_disputes(overlay, question, planned),
         ),
         overlay.naming(query.prefixes),
         timeline,

@@ -194,3 +194,21 @@ def test_a_watch_follows_the_bounds():
     changes = watch.feed(PREFIXES + ":a :reads 1, 2 .", 2)
     found = {(change.kind, int(change.row["n_min"]), int(change.row["n_max"])) for change in changes}
     assert found == {("went", 10, 20), ("appeared", 11, 22)}
+
+
+@pytest.mark.parametrize("absence", ["FILTER NOT EXISTS { ?s :reads ?v }", "MINUS { ?s :reads ?v }"])
+def test_a_sure_row_that_rests_on_a_disputed_absence_gets_a_notice(kb, absence):
+    query = f"SELECT ?s {{ ?s :in ?room {absence} }}"
+    sure, likely = (kb.query(query, semantics=semantics) for semantics in ("sure", "likely"))
+    assert (len(sure), len(likely), likely.notices) == (2, 0, ())
+    assert "counts as absent" in sure.notices[0]
+    for harmless in ("?s :reads ?v FILTER NOT EXISTS { ?s :in :x }", "?s :in ?room FILTER EXISTS { ?s :reads ?v }"):
+        assert kb.query(f"SELECT ?s {{ {harmless} }}", semantics="sure").notices == ()
+
+
+def test_an_expression_in_slices_gives_the_same_rows_and_notices(kb, monkeypatch):
+    query = "SELECT * { ?s :reads ?v . ?r :reads ?w BIND(?v / (?w - 30) AS ?x) FILTER(?v < ?w) }"
+    whole = kb.query(query, semantics="all")
+    monkeypatch.setattr("owltemporal.evaluation.expressions._ROWS_AT_ONCE", 3)
+    sliced = kb.query(query, semantics="all")
+    assert whole.notices and (list(sliced), sliced.notices) == (list(whole), whole.notices)

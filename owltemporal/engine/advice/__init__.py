@@ -2,8 +2,8 @@
 
 `names` finds what the query names in vain, `variables` those that can have no value, `numbers` where 5 misses 5.0,
 `operators` the temporal operators that look at nothing or to no effect, `aggregates` the sums and counts that miss
-repeated values or the last step of a run, and `times` what falls between the time points. `disputes` says which rows
-an aggregate over disputed ones has counted. `rules` gives the like advice on rules, and `empty` the likely cause of a
+repeated values or the last step of a run, and `times` what falls between the time points. `disputes` says what
+disputed facts do to aggregates and negation. `rules` gives the like advice on rules, and `empty` the likely cause of a
 result with no rows. Most queries that get no advice cost only index look-ups.
 """
 

@@ -1,5 +1,6 @@
-"""Advice on an aggregate over rows that only some repairs have, which is one number with no sign of its doubt."""
+"""Advice on results that do not show how they depend on disputed facts: an aggregate, and a sure row under negation."""
 
+from collections.abc import Sequence
 from contextlib import suppress
 
 import polars as pl
@@ -12,6 +13,8 @@ from owltemporal.evaluation.evaluator import Evaluator
 from owltemporal.evaluation.expressions import Expressions
 from owltemporal.evaluation.intervals import may
 from owltemporal.planning import plan as p
+from owltemporal.planning.building import columns_in
+from owltemporal.sparql import algebra as a
 
 _POSSIBLE = "the possible rows: those of all repairs together, even where they exclude each other"
 _COUNTED = {
@@ -22,11 +25,36 @@ _COUNTED = {
 }
 
 
-def disputed_aggregates(overlay: Overlay, question: Question, planned: p.Arrange) -> list[str]:
-    """The notice that says which rows an aggregate counted, if some are disputed. Ask once the plan is evaluated."""
+def advice_on_disputes(overlay: Overlay, question: Question, planned: p.Arrange) -> list[str]:
+    """The notices about what disputed facts have done to the result. Ask once the plan is evaluated."""
     if question.semantics not in _COUNTED or not overlay.violations:
         return []
-    if question.semantics == "iar" and _may_aggregate_contested_facts(overlay, planned):
+    return [*_disputed_aggregates(overlay, question, planned), *_disputed_absences(overlay, question, planned)]
+
+
+def _disputed_absences(overlay: Overlay, question: Question, planned: p.Arrange) -> list[str]:
+    negated = [inner for node in p.nodes(planned) for inner in _negated_inputs(node)]
+    if question.semantics != "iar" or not _may_read_contested_facts(overlay, negated):
+        return []
+    return [
+        "Under `sure`, a disputed fact counts as absent, and NOT EXISTS or MINUS looks for a kind of fact that has "
+        "disputes. So a row may be no answer in some repair. Under `all`, only rows that hold in each are marked sure."
+    ]
+
+
+def _negated_inputs(node: p.Plan) -> list[p.Plan]:
+    if isinstance(node, p.Minus):
+        return [node.right]
+    if not isinstance(node, p.Filter) or not node.condition.exists_tests:
+        return []
+    negations = [one for one in a.walk(node.condition.expression) if isinstance(one, a.Call) and one.function == "!"]
+    return [test.plan for test in node.condition.exists_tests if test.column in columns_in(*negations)]
+
+
+def _disputed_aggregates(overlay: Overlay, question: Question, planned: p.Arrange) -> list[str]:
+    """The notice that says which rows an aggregate counted, if some are disputed."""
+    groups = [node for node in p.nodes(planned) if isinstance(node, p.Group) and node.aggregates]
+    if question.semantics == "iar" and (_are_seeded(groups) or _may_read_contested_facts(overlay, groups)):
         # The sure rows do not show what was left out, so the plan runs once more, with lineage but with no search.
         relations = overlay.relations(overlay.repairs.conditional)
         expressions = Expressions.on(overlay.terms, overlay.dataset.timeline, question.query.base)
@@ -51,13 +79,16 @@ def disputed_aggregates(overlay: Overlay, question: Question, planned: p.Arrange
     ]
 
 
-def _may_aggregate_contested_facts(overlay: Overlay, planned: p.Arrange) -> bool:
-    groups = [node for node in p.nodes(planned) if isinstance(node, p.Group) and node.aggregates]
-    if not groups:
+def _are_seeded(plans: Sequence[p.Plan]) -> bool:
+    return any(isinstance(node, p.Seed) for plan in plans for node in p.nodes(plan))
+
+
+def _may_read_contested_facts(overlay: Overlay, plans: Sequence[p.Plan]) -> bool:
+    if not plans:
         return False
-    if any(isinstance(node, p.AnyTriple | p.Certain | p.Seed) for group in groups for node in p.nodes(group)):
+    if any(isinstance(node, p.AnyTriple | p.Certain) for plan in plans for node in p.nodes(plan)):
         return True
-    read = overlay.dependencies.scans(predicate for group in groups for predicate in p.predicates(group))
+    read = overlay.dependencies.scans(predicate for plan in plans for predicate in p.predicates(plan))
     name = pl.when(pl.col("p") == overlay.terms.code(RDF.type)).then("o").otherwise("p")
     contested = overlay.terms.decode(overlay.repairs.contested.select(name.unique()).to_series())
     return not set(contested).isdisjoint(str(predicate.name) for predicate in read)

@@ -8,7 +8,7 @@ import polars as pl
 
 from owltemporal.core.frames import frame
 from owltemporal.core.incompleteness import Incompleteness
-from owltemporal.engine.advice.disputes import disputed_aggregates
+from owltemporal.engine.advice.disputes import advice_on_disputes
 from owltemporal.engine.arguments import Question
 from owltemporal.engine.failed_expressions import failure_notices
 from owltemporal.engine.narrowing import narrowed
@@ -70,7 +70,7 @@ def answer_part(
     return PartAnswer(
         rows,
         incompleteness_of(overlay, query, plan),
-        tuple(disputed_aggregates(overlay, question, plan)),
+        tuple(advice_on_disputes(overlay, question, plan)),
         {repr(kind): notice for kind, notice in failures.items()},
         bool(overlay.violations),
     )
