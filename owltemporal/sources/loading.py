@@ -321,6 +321,7 @@ class SourceReader:
             mapped = self._mapper.apply(
                 store, prefixes, self._progress, whole.graph_names, into=into, has_foreign=has_foreign
             )
+            recorder.table_inputs |= mapped.content_names
             recorder.note_tables(mapped.tables, [one for one in self._tables if isinstance(one, Document)])
         if self._header.options.in_place and not mapped.in_place:
             notices.append("No Parquet file is among the sources, so --in-place (in_place= in Python) has no effect.")

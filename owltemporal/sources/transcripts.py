@@ -160,7 +160,7 @@ class Recorder:
     """Gathers the transcripts of one reading, and fills its store from them.
 
     `bulk` has the records that it has kept out of the store, and `untraced` the files that have no transcript.
-    `table_inputs` says what records call each table of a file.
+    `table_inputs` says what records call each table: after its file, or else after its content.
     """
 
     def __init__(self, recording: Recording, documents: Sequence[Document], *, needs_all_quads: bool) -> None:

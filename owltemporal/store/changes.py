@@ -99,7 +99,7 @@ class Change:
     is_columnar: bool = False  # whether it is for a durable store
     is_listed: bool = True
     files: tuple[str, ...] = ()  # those that it adds, as records call them
-    table_inputs: Mapping[str, str] = field(default_factory=dict)  # what records call the tables of those files
+    table_inputs: Mapping[str, str] = field(default_factory=dict)  # what records call its tables
     factless_tables: Sequence[str] = ()  # those that have rows, and yet give no fact
     has_mapped_rdf: bool = False
     reviews: list[Callable[[Dataset], None]] = field(default_factory=list)  # may refuse the dataset that it leads to

@@ -49,7 +49,7 @@ class TransactionalStore:
         """The first addition, of all the sources. It needs no undoing, since a store that fails it is dropped."""
         held = [one.source for one in self._held]
         dataset, header, self._quads, self._columns, recorder = add_first(self.header, held, sources, progress)
-        self._ledger, self._table_inputs = Ledger(recorder), recorder.table_inputs
+        self._ledger, self._table_inputs = Ledger(recorder), dict(recorder.table_inputs)
         self.header = keeping_dating_method(header, dataset)
         return dataset
 
@@ -119,7 +119,8 @@ class TransactionalStore:
         """Gives the dataset after the change, which is taken back if that or the block fails."""
         if not change.is_listed:
             change.list_rows_among(pl.concat([quads_of(change.added), self._untraced_near(change.rows)]))
-        columns, in_columns = self._columns_after(change)
+        new_names = self._names_in_columns(change)
+        columns, in_columns = self._columns_after(change, new_names)
         adopts = self._adopts()
         undo = Undo(Store()) if adopts else change.plan(self.writable_quads())
         records = self._records_after(change, [*in_columns, *undo.repeated])
@@ -138,7 +139,8 @@ class TransactionalStore:
                 self._roll_back(undo, change)
             raise
         self._ledger.keep(records)
-        self._table_inputs = {**self._table_inputs, **change.table_inputs} | self._table_inputs  # in order of arrival
+        for name, input in change.table_inputs.items():
+            self._table_inputs.setdefault(new_names.get(name, name), input)
         self._columns, self._dead_quads = columns, self._dead_quads + len(change.removed)
         self.header, self.changes = header, self.changes + 1
 
@@ -191,7 +193,7 @@ class TransactionalStore:
         """Close the store, and leave nothing behind if it is new and nothing has been added."""
         self.close()
 
-    def _columns_after(self, change: Change) -> tuple[ColumnSource, list[Quad]]:
+    def _columns_after(self, change: Change, names: dict[str, str]) -> tuple[ColumnSource, list[Quad]]:
         """The columns once the change is made, and what they hold already, which is taken out of its added quads."""
         columns, repeated = self._columns, []
         if columns.blocks:
@@ -200,21 +202,21 @@ class TransactionalStore:
             for quad in repeated:
                 change.added.remove(quad)
         graphs = [*change.added.named_graphs(), *(self.writable_quads().named_graphs() if not change.is_listed else ())]
-        names = self._names_in_columns(change)
         columns += ColumnSource(block.renamed(INPUT, names) for block in change.rows.blocks) if names else change.rows
         return columns.beside(list(set(map(str, graphs)))) if columns.blocks else columns, repeated
 
     def _names_in_columns(self, change: Change) -> dict[str, str]:
-        """Other names for inputs of the change's rows, so that each file has one name, and each name one file."""
+        """Other names for inputs of the change's rows, so that each table has one name, and each name one table."""
         first = {
             input: name
             for name, input in reversed(self._table_inputs.items())
-            if os.path.basename(name) == os.path.basename(input)  # the tables of an archive share its input
+            # The tables of an archive share its input.
+            if os.path.basename(name) == os.path.basename(input) or not os.path.isabs(input)
         }
         names = {}
         for name in {name for block in change.rows.blocks if block.has_inputs for name in block.terms(INPUT)} - {None}:
             input = change.table_inputs.get(name, name)
-            # After a change of the working folder, one relative name may stand for two files.
+            # After a change of the working folder, one relative name may stand for two files, as "the frame" does.
             usual = first.get(input, name if self._table_inputs.get(name, input) == input else input)
             if usual != name:
                 names[name] = usual

@@ -189,7 +189,7 @@ def tell_of_files_gone(change: Change, store: TransactionalStore, sources: Seque
 def _given_before(
     change: Change, store: TransactionalStore, dataset: Dataset, targets: Collection[GraphName], replace: bool
 ) -> pl.DataFrame:
-    inputs = {*change.files, *change.table_inputs.values()}
+    inputs = {*change.files, *filter(os.path.isabs, change.table_inputs.values())}
     if replace:  # a workbook or a database may have lost a table
         parts = store.inputs(tuple(file + PART_MARK for file in change.files))
         inputs.update(part for part in parts if not os.path.isfile(part))

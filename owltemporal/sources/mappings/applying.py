@@ -61,7 +61,7 @@ from owltemporal.sources.stores import ForeignStore, OxigraphStore
 from owltemporal.sources.tables.cells import is_named_as_text, typed_column, unused_text_options, varied_floats
 from owltemporal.sources.tables.frames import partitions_of
 from owltemporal.sources.tables.parquet import ParquetFile, ParquetStack, is_plain_parquet
-from owltemporal.sources.tables.reading import read_tables, table_names
+from owltemporal.sources.tables.reading import content_name, numbering_repeats, read_tables, table_names
 from owltemporal.sources.tables.stacks import MOST_STACKED_ROWS, stacks_of, unstacked
 from owltemporal.sources.tables.suspects import counts_of_days, names_nearly_alike, numbers_as_text
 from owltemporal.sources.tables.table import Demand, RowNumbers, Table
@@ -170,6 +170,7 @@ class Mapper:
         partitions = partitions_of([source.name for source in self._tables if isinstance(source, Document)])
         tables: list[Table] = []
         files: list[ParquetFile] = []
+        by_content: dict[str, str] = {}
         notices, empty = mapped.notices, mapped.empty_tables
         for place, (source, name) in enumerate(zip(self._tables, names, strict=True)):
             if not self.mappings:
@@ -188,10 +189,13 @@ class Mapper:
             if not isinstance(source, Document):
                 self._frames[place] = found
             for table in found:
+                if (own := content_name(source, name, table)) is not None:
+                    by_content[table.name] = own
                 if table.rows.is_empty():
                     empty.append(table.name)
                 if any(table.headings):
                     tables.append(table)
+        mapped.content_names = dict(zip(by_content, numbering_repeats(by_content.values()), strict=True))
         stacks: list[tuple[Table, ParquetStack | None]] = [(table, None) for table in stacks_of(tables)]
         for stack in ParquetStack.all_of(files, MOST_ROWS_IN_PLACE if self._in_place else MOST_STACKED_ROWS):
             stacks.append((stack.table(), stack) if self._in_place else (stack.whole(demand), None))

@@ -19,6 +19,7 @@ class MappingOutcome:
     blocks: list[Block] = field(default_factory=list)  # the facts of the tables, and the stamps of their graphs
     in_place: list[FactSource] = field(default_factory=list)  # the tables that stay in their files
     tables: list[str] = field(default_factory=list)  # the names of those that were read
+    content_names: dict[str, str] = field(default_factory=dict)  # for the names of those that no file holds
     empty_tables: list[str] = field(default_factory=list)  # the names of those with no rows
     declarations: list[tuple[str, str]] = field(default_factory=list)  # the prefixes of the mappings
     unknown_terms: list[NamedNode] = field(default_factory=list)  # those in the `ot:` namespace that they may state

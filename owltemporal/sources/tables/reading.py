@@ -1,7 +1,12 @@
 """Tells the tables among the sources, and reads each with the reader for its kind. The content decides the kind."""
 
+import hashlib
+import os
 import re
-from collections.abc import Sequence
+from collections import Counter
+from collections.abc import Iterable, Sequence
+
+import polars as pl
 
 from owltemporal.sources import archives
 from owltemporal.sources.documents import (
@@ -44,7 +49,45 @@ def table_names(sources: Sequence[object]) -> list[str]:
     """What messages call each of these documents and frames."""
     frames = sum(not isinstance(source, Document) for source in sources)
     frame_names = iter(["the frame"] if frames == 1 else [f"frame {n + 1}" for n in range(frames)])
-    return [source.name if isinstance(source, Document) else next(frame_names) for source in sources]
+    names = [source.name if isinstance(source, Document) else next(frame_names) for source in sources]
+    numbered = zip(sources, names, numbering_repeats(names), strict=True)
+    return [name if _is_in_a_file(source) else distinct for source, name, distinct in numbered]
+
+
+def numbering_repeats(names: Iterable[str]) -> list[str]:
+    """The names, with (2), (3) and so on after those that came before."""
+    seen: Counter[str] = Counter()
+    numbered = []
+    for name in names:
+        seen[name] += 1
+        numbered.append(name if seen[name] == 1 else f"{name} ({seen[name]})")
+    return numbered
+
+
+def content_name(source: object, name: str, table: Table) -> str | None:
+    """What records call a table of the source with this `name`, after its content; None if a file holds it."""
+    if not isinstance(source, Document):
+        columns = {str(place): _hashable(column) for place, column in enumerate((table.rows, *table.columns))}
+        content = ascii((table.headings, pl.DataFrame(columns).hash_rows().sum())).encode()
+        return f"frame {_digest(content)}"
+    if _is_in_a_file(source):
+        return None
+    return f"stream {_digest(source.packed())}{table.name.removeprefix(name)}"
+
+
+def _is_in_a_file(source: object) -> bool:
+    return isinstance(source, Document) and (source.file is not None or os.path.isfile(source.name))
+
+
+def _hashable(column: pl.Series) -> pl.Series:
+    """The column in a type whose hashes rest on its values alone."""
+    if isinstance(column.dtype, pl.Categorical | pl.Enum):
+        return column.cast(pl.String)
+    return pl.Series(map(str, column), dtype=pl.String) if column.dtype == pl.Object else column
+
+
+def _digest(content: bytes) -> str:
+    return hashlib.sha256(content).hexdigest()[:16]
 
 
 def read_tables(

@@ -15,7 +15,7 @@ from owltemporal.knowledge_base import engine_of
 from owltemporal.sources.fact_source import store_of
 from owltemporal.sources.tables import cells as table_cells
 from owltemporal.sources.tables.parquet import ParquetStack
-from tests.sources.mappings.support import mapped, notices, values
+from tests.sources.mappings.support import READINGS, mapped, notices, values
 from tests.support import EX, PREFIXES, rows
 
 AXIOMS = ':Up owl:disjointWith :Down . :Up rdfs:subClassOf :Seen . :Up :code "up" . :Down :code "down" .'
@@ -157,11 +157,52 @@ def test_a_knowledge_base_of_tables_can_be_changed():
     kb.remove(graph(3), before=2)
     expected = ["2 a 2", "2 a 7", "4 a 4", "5 a 5"]
     assert values(kb) == values(in_oxigraph(kb)) == expected
-    of_frames = [("4", "the frame", 1), ("4", "the frame", 2), ("5", "the frame", 1)]
+    second = statements()[4][1]
+    assert second.startswith("frame ")
+    of_frames = [("4", "the frame", 1), ("4", "the frame", 2), ("5", second, 1)]
     assert statements() == [("2", "t.csv", 3), ("2", "t.csv", 4), *of_frames, ("7", None, None)]
     with pytest.raises(InputError, match="integer time"):
         kb.add(table("2024-01-01", 9))
     assert values(kb) == expected
+
+
+@pytest.mark.parametrize("is_durable", [False, True])
+@pytest.mark.parametrize("given_as", [lambda frame: frame, lambda frame: io.StringIO(frame.write_csv())])
+def test_tables_without_a_file_count_once_each_for_a_majority(tmp_path, given_as, is_durable):
+    def says(source, value):
+        return given_as(pl.DataFrame({"name": "a", "time": 1, "value": value, "by": source}))
+
+    def sure():
+        return rows(kb, "SELECT ?v { :a :value ?v }", semantics="sure", prefer="majority")
+
+    axiom = PREFIXES + ":value a owl:FunctionalProperty ."
+    if is_durable:
+        kb = owltemporal.open(tmp_path / "store", create=True, mappings=READINGS)
+        kb.add([axiom, says("x", 1)])
+    else:
+        kb = owltemporal.load(io.StringIO(axiom), says("x", 1), mappings=READINGS)
+    with kb:
+        kb.add(says("y", 2))
+        kb.add(says("x", 1))
+        assert sure() == []
+        kb.add(says("y", 2))
+        assert sure() == []
+        kb.add(says("z", 2))
+        assert sure() == ["2"]
+        kb.add([says("v", 1), says("w", 1)])
+        assert sure() == ["1"]
+
+
+def test_a_frame_is_known_again_among_others():
+    def says(value, **more):
+        return pl.DataFrame({"name": "a", "time": 1, "value": value, **more})
+
+    odd = {"list": [["a"]], "struct": [{"a": 1}], "null": [None], "object": pl.Series([range(3)], dtype=pl.Object)}
+    kb = owltemporal.load(io.StringIO(PREFIXES), says(1), mappings=READINGS)
+    for frames in ([says(2, **odd)], [says(2, **odd), says(1), says(3), says(3)], [says(3)]):
+        kb.add(frames)
+    found = engine_of(kb).state.dataset.source.statements((None, [f"<{EX}value>"], None))
+    assert sorted(found.unique(["input", "row"])["o"]) == ["1", "2", "3", "3"]
 
 
 def test_a_table_may_state_axioms_and_date_other_graphs():
