@@ -11,8 +11,10 @@ Reading the tables also loads no entity, so nothing is fetched and no Python mod
 import io
 import math
 import re
+import secrets
 import sqlite3
 import sys
+import weakref
 from collections.abc import Collection, Iterable, Iterator, Sequence
 from dataclasses import field
 from datetime import date, datetime
@@ -34,7 +36,8 @@ from owltemporal.core.terms import iri_of, is_iri_text
 from owltemporal.errors import InputError
 from owltemporal.sources.vocabulary import OWN_PROPERTIES
 
-_PREFIX = re.compile(r"([A-Za-z]([A-Za-z0-9_.-]*[A-Za-z0-9_-])?)?")
+_LETTERS = r"A-Za-z\xc0-\xd6\xd8-\xf6\xf8-\u02ff\u0370-\u037d\u037f-\u1fff\u3001-\ud7ff"  # most of Turtle's
+_PREFIX = re.compile(rf"([{_LETTERS}][{_LETTERS}0-9_.-]*(?<!\.))?")
 
 _LABEL = re.compile(r"[A-Za-z0-9_][A-Za-z0-9_-]*")
 
@@ -47,6 +50,7 @@ _SCHEMA_TYPES = (
 )  # fmt: skip
 
 _snapshot_numbers = count()
+_tokens: dict[int, str] = {}
 
 
 @dataclass(frozen=True)
@@ -66,17 +70,24 @@ def with_copies(sources: Sequence[object], *, labels_taken: bool) -> Iterator[ob
     Blank nodes are local to their rdflib store, so their labels get a prefix for each store. The first store keeps its
     labels as they are, unless `labels_taken`.
     """
-    stores: dict[int, int] = {}
+    first = None if labels_taken else next((one.store for one in sources if isinstance(one, rdflib.Graph)), None)
     worlds: set[int] = set()
     for source in sources:
         if isinstance(source, rdflib.Graph):
-            number = stores.setdefault(id(source.store), len(stores) + int(labels_taken))
-            yield _copy_graph(source, f"rdflib{number}-" if number else "")
+            yield _copy_graph(source, "" if source.store is first else f"rdflib{_token_of(source.store)}-")
         elif (world := world_of(source)) is None:
             yield source
         elif id(world) not in worlds:
             worlds.add(id(world))
             yield _copy_world([other for other in sources if world_of(other) is world])
+
+
+def _token_of(holder: object) -> str:
+    """Random digits that stay with a store or a world. Its `id` may go to another once it is freed."""
+    if id(holder) not in _tokens:
+        _tokens[id(holder)] = secrets.token_hex(8)
+        weakref.finalize(holder, _tokens.pop, id(holder), None)
+    return _tokens[id(holder)]
 
 
 def usable_prefixes(bindings: Iterable[tuple[object, object]]) -> dict[str, str]:
@@ -270,7 +281,7 @@ def stated_of(entity: Any) -> io.StringIO:
 
 def blank_prefix(world: Any) -> str:
     """How the labels of a world's blank nodes start. The rest of a label is the storid without its sign."""
-    return f"owlready{id(world):x}n"
+    return f"owlready{_token_of(world)}n"
 
 
 def _copy_world(sources: Sequence[object]) -> Copy:

@@ -141,3 +141,15 @@ def test_rdflib_alone_does_not_import_us():
         assert "owlready2" not in sys.modules
     """
     subprocess.run([sys.executable, "-c", script], check=True)
+
+
+def test_graphs_that_are_added_one_by_one_share_no_blank_node():
+    def graph(value):
+        return rdflib.Graph().add((BNode("b0"), E.value, Literal(value)))
+
+    kb, again = owltemporal.load(io.StringIO(PREFIXES)), graph(3)
+    for value in (1, 2):
+        kb.add(graph(value))
+    kb.add(again)
+    kb.add(again)
+    assert rows(kb, "SELECT (COUNT(DISTINCT ?s) AS ?nodes) (COUNT(*) AS ?facts) { ?s :value ?v }") == ["3 3"]
