@@ -8,6 +8,7 @@ file that the user gives for its address.
 import json
 import os
 import re
+from collections import deque
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
@@ -94,6 +95,8 @@ def parse_into(
         for syntax in candidate_syntaxes(content.head):
             try:
                 screened = _screened(syntax, content, document.name, dialect)
+                if dialect.lenient and syntax is Syntax.TRIG and graph is None and isinstance(store, Store):
+                    _check_trig(screened, document.base_iri)
                 return _parse_as(syntax, store, document, screened, graph, notices)
             except BadSyntax as failure:
                 failures.append((failure, syntax))
@@ -169,6 +172,18 @@ def _screened(syntax: Syntax, content: Content, name: str, dialect: Dialect) -> 
         if dialect.contexts and _REMOTE_CONTEXT.search(content.read()):
             return Content.of(_with_contexts(content.read(), dialect))
     return content
+
+
+def _check_trig(content: Content, base: str) -> None:
+    """Raises BadSyntax before anything is stored, if the document will be read again without its bad lines.
+
+    TriG goes to a store in parts, and the blank nodes of the parts before an error would then be there twice.
+    """
+    try:
+        with _parser(content, format=RdfFormat.TRIG, base_iri=base) as parser:
+            deque(checked(parser), maxlen=0)
+    except SyntaxError as error:
+        raise BadSyntax.from_oxigraph(error) from error
 
 
 def _parse_as(

@@ -3,10 +3,12 @@ import io
 import sys
 
 import pytest
-from pyoxigraph import Literal, NamedNode, Quad
+from pyoxigraph import Literal, NamedNode, Quad, Store
 
 from owltemporal.core.namespaces import OWL, RDF
 from owltemporal.errors import InputError, LimitError, UnsupportedError
+from owltemporal.sources.documents import Dialect, Document
+from owltemporal.sources.parsing import parse_into
 from tests.sources.support import load_dataset, write
 
 FACT = Quad(NamedNode("http://e.org/a"), NamedNode("http://e.org/p"), Literal("café"))
@@ -159,3 +161,12 @@ def test_a_missing_extra_is_named(monkeypatch):
     monkeypatch.setitem(sys.modules, "pyhornedowl", None)
     with pytest.raises(UnsupportedError, match=r"owltemporal\[syntaxes\]"):
         load_text(DOCUMENTS["functional"])
+
+
+@pytest.mark.parametrize("start", ["", "@prefix : <urn:x:> .\n"])
+def test_skipping_a_late_bad_line_doubles_no_blank_node(monkeypatch, start):
+    monkeypatch.setattr("owltemporal.sources.stores._QUADS_IN_A_PART", 2)
+    text = start + "".join(f'_:b{n} <urn:x:value> "{n}" .\n' for n in range(9)) + "a bad line .\n"
+    store, notices = Store(), []
+    parse_into(store, Document("data", streamed=text.encode()), dialect=Dialect(lenient=True), notices=notices)
+    assert (len(store), len(notices)) == (9, 1)
