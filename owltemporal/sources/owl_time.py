@@ -168,8 +168,8 @@ def _unit_name(fields: _Fields) -> str:
 
 def _described_unit(fields: _Fields) -> str | None:
     """The length of the time that a description names: its unit, or else its finest field."""
-    finest = {"dayOfYear": "day", "monthOfYear": "month"}
-    stated = {finest.get(name, name) for name in fields}
+    finest = {"dayOfYear": "day", "dayOfWeek": "day", "monthOfYear": "month"}
+    stated = {finest.get(name, name) for name in fields if name != "dayOfWeek" or "week" in fields}
     name = _unit_name(fields) or next((name for name in reversed(_UNITS) if name in stated), "")
     return str(_UNITS[name]) if name in _UNITS else None
 
@@ -217,7 +217,8 @@ def _calendar_parts(fields: _Fields) -> dict[str, Decimal]:
             raise ValueError("The year has no such day.")
     elif "week" in fields:
         weekdays = ("Monday", "Tuesday", "Wednesday", "Thursday", "Friday", "Saturday", "Sunday")
-        weekday = weekdays.index(fields.get("dayOfWeek", "Monday").removeprefix(TIME.base))
+        name = "Monday" if _unit_name(fields) == "week" else fields.get("dayOfWeek", "Monday")
+        weekday = weekdays.index(name.removeprefix(TIME.base))
         day = date.fromisocalendar(year, int(fields["week"]), weekday + 1)
     else:
         return parts

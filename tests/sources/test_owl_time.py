@@ -53,6 +53,15 @@ def stated(dataset):
             "time:hasDateTimeDescription [ time:unitType time:unitWeek ; time:year 2024 ; time:week 10 ]",
             period("2024-03-04", "2024-03-11"),
         ),
+        (
+            "time:hasDateTimeDescription [ time:year 2024 ; time:week 10 ; time:dayOfWeek time:Friday ]",
+            period("2024-03-08", "2024-03-09"),
+        ),
+        (
+            "time:hasDateTimeDescription [ time:unitType time:unitWeek ; time:year 2024 ; time:week 10 ;"
+            " time:dayOfWeek time:Friday ]",
+            period("2024-03-04", "2024-03-11"),
+        ),
     ],
 )
 @pytest.mark.sampled
