@@ -29,6 +29,7 @@ from rdflib.graph import DATASET_DEFAULT_GRAPH_ID
 import owltemporal
 from owltemporal.core.lazy_dataclass import dataclass
 from owltemporal.core.namespaces import STANDARD_PREFIXES, Prefixes
+from owltemporal.engine.engine import warn
 from owltemporal.errors import InputError, UnsupportedError
 from owltemporal.knowledge_base import engine_of
 from owltemporal.output.answers import is_dated
@@ -42,6 +43,7 @@ from owltemporal.server.views.replies import Views
 from owltemporal.sources import finding
 from owltemporal.sources.documents import Document
 from owltemporal.sources.fact_source import ANY_TRIPLE, DEFAULT_GRAPH
+from owltemporal.sources.objects import usable_prefixes
 from owltemporal.sources.parsing import parse_into
 from owltemporal.sparql.parser import parse_query
 from owltemporal.sparql.updates import is_repeatable, parse_update
@@ -271,10 +273,11 @@ class _Body(Document):
 
 def add(kb: owltemporal.KnowledgeBase, job: Add) -> None:
     """The body is parsed apart, so that it meets none of the server's JSON-LD contexts, paths or leniency."""
-    parsed = Store()
-    declared = parse_into(parsed, _Body(_BODY, streamed=job.data, base=job.base))
+    parsed, notices = Store(), list[str]()
+    declared = parse_into(parsed, _Body(_BODY, streamed=job.data, base=job.base), notices=notices)
+    warn(notices)
     try:
-        data = io.BytesIO(parsed.dump(format=RdfFormat.TRIG, prefixes=_fit_for_turtle(declared)) or b"")
+        data = io.BytesIO(parsed.dump(format=RdfFormat.TRIG, prefixes=usable_prefixes(declared.items())) or b"")
     except ValueError as error:
         raise owltemporal.InputError(f"Cannot read {_BODY}: {error}.") from error
     data.name = _BODY
@@ -283,11 +286,6 @@ def add(kb: owltemporal.KnowledgeBase, job: Add) -> None:
         engine_of(kb).replace_graph(graph, data, job.time)
     else:
         kb.add(data, job.time, graph=graph)
-
-
-def _fit_for_turtle(declared: dict[str, str]) -> dict[str, str]:
-    """The prefixes that Turtle can declare. XML and JSON-LD allow more names."""
-    return {name: base for name, base in declared.items() if not name or (name[0].isalpha() and name.isalnum())}
 
 
 # Updates

@@ -109,3 +109,20 @@ def test_rules_come_and_go_with_their_graph(small):
     assert small.rows("SELECT (COUNT(*) AS ?n) { AT ?t { ?x a :Up } }", semantics="range") == ["0 1"]
     assert small.write("DELETE", graph=EX + "never").status_code == 204
     assert small.rows(failed) == ["a"]
+
+
+def test_a_deletion_with_a_time_is_refused(small):
+    small.put("g", ":b a :Up .", **{"from": 2, "to": 3})
+    assert small.write("DELETE", graph=EX + "g", to=2).status_code == 400
+    assert small.rows(UP) == ["1 a", "2 b", "3 b"]
+
+
+def test_what_a_body_loses_is_told(small):
+    body = '[{"@id": "urn:x:a b", "urn:x:value": 1}, {"@id": "urn:x:c", "urn:x:value": 2}]'
+    response = small.write("PUT", body, "application/ld+json", graph=EX + "g", time=2)
+    assert "Left out 1 triple of the request body" in response.headers["Owltemporal-Notices"]
+
+
+def test_the_prefixes_of_a_body_serve_later_queries(small):
+    small.put("g", "@prefix my-site_2: <urn:x:> . @prefix größe: <urn:y:> . my-site_2:b a größe:Up .", time=2)
+    assert small.query("ASK { my-site_2:b a größe:Up }").json()["boolean"]
