@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import argparse
+import os
 from collections.abc import Iterator
 from copy import copy
 from typing import TYPE_CHECKING
@@ -35,6 +36,8 @@ def _run(arguments: argparse.Namespace, console: Console) -> Exit:
     output = Output.of(arguments)
     if (saved := arguments.save_mapping) is not None:
         check_destination(saved, arguments.sources)
+        if output.path is not None and os.path.realpath(output.path) == os.path.realpath(saved):
+            raise InputError(f"--save-mapping and --output both name {saved}. Give each a file of its own.")
     with console.working():
         rest = copy(arguments)
         tables, rest.sources = ([], arguments.sources) if arguments.map else _tables(arguments, console)

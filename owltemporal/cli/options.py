@@ -281,7 +281,7 @@ def add_question(parser: argparse.ArgumentParser, *, with_time: bool = True) -> 
         type=_binding,
         default=[],
         metavar="NAME=TERM",
-        help="give a variable a value, written as in SPARQL; may be repeated",
+        help="give a variable a value, written as in SPARQL; once for each variable",
     )
 
 
@@ -309,6 +309,12 @@ class Question:
 
     def __init__(self, arguments: argparse.Namespace) -> None:
         self._arguments = arguments
+        for option in ("bind", "row"):
+            names = [name.lstrip("?$") for name, _ in getattr(arguments, option, ())]
+            if repeated := next((name for name in names if names.count(name) > 1), None):
+                raise InputError(
+                    f"--{option} gives ?{repeated} more than one value. Give one, or use VALUES in the query."
+                )
         path = arguments.query
         if path == "-" and "-" in arguments.sources:
             raise InputError("Standard input can hold the query or a source, but not both.")

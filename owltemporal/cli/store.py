@@ -16,6 +16,8 @@ def _open(folder: str, arguments: argparse.Namespace, console: Console, *, creat
         raise InputError("A store keeps a copy of what it is given, so --in-place does not apply. Leave it out.")
     if arguments.as_of is not None:
         raise InputError("An earlier version of a store cannot be changed. Leave out --as-of.")
+    if arguments.prefer not in (None, "none"):
+        console.notice("A store does not keep --prefer. Give it to each query.")
     return owltemporal.open(
         folder,
         create=create,

@@ -154,3 +154,23 @@ def test_the_storms(run):
     query = "SELECT ?s { ONCE { ?s a :TropicalStorm NEXT { ?s a :Hurricane } } }"
     code, out, _ = run("query", *sources, "--semantics", "all", "--format", "table", "-e", query)
     assert code == 0 and out.endswith("329 rows: 67 sure, 98 likely, 164 possible\n")
+
+
+@pytest.mark.parametrize(("command", "option"), [("query", "--bind"), ("explain", "--row")])
+def test_two_values_for_one_variable_are_refused(run, command, option):
+    code, out, error = run(command, "clean.ttl", "-e", UP, option, "s=:web1", option, "?s=:web2")
+    assert (code, out) == (2, "")
+    assert f"{option} gives ?s more than one value" in error
+
+
+def test_a_description_does_not_overwrite_its_mapping(run, tmp_path):
+    (tmp_path / "t.csv").write_text("name,time,value\na,1,2\n")
+    code, _, error = run("describe", "t.csv", "--save-mapping", "out.txt", "-o", "./out.txt", "-f", "text")
+    assert code == 2
+    assert "both name out.txt" in error
+
+
+def test_a_store_says_that_it_keeps_no_preference(run):
+    code, _, error = run("load", "clean.ttl", "--store", "store", "--prefer", "newer")
+    assert code == 0
+    assert "does not keep --prefer" in error
