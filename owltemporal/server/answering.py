@@ -20,9 +20,9 @@ from pyoxigraph import (
     QueryResultsFormat,
     QuerySolutions,
     RdfFormat,
-    Store,
     parse,
     parse_query_results,
+    serialize,
 )
 from rdflib.graph import DATASET_DEFAULT_GRAPH_ID
 
@@ -45,6 +45,7 @@ from owltemporal.sources.documents import Document
 from owltemporal.sources.fact_source import ANY_TRIPLE, DEFAULT_GRAPH
 from owltemporal.sources.objects import usable_prefixes
 from owltemporal.sources.parsing import parse_into
+from owltemporal.sources.transcripts import Transcript
 from owltemporal.sparql.parser import parse_query
 from owltemporal.sparql.updates import is_repeatable, parse_update
 from owltemporal.sparql.writer import write_query
@@ -273,11 +274,13 @@ class _Body(Document):
 
 def add(kb: owltemporal.KnowledgeBase, job: Add) -> None:
     """The body is parsed apart, so that it meets none of the server's JSON-LD contexts, paths or leniency."""
-    parsed, notices = Store(), list[str]()
-    declared = parse_into(parsed, _Body(_BODY, streamed=job.data, base=job.base), notices=notices)
+    body, notices = _Body(_BODY, streamed=job.data, base=job.base), list[str]()
+    transcript = Transcript(body, None, merges_graphs=False)  # unlike a store, it keeps literals as they are written
+    declared = usable_prefixes(parse_into(transcript, body, notices=notices).items())
     warn(notices)
     try:
-        data = io.BytesIO(parsed.dump(format=RdfFormat.TRIG, prefixes=usable_prefixes(declared.items())) or b"")
+        quads = parse(transcript.text, RdfFormat.N_QUADS)
+        data = io.BytesIO(serialize(quads, format=RdfFormat.TRIG, prefixes=declared) or b"")
     except ValueError as error:
         raise owltemporal.InputError(f"Cannot read {_BODY}: {error}.") from error
     data.name = _BODY

@@ -5,6 +5,8 @@ import json
 import pytest
 import rdflib
 
+import owltemporal
+from owltemporal.server import answering, jobs
 from owltemporal.server.http import Parameters
 from tests.server.support import EX, PREFIXES
 
@@ -126,3 +128,10 @@ def test_what_a_body_loses_is_told(small):
 def test_the_prefixes_of_a_body_serve_later_queries(small):
     small.put("g", "@prefix my-site_2: <urn:x:> . @prefix größe: <urn:y:> . my-site_2:b a größe:Up .", time=2)
     assert small.query("ASK { my-site_2:b a größe:Up }").json()["boolean"]
+
+
+def test_a_store_keeps_the_literals_of_a_body_as_written(tmp_path):
+    body = (PREFIXES + ':a :count "07"^^<http://www.w3.org/2001/XMLSchema#int> .').encode()
+    with owltemporal.open(tmp_path / "store", create=True) as store:
+        answering.add(store, jobs.Add(body, EX, EX + "g", "1", replace=True))
+        assert '"07"^^' in store.export()
