@@ -6,29 +6,18 @@ import argparse
 
 import owltemporal
 from owltemporal.cli.console import Command, Console, Exit
-from owltemporal.cli.options import dialect_of, endpoints_of, engine_of, load
+from owltemporal.cli.options import endpoints_of, engine_of, load, load_options
 from owltemporal.core.text import counted
 from owltemporal.errors import InputError
 
 
 def _open(folder: str, arguments: argparse.Namespace, console: Console, *, create: bool) -> owltemporal.KnowledgeBase:
-    if arguments.in_place:
-        raise InputError("A store keeps a copy of what it is given, so --in-place does not apply. Leave it out.")
-    if arguments.as_of is not None:
-        raise InputError("An earlier version of a store cannot be changed. Leave out --as-of.")
+    from owltemporal.knowledge_base import for_opening
+
+    options = for_opening(load_options(arguments))
     if arguments.prefer not in (None, "none"):
         console.notice("A store does not keep --prefer. Give it to each query.")
-    return owltemporal.open(
-        folder,
-        create=create,
-        step=arguments.step,
-        time_property=arguments.time_property,
-        timezone=arguments.timezone,
-        strict=arguments.strict,
-        progress=console.progress,
-        load_timeout=arguments.load_timeout,
-        **dialect_of(arguments),
-    )
+    return owltemporal.open(folder, create=create, progress=console.progress, **options)
 
 
 def _summary(store: owltemporal.KnowledgeBase, folder: str, arguments: argparse.Namespace) -> str:

@@ -160,13 +160,9 @@ def _with_objects_copied(sources: Sequence[object], labels_taken: bool) -> Itera
         yield from sources
         return
     # Imported late, since it loads rdflib and pyoxigraph.
-    from owltemporal.sources.objects import Copy, with_copies
+    from owltemporal.sources.objects import with_copies
 
-    for source in with_copies(sources, labels_taken=labels_taken):
-        if isinstance(source, Copy):
-            yield CopiedObject(source.name, streamed=source.quads, prefixes=source.prefixes)
-        else:
-            yield source
+    yield from with_copies(sources, labels_taken=labels_taken)
 
 
 def _from_standard_input() -> Document:

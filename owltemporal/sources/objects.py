@@ -1,6 +1,6 @@
 """Copies the objects of rdflib and owlready2 as N-Quads, so that they can be loaded like any document.
 
-`documents` calls `with_copies`. A copy holds what the object held at that moment, and keeps the labels of its blank
+`finding` calls `with_copies`. A copy holds what the object held at that moment, and keeps the labels of its blank
 nodes.
 
 An owlready2 world is read from its SQLite tables, where a *storid* is the number of a node, and is negative for a blank
@@ -34,6 +34,7 @@ from owltemporal.core.lazy_dataclass import dataclass
 from owltemporal.core.namespaces import OT, OWL, RDF, RDFS, STANDARD_PREFIXES, SWRL, XSD
 from owltemporal.core.terms import iri_of, is_iri_text
 from owltemporal.errors import InputError
+from owltemporal.sources.documents import CopiedObject
 from owltemporal.sources.vocabulary import OWN_PROPERTIES
 
 _LETTERS = r"A-Za-z\xc0-\xd6\xd8-\xf6\xf8-\u02ff\u0370-\u037d\u037f-\u1fff\u3001-\ud7ff"  # most of Turtle's
@@ -53,19 +54,8 @@ _snapshot_numbers = count()
 _tokens: dict[int, str] = {}
 
 
-@dataclass(frozen=True)
-class Copy:
-    """The triples and prefixes that another library's object held when it was read."""
-
-    name: str
-    quads: bytes
-    """Valid N-Quads. Its blank node labels are kept, so that results can be matched with the object's own nodes."""
-
-    prefixes: dict[str, str]
-
-
 def with_copies(sources: Sequence[object], *, labels_taken: bool) -> Iterator[object]:
-    """The sources, with a `Copy` in place of each rdflib graph, and one for all the sources of each owlready2 world.
+    """The sources, with a `CopiedObject` for each rdflib graph, and one for the sources of each owlready2 world.
 
     Blank nodes are local to their rdflib store, so their labels get a prefix for each store. The first store keeps its
     labels as they are, unless `labels_taken`.
@@ -113,7 +103,7 @@ def oxigraph_behind(graph: rdflib.Graph) -> Store | None:
     return inner if isinstance(inner, Store) and _default_name(graph) == DATASET_DEFAULT_GRAPH_ID else None
 
 
-def _copy_graph(graph: rdflib.Graph, label_prefix: str) -> Copy:
+def _copy_graph(graph: rdflib.Graph, label_prefix: str) -> CopiedObject:
     """Copies a graph or dataset. `label_prefix` keeps its blank nodes distinct from those of other sources."""
     name = f"the rdflib {type(graph).__name__}"
     inner = None if label_prefix else oxigraph_behind(graph)
@@ -126,7 +116,7 @@ def _copy_graph(graph: rdflib.Graph, label_prefix: str) -> Copy:
     wanted = {
         p: base for p, base in prefixes if _rdflib_default_prefixes().get(p) != base or f"<{base}".encode() in quads
     }
-    return Copy(name, quads, wanted)
+    return CopiedObject(name, streamed=quads, prefixes=wanted)
 
 
 @cache
@@ -284,7 +274,7 @@ def blank_prefix(world: Any) -> str:
     return f"owlready{_token_of(world)}n"
 
 
-def _copy_world(sources: Sequence[object]) -> Copy:
+def _copy_world(sources: Sequence[object]) -> CopiedObject:
     """Copies all the sources of one world together, so that snapshots replace the current values in each."""
     named = [ontology for source in sources for ontology in _ontologies_of(source)]
     triples = _WorldTriples(world_of(sources[0]), named)
@@ -297,7 +287,7 @@ def _copy_world(sources: Sequence[object]) -> Copy:
         )
     timeless = triples.lines(row for row in triples.all() if row not in replaced)
     quads = "".join([*timeless, *(snapshot for recording in recordings for snapshot in recording.snapshots)])
-    return Copy("the owlready2 world", quads.encode(), _prefixes(triples.ontologies, named))
+    return CopiedObject("the owlready2 world", streamed=quads.encode(), prefixes=_prefixes(triples.ontologies, named))
 
 
 def _ontologies_of(source: Any) -> list[Any]:
