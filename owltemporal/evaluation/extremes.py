@@ -16,11 +16,13 @@ from owltemporal.evaluation.intervals import Table, keys_of, merge, rows_where, 
 from owltemporal.evaluation.lineage import LINEAGE, TRUE
 from owltemporal.evaluation.sweeps import Cover
 from owltemporal.expressions.columns import Column, parse_double
+from owltemporal.expressions.kernels import as_doubles
 from owltemporal.planning import plan as p
 
 _FAMILY = "family"
 _FEW_ROWS = 32  # these cost less to join than to rank
 _LARGEST = 1e18  # leaves room to compute without reaching infinity
+_SMALL = 0.01  # below this a margin shrinks no further, as decimals are rounded to a fixed place
 _SIGNS = [pl.col("value").cast(pl.Float64) * sign > 1 / _LARGEST for sign in (1, -1)]  # nor 0, in any type
 
 
@@ -29,13 +31,17 @@ def extreme_rows(table: Table, extremes: p.Extremes, expressions: Expressions) -
     if table.height <= _FEW_ROWS or extremes.column not in table.columns:
         return table
     codes, places = distinct_values(table[extremes.column])
-    families = _families(expressions.column(codes), extremes)[places]
+    values = expressions.column(codes)
+    families = _families(values, extremes)
+    if extremes.margin is not None:
+        families = _kept_apart(families, values, extremes.margin)
+    families = families[places]
     has_family = families.is_not_null().to_numpy()
     if not has_family.any():
         return table
     ranks = expressions.ranks(codes)[places].to_numpy().astype(np.int64)[has_family]
     ordered = rows_where(table.with_columns(families.alias(_FAMILY)), has_family)
-    keys = [name for name in keys_of(ordered) if name != extremes.column]
+    keys = [name for name in keys_of(ordered) if name not in (extremes.column, *extremes.ignored)]
     kept = [_greatest(ordered, keys, ranks if sign > 0 else ranks.max() - ranks) for sign in extremes.signs]
     return merge(stack([rows_where(table, ~has_family), *(rows.drop(_FAMILY) for rows in kept)]))
 
@@ -59,6 +65,20 @@ def _families(values: Column, extremes: p.Extremes) -> pl.Series:
         if form is not None:
             families = families.scatter(form.select(is_member).to_series().arg_true(), number)
     return families
+
+
+def _kept_apart(families: pl.Series, values: Column, margin: float) -> pl.Series:
+    """The families, split so that no two numbers in one are within the margin. They are dealt out in order."""
+    floats = parse_double(typed_lexical_forms(values.texts, "float"))["value"].cast(pl.Float32).cast(pl.Float64)
+    numbers = as_doubles(values).fill_null(floats).to_numpy()
+    order = np.flatnonzero(np.isfinite(numbers))
+    order = order[np.argsort(numbers[order])]
+    line, places = numbers[order], np.arange(len(order))
+    reach = line + margin * (np.abs(line) + _SMALL) + 1 / _LARGEST
+    hands = int((np.searchsorted(line, reach, side="right") - places).max(initial=1))
+    hand = np.zeros(len(numbers), np.int64)
+    hand[order] = places % hands
+    return (families.cast(pl.Int64) * hands + pl.Series(hand)).cast(pl.UInt32)
 
 
 def _greatest(table: Table, keys: list[str], ranks: Integers) -> Table:

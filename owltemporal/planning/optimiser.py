@@ -7,6 +7,7 @@ write it in a module of `passes`, with a before and after in its docstring, and 
 from collections.abc import Callable, Iterator
 
 from owltemporal.planning import plan as p
+from owltemporal.planning.passes.aggregate_extremes import aggregate_extremes
 from owltemporal.planning.passes.confine_outer_values import confine_outer_values
 from owltemporal.planning.passes.join_by_values import join_by_values
 from owltemporal.planning.passes.join_in_bands import join_in_bands
@@ -35,6 +36,7 @@ PASSES: tuple[Pass, ...] = (
     nest_ordered_times,
     confine_outer_values,
     join_by_values,
+    aggregate_extremes,
     # These come last, as later passes would not reach the plans in a barrier or a sweep.
     join_neighbours,
     sweep_aggregates,

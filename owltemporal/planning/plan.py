@@ -184,6 +184,8 @@ class Extremes:
     signs: tuple[int, ...]  # 1 for the greatest, -1 for the least
     is_computed_on: bool  # whether the value goes through arithmetic before it is compared
     is_for_each_sign: bool = False  # whether the positive and the negative numbers each need their own
+    margin: float | None = None  # if given, a number outdoes no other that is within this share of it, or equal to it
+    ignored: tuple[Column, ...] = ()  # the rows may differ in these too
 
 
 @dataclass(frozen=True, slots=True)

@@ -4,7 +4,7 @@ import random
 
 import pytest
 
-from owltemporal.evaluation import axis, joins
+from owltemporal.evaluation import axis, extremes, joins
 from owltemporal.evaluation.sweeps import Cover
 from owltemporal.planning import optimiser
 from tests.support import load, rows
@@ -72,6 +72,24 @@ AGGREGATES = [
     "(SUM(?w * 2) AS ?sum) (GROUP_CONCAT(?w) AS ?all) (COUNT(?v) AS ?n)",
 ]
 
+DROPS = [
+    "AT ?t { ?s :reads ?a } AT ?u { ?s :reads ?b } FILTER(?t < ?u)",
+    "AT ?t { ?s :reads ?a ONCE [0, 3] AT ?u { ?o :reads ?b } }",
+    "AT ?t { ?s :reads ?a EVENTUALLY { [] :reads ?b } }",
+    "AT ?t { ?s :reads ?a ONCE AT ?u { { ?s :reads ?b } UNION { ?s a :A } UNION { [] :reads ?b } } }",
+    "AT ?t { ?s :reads ?a } AT ?u { ?s :reads ?b } FILTER(?t >= ?u && ?a != ?b)",
+    "AT ?t { ?s :reads ?a EVENTUALLY AT ?u { ?s :reads ?b FILTER(?b > ?a) } }",
+]
+LARGEST = [
+    "(MAX(?a - ?b) AS ?x)", "(MIN(?b + ?a) AS ?x) (MAX(?t) AS ?y)", "(MAX(?a - ?b) AS ?x) (MIN((?a - ?b) / 3) AS ?y)",
+    "(MAX(?a - ?b) AS ?x) (MIN(?u) AS ?y)",
+]  # fmt: skip
+NEXT = [
+    "EVENTUALLY AT ?u { ?s :reads ?b FILTER(?b > ?a) }",
+    "ONCE [1, 3] AT ?u { ?o :reads ?b FILTER(?b != ?a) }",
+    "EVENTUALLY AT ?u { ?s :reads ?b FILTER(?b <= ?a) } FILTER(?u != ?t)",
+]
+
 
 def random_knowledge(rng):
     values, is_disputed = rng.choice(VALUES), rng.random() < 0.6
@@ -94,6 +112,7 @@ def random_knowledge(rng):
 
 def assert_as_plain(kb, query, semantics, monkeypatch):
     monkeypatch.setattr(joins, "_MOST_PLAIN_PAIRS", -(10**9))
+    monkeypatch.setattr(extremes, "_FEW_ROWS", 0)
     monkeypatch.setattr(Cover, "is_deep", True)
     optimised = rows(kb, query, semantics=semantics)
     monkeypatch.setattr(optimiser, "PASSES", (lambda plan: plan,))
@@ -121,6 +140,30 @@ def test_aggregates_over_a_comparison_are_those_of_plain_evaluation(seed, monkey
     assert_as_plain(random_knowledge(rng), query, rng.choice(SEMANTICS), monkeypatch)
 
 
+@pytest.mark.parametrize("seed", range(2 * len(DROPS)))
+def test_the_largest_difference_is_that_of_plain_evaluation(seed, monkeypatch):
+    rng = random.Random(seed)
+    keys = rng.choice(["?s", "?s ?t", "?a"])
+    query = f"SELECT {keys} {rng.choice(LARGEST)} {{ {DROPS[seed % len(DROPS)]} }} GROUP BY {keys}"
+    assert_as_plain(random_knowledge(rng), query, rng.choice(SEMANTICS), monkeypatch)
+
+
+@pytest.mark.parametrize("function", ["MIN", "MAX"])
+@pytest.mark.parametrize("values", [("2", "2.0"), ("2.0", "2"), ("0e0", "-0e0"), ("-0e0", "0e0")])
+def test_equal_differences_are_spelled_as_in_plain_evaluation(function, values, monkeypatch):
+    kb = load("", {n: f":s :reads {value}" for n, value in enumerate([values[0], *values, *values])})
+    query = f"SELECT ?t ({function}(?a - ?b) AS ?x) {{ {DROPS[0]} }} GROUP BY ?t"
+    assert_as_plain(kb, query, "ar", monkeypatch)
+
+
+@pytest.mark.parametrize("seed", range(2 * len(NEXT)))
+def test_the_next_time_that_passes_a_filter_is_that_of_plain_evaluation(seed, monkeypatch):
+    rng = random.Random(seed)
+    times = rng.choice(["(MIN(?u) AS ?x)", "(MAX(?u) AS ?x) (MIN(?a) AS ?y)", "(MIN(?u) AS ?x) (MAX(?u) AS ?y)"])
+    query = f"SELECT ?s ?t {times} {{ AT ?t {{ ?s :reads ?a {NEXT[seed % len(NEXT)]} }} }} GROUP BY ?s ?t"
+    assert_as_plain(random_knowledge(rng), query, rng.choice(SEMANTICS), monkeypatch)
+
+
 @pytest.fixture(scope="module")
 def series():
     facts = " ".join(f":e{n} :of :a ; :has {n} ." for n in range(300))
@@ -138,6 +181,7 @@ def series():
             (f"SELECT ?x (SUM(?w) AS ?n) {{ {COUNTED[n][1].format(test='?w < ?v')} }} GROUP BY ?x", count)
             for n, count in [(0, 299), (1, 299), (4, 299), (5, 300), (6, 300), (12, 299)]
         ),
+        (f"SELECT ?s (MAX(?a - ?b) AS ?drop) {{ {DROPS[0]} }} GROUP BY ?s", 1),
     ],
 )
 def test_no_step_makes_all_pairs(query, count, series, monkeypatch):

@@ -1,7 +1,9 @@
 """Filters that read outer variables inside temporal operators give the rows of plain evaluation, from few pairs."""
 
+import math
 import random
 from datetime import datetime, timedelta
+from itertools import accumulate, pairwise
 
 import pytest
 
@@ -24,6 +26,7 @@ RELATIVE = [
     "100 * (?now - ?then) / ?then >= 50", "ABS((?now - ?then) / ?then) * 100 > 40", "?now / ?then - 1 < -1.5",
     "(?then - ?now) / ?now > 0.5 || ?then / ?now < -1", "ABS(?now / ?then - 1) > 2", "(?now - ?then) / ?then < -0.75",
     "ABS((?now - ?then) / ?then) < 0.3", "?now / ?then > 1 && ?now / ?then < 2",
+    "100 * (?then - ?now) / ?then > 40", "ABS(100 * (?now - ?then) / ?then) >= 80", "(?then - ?now) / ?then >= 1",
 ]  # fmt: skip
 WINDOWS = ["", "[1, *]", "[1, 3]", "[2, 2]", "[PT1S, PT3H]", "[PT2H, PT4H]", "[PT2H, *]", "WITHIN P1M"]
 PATTERNS = [
@@ -73,6 +76,18 @@ def test_a_relative_change_has_the_rows_of_plain_evaluation(seed, monkeypatch):
     assert_as_plain(rng, pattern, [RELATIVE[seed % len(RELATIVE)]], numbers, monkeypatch)
 
 
+@pytest.mark.parametrize(("change", "start"), [("100 * (?then - ?now) / ?then", 3.9), ("(?then - ?now) / ?then", 5.9)])
+def test_neighbours_that_rounding_puts_out_of_order_are_both_tried(change, start, monkeypatch):
+    factor, now = 100 if change.startswith("100") else 1, 1.1
+    line = accumulate(range(999), lambda value, _: math.nextafter(value, math.inf), initial=start)
+    changes = [(value, factor * (value - now) / value) for value in line]
+    (low, limit), (high, _) = next((one, other) for one, other in pairwise(changes) if one[1] > other[1])
+    kb = load("", {1: f":s :reads {now - 0.1}e0, {low}e0, {high}e0", 2: f":s :reads {now}e0"})
+    monkeypatch.setattr(extremes, "_FEW_ROWS", 0)
+    test = f"{change} >= {limit}e0"
+    assert len(kb.query(f"SELECT ?s {{ ?s :reads ?now ONCE {{ ?s :reads ?then FILTER({test}) }} }}")) == 1
+
+
 def assert_as_plain(rng, pattern, conditions, numbers, monkeypatch):
     kb, window = random_readings(rng, numbers), rng.choice(WINDOWS)
     some, every, until = rng.choice([("ONCE", "HISTORICALLY", "SINCE"), ("EVENTUALLY", "ALWAYS", "UNTIL")])
@@ -109,6 +124,7 @@ def series(values):
         ("FILTER NOT EXISTS { AT ?u { ?s :reads ?then } FILTER(?then > ?now) }", 1),
         ("HISTORICALLY [1, *] { FILTER NOT EXISTS { ?s :reads ?then FILTER(?then >= ?now) } }", 300),
         ("ONCE [1, *] { ?s :reads ?then FILTER(?then > 0 && (?now - ?then) / ?then > 9) }", 289),
+        ("ONCE [1, *] { ?s :reads ?then FILTER(?then > 0 && 100 * (?then - ?now) / ?then < 80) }", 298),
     ],
 )
 def test_no_step_makes_all_pairs(pattern, count, monkeypatch):

@@ -14,7 +14,7 @@ from owltemporal.core.namespaces import XSD
 from owltemporal.expressions.evaluator import is_volatile
 from owltemporal.planning import plan as p
 from owltemporal.planning.building import columns_in, inlined, is_repeatable, join, variable
-from owltemporal.planning.passes.relative_changes import is_decided_in_each_sign
+from owltemporal.planning.passes.relative_changes import extremes_of_each_sign
 from owltemporal.sparql import algebra as a
 from owltemporal.sparql.algebra import walk
 
@@ -109,8 +109,7 @@ def _extremes(column: p.Column, conditions: Sequence[a.Expression]) -> p.Extreme
     """The extremes that decide whether some value in the column passes the conditions; None if others can matter."""
     whole = a.Call("&&", tuple(c for c in conditions if column in columns_in(c)))
     if not (signs := _deciding(whole, column)):
-        is_relative = is_decided_in_each_sign(conditions, column)
-        return p.Extremes(column, (-1, 1), is_computed_on=True, is_for_each_sign=True) if is_relative else None
+        return extremes_of_each_sign(conditions, column)
     calls = (node for node in walk(whole) if isinstance(node, a.Call) and column in columns_in(node))
     return p.Extremes(column, tuple(sorted(signs)), any(call.function not in _KEEPS_VALUES for call in calls))
 
@@ -133,23 +132,23 @@ def _deciding(condition: a.Expression, column: p.Column) -> _Signs | None:
         return None
     side = reading[0]
     if name == "!=":
-        return _BOTH if _slope(side, column) else None
+        return _BOTH if slope_of(side, column) else None
     if not isinstance(name, str) or name not in _FAVOURS:
         return None
     favoured = _FAVOURS[name] if side is arguments[0] else -_FAVOURS[name]
     if isinstance(side, a.Call) and side.function == "ABS":
-        return _BOTH if favoured == 1 and _slope(side.arguments[0], column) else None
-    return frozenset({favoured * slope}) if (slope := _slope(side, column)) else None
+        return _BOTH if favoured == 1 and slope_of(side.arguments[0], column) else None
+    return frozenset({favoured * slope}) if (slope := slope_of(side, column)) else None
 
 
-def _slope(expression: a.Expression, column: p.Column) -> int:
+def slope_of(expression: a.Expression, column: p.Column) -> int:
     """1 if the expression never falls as a number in the column rises, -1 if it never rises, and else 0."""
     if not isinstance(expression, a.Call):
         return int(expression == variable(column))
     places = [place for place, argument in enumerate(expression.arguments) if column in columns_in(argument)]
     if len(places) != 1:
         return 0
-    slope = _slope(expression.arguments[places[0]], column)
+    slope = slope_of(expression.arguments[places[0]], column)
     match expression.function, expression.arguments, places[0]:
         case "+", _, _:
             return slope

@@ -115,6 +115,10 @@ def _sweep(group: p.Group, path: _Path) -> p.Sweep | None:
         return None
     if not all(side.get(name) for side in sure for name in joined.intersection(columns)):
         return None
+    # Which values a margin keeps depends on the others, so the probes and the members might not keep the same.
+    kept = (node.extremes for node in p.nodes(members) if isinstance(node, p.Sometime) and node.extremes)
+    if any(extremes.margin is not None and extremes.column in shared for extremes in kept):
+        return None
     probes: p.Plan = p.Project(members, shared)
     for node, inner in layers:
         probes = _with_input(node, inner, probes)
