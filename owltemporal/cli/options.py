@@ -307,13 +307,13 @@ def _binding(text: str) -> tuple[str, str]:
 class Question:
     """The query that the options pose: its text, the file that it came from, and the terms of `--bind` and `--row`."""
 
-    def __init__(self, arguments: argparse.Namespace) -> None:
+    def __init__(self, arguments: argparse.Namespace, console: Console) -> None:
         self._arguments = arguments
         for option in ("bind", "row"):
             names = [name.lstrip("?$") for name, _ in getattr(arguments, option, ())]
             if repeated := next((name for name in names if names.count(name) > 1), None):
-                raise InputError(
-                    f"--{option} gives ?{repeated} more than one value. Give one, or use VALUES in the query."
+                console.notice(
+                    f"--{option} gives ?{repeated} several values, and only the last counts. Use VALUES for more."
                 )
         path = arguments.query
         if path == "-" and "-" in arguments.sources:

@@ -61,7 +61,7 @@ def _run_query(arguments: argparse.Namespace, console: Console) -> Exit:
     from owltemporal.engine.parts.entry import answer_within
     from owltemporal.engine.parts.resources import Resources, read_memory_limit
 
-    question = Question(arguments)
+    question = Question(arguments, console)
     output, memory_limit = Output.of(arguments, question.inputs), read_memory_limit(arguments.memory_limit)
     with closing(Spool(output.path)) as spool:
         sink = spool.add if output.format is None or output.format in STREAMED else None
@@ -219,7 +219,7 @@ def _add_explain_options(parser: argparse.ArgumentParser) -> None:
 
 
 def _run_explain(arguments: argparse.Namespace, console: Console) -> Exit:
-    question = Question(arguments)
+    question = Question(arguments, console)
     output = Output.of(arguments, question.inputs)
     with console.working():
         knowledge_base = load(arguments, console)
@@ -266,7 +266,7 @@ def _add_rewrite_options(parser: argparse.ArgumentParser) -> None:
 def _run_rewrite(arguments: argparse.Namespace, console: Console) -> Exit:
     if arguments.bind:
         raise InputError("rewrite takes no --bind. Write the values into the query with VALUES.")
-    question = Question(arguments)
+    question = Question(arguments, console)
     output = Output(None if arguments.output == "-" else arguments.output, None)
     if output.path is not None:
         check_destination(output.path, [*arguments.sources, *question.inputs])

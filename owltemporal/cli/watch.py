@@ -54,7 +54,7 @@ def _add_options(parser: argparse.ArgumentParser) -> None:
 
 def _run(arguments: argparse.Namespace, console: Console) -> Exit:
     _check_inputs(arguments)
-    question = Question(arguments)
+    question = Question(arguments, console)
     with ExitStack() as stack:
         with console.working():
             if arguments.store is None:

@@ -80,7 +80,6 @@ def _describe_service(endpoint: str, accept: str) -> Reply:
 
 
 _GRAPHS_PATH = "/graphs"
-_TIMES = ("time", "from", "to")
 
 
 async def _graph_store(pool: Pool, settings: Settings, request: Request) -> Response:
@@ -93,8 +92,6 @@ async def _graph_store(pool: Pool, settings: Settings, request: Request) -> Resp
     is_default = "default" in parameters
     if (graph is not None and is_default) or (graph is None and not is_default and request.method != "POST"):
         raise bad_request("Name one graph, with ?graph=IRI or ?default.")
-    if request.method not in ("PUT", "POST") and (times := [name for name in _TIMES if name in parameters]):
-        raise bad_request(f"{request.method} takes the whole graph, at all its times. Leave out {times[0]}.")
     job: jobs.Job
     if is_read:
         job = jobs.ReadGraph(graph, accept_of(request))
@@ -128,7 +125,7 @@ async def _addition(request: Request, parameters: Parameters, graph: str | None,
 
 def _time(parameters: Parameters) -> jobs.Time:
     # An unset variable in a script must not make a snapshot timeless.
-    if empty := [name for name in _TIMES if name in parameters and not parameters.all(name)]:
+    if empty := [name for name in ("time", "from", "to") if name in parameters and not parameters.all(name)]:
         raise bad_request(f"The parameter {empty[0]} is empty. Give a time, or leave it out.")
     time, period = parameters.time("time"), (parameters.time("from"), parameters.time("to"))
     if time is not None and any(period):

@@ -157,10 +157,10 @@ def test_the_storms(run):
 
 
 @pytest.mark.parametrize(("command", "option"), [("query", "--bind"), ("explain", "--row")])
-def test_two_values_for_one_variable_are_refused(run, command, option):
+def test_two_values_for_one_variable_get_a_notice(run, command, option):
     code, out, error = run(command, "clean.ttl", "-e", UP, option, "s=:web1", option, "?s=:web2")
-    assert (code, out) == (2, "")
-    assert f"{option} gives ?s more than one value" in error
+    assert (code, out) == run(command, "clean.ttl", "-e", UP, option, "?s=:web2")[:2]
+    assert f"{option} gives ?s several values" in error
 
 
 def test_a_description_does_not_overwrite_its_mapping(run, tmp_path):

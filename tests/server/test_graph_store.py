@@ -113,10 +113,10 @@ def test_rules_come_and_go_with_their_graph(small):
     assert small.rows(failed) == ["a"]
 
 
-def test_a_deletion_with_a_time_is_refused(small):
-    small.put("g", ":b a :Up .", **{"from": 2, "to": 3})
-    assert small.write("DELETE", graph=EX + "g", to=2).status_code == 400
-    assert small.rows(UP) == ["1 a", "2 b", "3 b"]
+def test_the_address_of_a_put_serves_to_delete_it(small):
+    small.put("g", ":b a :Up .", time=2)
+    assert small.write("DELETE", graph=EX + "g", time=2).status_code == 204
+    assert small.rows(UP) == ["1 a"]
 
 
 def test_what_a_body_loses_is_told(small):
