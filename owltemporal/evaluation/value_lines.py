@@ -58,10 +58,13 @@ def laid_on_line(
     """The probes with their places, and each member over the places of the probes that pass the comparison with it.
 
     None if the members change within the span, or if a value is off the line: the comparison may then fail.
+    Likewise if a shared column is unbound, since that agrees with any value.
     """
     assert sweep.comparison is not None
     comparison, quiet, (start, end) = sweep.comparison, expressions.quiet(), times_of(members)
     if (start > span.first).any() or (end < span.last).any():
+        return None
+    if any(name not in side.columns or side[name].has_nulls() for side in (probes, members) for name in sweep.shared):
         return None
     values = [quiet.values(comparison.left, probes), quiet.values(comparison.right, members)]
     asked, own = places = places_on_line(values, quiet)

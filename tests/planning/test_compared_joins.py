@@ -84,6 +84,21 @@ LARGEST = [
     "(MAX(?a - ?b) AS ?x)", "(MIN(?b + ?a) AS ?x) (MAX(?t) AS ?y)", "(MAX(?a - ?b) AS ?x) (MIN((?a - ?b) / 3) AS ?y)",
     "(MAX(?a - ?b) AS ?x) (MIN(?u) AS ?y)",
 ]  # fmt: skip
+TO_DATE = [
+    "AT ?t {{ ?s :reads ?v }} AT ?u {{ ?s :reads ?w }} FILTER(?u <= ?t && {of_u} = {of_t})",
+    "AT ?t {{ ?s :reads ?v }} AT ?u {{ ?y :reads ?w }} FILTER({of_t} = {of_u} && ?u > ?t && STR(?y) = STR(?s))",
+    "AT ?t {{ ?s :reads ?v }} OPTIONAL {{ AT ?u {{ ?s :reads ?w }} FILTER(?u < ?t && {of_u} = {of_t}) }}",
+    "{{ AT ?t {{ ?s :reads ?v }} BIND({of_t} AS ?m) }} {{ AT ?u {{ ?s :reads ?w }} BIND({of_u} AS ?m) }} "
+    "FILTER(?u <= ?t)",
+    "{{ AT ?t {{ ?s :reads ?v }} BIND(?v > 1 AS ?m) }} {{ AT ?u {{ ?s :reads ?w }} BIND(?w > 1 AS ?m) }} "
+    "FILTER(?u <= ?t)",
+    "{{ AT ?t {{ ?s :reads ?v }} BIND(?v > 1 AS ?m) }} {{ AT ?u {{ ?s :reads ?w }} BIND(?w > 1 AS ?m) }} "
+    "FILTER(?u <= ?t && ?m)",
+]
+PERIODS = [
+    ("MONTH(?t)", "MONTH(?u)"), ("DAY(?t)", "DAY(?u)"), ("STR(?v)", "STR(?w)"), ("DAY(?t)", "DAY(?w)"),
+    ("SUBSTR(STR(?t), 1, 7)", "SUBSTR(STR(?u), 1, 7)"), ("STR(?t > ?v)", "STR(?u > ?w)"),
+]  # fmt: skip
 NEXT = [
     "EVENTUALLY AT ?u { ?s :reads ?b FILTER(?b > ?a) }",
     "ONCE [1, 3] AT ?u { ?o :reads ?b FILTER(?b != ?a) }",
@@ -164,6 +179,15 @@ def test_the_next_time_that_passes_a_filter_is_that_of_plain_evaluation(seed, mo
     assert_as_plain(random_knowledge(rng), query, rng.choice(SEMANTICS), monkeypatch)
 
 
+@pytest.mark.parametrize("seed", range(2 * len(TO_DATE)))
+def test_a_total_to_date_is_that_of_plain_evaluation(seed, monkeypatch):
+    rng = random.Random(seed)
+    (of_t, of_u), keys = rng.choice(PERIODS), rng.choice(["?s ?t", "?t", "?s"])
+    pattern = TO_DATE[seed % len(TO_DATE)].format(of_t=of_t, of_u=of_u)
+    query = f"SELECT {keys} {rng.choice(AGGREGATES)} {{ {pattern} }} GROUP BY {keys}"
+    assert_as_plain(random_knowledge(rng), query, rng.choice(SEMANTICS), monkeypatch)
+
+
 @pytest.fixture(scope="module")
 def series():
     facts = " ".join(f":e{n} :of :a ; :has {n} ." for n in range(300))
@@ -182,6 +206,10 @@ def series():
             for n, count in [(0, 299), (1, 299), (4, 299), (5, 300), (6, 300), (12, 299)]
         ),
         (f"SELECT ?s (MAX(?a - ?b) AS ?drop) {{ {DROPS[0]} }} GROUP BY ?s", 1),
+        *(
+            (f"SELECT ?t (SUM(?w) AS ?n) {{ {one.format(of_t='STR(?t > 9)', of_u='STR(?u > 9)')} }} GROUP BY ?t", 300)
+            for one in (TO_DATE[0], *TO_DATE[2:5])
+        ),
     ],
 )
 def test_no_step_makes_all_pairs(query, count, series, monkeypatch):

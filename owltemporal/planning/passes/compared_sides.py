@@ -9,6 +9,8 @@ from owltemporal.planning.building import columns_in, join
 from owltemporal.planning.passes.order_joins import order_joins
 from owltemporal.sparql import algebra as a
 
+_ONE_SPELLING = ("YEAR", "MONTH", "DAY", "HOURS", "MINUTES", "STR")
+
 
 def comparisons(condition: a.Expression) -> list[p.Comparison]:
     """The condition, read from either side, if it orders two expressions that each read a variable."""
@@ -18,6 +20,20 @@ def comparisons(condition: a.Expression) -> list[p.Comparison]:
             both = [p.Comparison(left, right, sign, is_strict), p.Comparison(right, left, -sign, is_strict)]
             return [] if is_volatile(condition) else both
     return []
+
+
+def equal_terms(condition: a.Expression) -> list[tuple[a.Expression, a.Expression]]:
+    """The sides of an equality, in both orders, if only the same terms are equal, as in MONTH(?t) = MONTH(?u)."""
+    match condition:
+        case a.Call("=", (left, right)) if _has_one_spelling(left) and _has_one_spelling(right):
+            return [] if is_volatile(condition) else [(left, right), (right, left)]
+    return []
+
+
+def _has_one_spelling(value: a.Expression) -> bool:
+    if isinstance(value, a.Call) and value.function == "SUBSTR":
+        return _has_one_spelling(value.arguments[0])
+    return isinstance(value, a.Call) and value.function in _ONE_SPELLING
 
 
 def binds(plan: p.Plan, columns: Collection[p.Column]) -> bool:

@@ -7,6 +7,7 @@ from pyoxigraph import Variable
 
 from owltemporal.planning import plan as p
 from owltemporal.planning.building import columns_in, conjuncts, is_repeatable
+from owltemporal.planning.passes.compared_sides import equal_terms
 from owltemporal.planning.passes.timed_joins import TimedJoin
 from owltemporal.sparql import algebra as a
 
@@ -53,6 +54,8 @@ def _nested(timed: TimedJoin, condition: a.Expression, keys: tuple[p.Column, ...
     if (found := _window(timed, condition, keys)) is None:
         return None
     others = tuple(other for other in timed.conditions if other != condition)
+    if any(equal_terms(other) and columns_in(condition) <= columns_in(other) for other in others):
+        return None  # a window would have to list its times, while `sweep_comparisons` keeps each month apart
     return replace(timed, conditions=others).nested(*found)
 
 

@@ -4,8 +4,9 @@ from dataclasses import replace
 
 from owltemporal.planning import plan as p
 from owltemporal.planning.building import columns_in, conjuncts, is_repeatable, is_steady
-from owltemporal.planning.passes.compared_sides import binds, comparisons, two_sides
+from owltemporal.planning.passes.compared_sides import binds, comparisons, equal_terms, two_sides
 from owltemporal.planning.passes.push_filters import push_filters
+from owltemporal.sparql import algebra as a
 
 _Step = p.Filter | p.Extend
 _PLACE = "place among the values"
@@ -19,6 +20,7 @@ def sweep_comparisons(plan: p.Plan) -> p.Plan:
     gets the probes   pay(?x, ?v)   and the members   pay(?y, ?w),   each of which covers the values below its own.
 
     The sides may share variables, and the members may be an OPTIONAL. The keys must be on the side of the probes.
+    An equality such as MONTH(?t) = MONTH(?u) becomes one more column that the sides share.
     """
     if not isinstance(plan, p.Group) or any(one.distinct and one.argument is None for _, one in plan.aggregates):
         return plan
@@ -38,7 +40,9 @@ def sweep_comparisons(plan: p.Plan) -> p.Plan:
         return plan
     # A sweep over time costs less, unless its probes have to list the compared values, and so make all the pairs.
     compared = columns_in(sweep.comparison.left, sweep.comparison.right)
-    return plan if plan.sweep is not None and compared.isdisjoint(plan.sweep.shared) else replace(plan, sweep=sweep)
+    if plan.sweep and compared.isdisjoint(plan.sweep.shared) and not compared <= p.columns(plan.sweep.probes).keys():
+        return plan
+    return replace(plan, sweep=sweep)
 
 
 def _of_join(group: p.Group, join: p.Join, steps: list[_Step]) -> p.Sweep | None:
@@ -54,10 +58,12 @@ def _of_join(group: p.Group, join: p.Join, steps: list[_Step]) -> p.Sweep | None
                     probes = push_filters(replace(other, plan=probes))
                 elif _can_take(members, other):
                     members = push_filters(replace(other, plan=members))
+                elif isinstance(other, p.Filter) and (keyed := _keyed(probes, members, other.condition.expression)):
+                    probes, members = keyed
                 else:
                     break
             else:
-                if (sweep := _sweep(group, probes, members, comparison, is_optional=False)) is not None:
+                if (sweep := _sweep(group, probes, members, comparison, steps, is_optional=False)) is not None:
                     return sweep
     return None
 
@@ -71,22 +77,35 @@ def _of_optional(group: p.Group, optional: p.Optional, test: p.RowExpression, st
     for condition in conjuncts(test.expression):
         if binds(members, columns_in(condition)):
             members = push_filters(p.Filter(members, p.RowExpression(condition)))
+        elif keyed := _keyed(probes, members, condition):
+            probes, members = keyed
         else:
             others.append(condition)
     for comparison in comparisons(others[0]) if len(others) == 1 else ():
         if columns_in(comparison.left) <= p.columns(optional.left).keys():
-            return _sweep(group, probes, members, comparison, is_optional=True)
+            return _sweep(group, probes, members, comparison, steps, is_optional=True)
+    return None
+
+
+def _keyed(probes: p.Plan, members: p.Plan, condition: a.Expression) -> tuple[p.Plan, p.Plan] | None:
+    """The two sides with a new column, on which they agree just if the condition holds."""
+    for left, right in equal_terms(condition):
+        if binds(probes, columns_in(left)) and binds(members, columns_in(right)):
+            key = f"key {len(p.columns(probes))}"  # no variable has such a name
+            return p.Extend(probes, key, p.RowExpression(left)), p.Extend(members, key, p.RowExpression(right))
     return None
 
 
 def _sweep(
-    group: p.Group, probes: p.Plan, members: p.Plan, comparison: p.Comparison, *, is_optional: bool
+    group: p.Group, probes: p.Plan, members: p.Plan, comparison: p.Comparison, steps: list[_Step], *, is_optional: bool
 ) -> p.Sweep | None:
     of_probes, of_members = p.columns(probes).keys(), p.columns(members).keys()
     shared = tuple(name for name in of_members if name in of_probes)
     if not {*group.keys, *columns_in(comparison.left)} <= of_probes or not columns_in(comparison.right) <= of_members:
         return None
-    if not binds(probes, shared) or not binds(members, shared):
+    # Evaluation sees whether a shared column is unbound, but not in the rows that a step has dropped.
+    read = columns_in(*(_formula(step).expression for step in steps)).intersection(shared)
+    if not binds(probes, read) or not binds(members, read):
         return None
     return p.Sweep(probes, members, _PLACE, shared, is_joined=True, is_optional=is_optional, comparison=comparison)
 
