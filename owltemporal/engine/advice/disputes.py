@@ -33,8 +33,10 @@ def advice_on_disputes(overlay: Overlay, question: Question, planned: p.Arrange)
 
 
 def _disputed_absences(overlay: Overlay, question: Question, planned: p.Arrange) -> list[str]:
+    if question.semantics != "iar":
+        return []
     negated = [inner for node in p.nodes(planned) for inner in _negated_inputs(node)]
-    if question.semantics != "iar" or not _may_read_contested_facts(overlay, negated):
+    if not _may_read_contested_facts(overlay, negated):
         return []
     return [
         "Under `sure`, a disputed fact counts as absent, and NOT EXISTS or MINUS looks for a kind of fact that has "
@@ -53,8 +55,7 @@ def _negated_inputs(node: p.Plan) -> list[p.Plan]:
 
 def _disputed_aggregates(overlay: Overlay, question: Question, planned: p.Arrange) -> list[str]:
     """The notice that says which rows an aggregate counted, if some are disputed."""
-    groups = [node for node in p.nodes(planned) if isinstance(node, p.Group) and node.aggregates]
-    if question.semantics == "iar" and (_are_seeded(groups) or _may_read_contested_facts(overlay, groups)):
+    if question.semantics == "iar" and _may_aggregate_contested_facts(overlay, planned):
         # The sure rows do not show what was left out, so the plan runs once more, with lineage but with no search.
         relations = overlay.relations(overlay.repairs.conditional)
         expressions = Expressions.on(overlay.terms, overlay.dataset.timeline, question.query.base)
@@ -79,8 +80,10 @@ def _disputed_aggregates(overlay: Overlay, question: Question, planned: p.Arrang
     ]
 
 
-def _are_seeded(plans: Sequence[p.Plan]) -> bool:
-    return any(isinstance(node, p.Seed) for plan in plans for node in p.nodes(plan))
+def _may_aggregate_contested_facts(overlay: Overlay, planned: p.Arrange) -> bool:
+    groups = [node for node in p.nodes(planned) if isinstance(node, p.Group) and node.aggregates]
+    is_seeded = any(isinstance(node, p.Seed) for group in groups for node in p.nodes(group))
+    return is_seeded or _may_read_contested_facts(overlay, groups)
 
 
 def _may_read_contested_facts(overlay: Overlay, plans: Sequence[p.Plan]) -> bool:
